@@ -38,6 +38,7 @@ pub struct Config {
     pub(crate) require_finish: bool,
     /// Whether to read streams in algorithms other than our own.
     pub(crate) reads_any: bool,
+    lean: bool,
 }
 
 impl Config {
@@ -55,6 +56,7 @@ impl Config {
             max_memory: None,
             require_finish: true,
             reads_any: true,
+            lean: false,
         }
     }
 
@@ -200,6 +202,16 @@ impl Config {
         self
     }
 
+    /// For a writer that stays open and mostly idle: about 256 KiB, unless a size was chosen.
+    #[cfg(feature = "http")]
+    pub(crate) fn lean(self) -> Self {
+        const SIZE_LOG: u8 = 18;
+        if self.size_log.is_some() {
+            return self;
+        }
+        Self { size_log: Some(self.size_log().min(SIZE_LOG)), lean: true, ..self }
+    }
+
     /// The same limits and models, for reading the raw format of `algorithm`.
     #[cfg(feature = "http")]
     pub(crate) fn for_reading(&self, algorithm: Algorithm) -> Self {
@@ -234,6 +246,7 @@ impl Config {
             level: self.level,
             size_log: self.size_log(),
             primer: self.model.as_ref().map(|model| model.primer().clone()),
+            lean: self.lean,
         }
     }
 
@@ -247,7 +260,7 @@ impl Config {
             let own_stream = spec.reader_memory(self.size_log()).unwrap_or(0);
             DEFAULT_MAX_MEMORY.max(own_stream).max(spec.raw_memory())
         });
-        Budget { message: self.max_message, memory }
+        Budget { message: self.max_message, total: self.max_total, memory }
     }
 
     pub(crate) fn models_tagged(&self, tag: ModelTag) -> impl Iterator<Item = &Model> {

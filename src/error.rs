@@ -125,6 +125,10 @@ pub enum Error {
         /// The library's own words.
         reason: String,
     },
+
+    /// An HTTP request has a body in a coding that the server does not read.
+    #[error("this Content-Encoding is not supported")]
+    UnknownCoding,
 }
 
 /// Names the limit behind an [`Error::LimitExceeded`].
@@ -139,6 +143,9 @@ pub enum Limit {
     Memory,
     /// The size of a model.
     Model,
+    /// Tables built for one short stream after another, of more kinds than fit in
+    /// [`Config::max_memory`](crate::Config::max_memory) together.
+    Setup,
 }
 
 impl Limit {
@@ -159,6 +166,7 @@ impl fmt::Display for Limit {
             Self::Total => "a decoded stream",
             Self::Memory => "a demand for memory",
             Self::Model => "a model",
+            Self::Setup => "set-up for short streams",
         })
     }
 }
@@ -171,6 +179,10 @@ impl Error {
 
     pub(crate) const fn corrupt(reason: &'static str) -> Self {
         Self::Corrupt { reason }
+    }
+
+    pub(crate) fn runtime_stopped() -> Self {
+        Self::Backend { reason: "its work on the runtime's blocking pool was dropped".into() }
     }
 }
 

@@ -62,7 +62,11 @@ pub mod queue;
 #[cfg(test)]
 mod testing;
 pub mod wire;
+mod work;
 
+/// For this crate's own tests and fuzz targets. It is no part of the API.
+#[doc(hidden)]
+pub use crate::work::measure as __measure_work;
 pub use crate::{
     algorithm::Algorithm,
     config::Config,

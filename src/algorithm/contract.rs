@@ -23,10 +23,20 @@ pub(crate) trait Compress: Send {
 /// Decompresses what a [`Compress`] with the same [`Params`] wrote.
 pub(crate) trait Decompress: Send {
     /// Appends the block behind `code`, or fails through [`check_len`] once it passes `max_len`.
+    /// In [`Mode::Alone`] a failure has no effect on later blocks, and leaves no large buffer.
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()>;
 
     /// Catches up with a compressor that saw `block`, although its code was not sent.
     fn learn(&mut self, _block: &[u8]) {}
+
+    /// Fails if the stream cannot end after the blocks so far.
+    fn end_stream(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Becomes as good as new, for another stream. Streams can be a few bytes each, so this may
+    /// cost only in proportion to the blocks since the last time.
+    fn reset(&mut self) {}
 }
 
 /// What the container may do with a block that was offered to [`Compress::compress`].
@@ -115,12 +125,17 @@ pub(crate) struct Params {
     /// Base-2 logarithm of the table, window or block size; the stream header carries it.
     pub(crate) size_log: u8,
     pub(crate) primer: Option<Arc<Primer>>,
+    /// For a writer that stays open and mostly idle, so that its memory matters most.
+    #[allow(dead_code, reason = "only optional algorithms have tables beside their size")]
+    pub(crate) lean: bool,
 }
 
 /// What a writer or reader of a raw format may spend.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     pub(crate) message: usize,
+    #[allow(dead_code, reason = "only optional algorithms have windows to fit to it")]
+    pub(crate) total: u64,
     pub(crate) memory: usize,
 }
 
@@ -168,6 +183,16 @@ pub(crate) trait Spec: Sync {
     /// The bytes of state that a reader needs, or `None` if no writer uses this size.
     fn reader_memory(&self, size_log: u8) -> Option<usize> {
         self.size_logs()?.range.contains(&size_log).then(|| 1 << size_log)
+    }
+
+    /// What making a decompressor costs before it has read anything, as bytes of tables.
+    fn setup_len(&self, params: &Params) -> usize {
+        self.reader_memory(params.size_log).unwrap_or(0)
+    }
+
+    /// Whether decoding a byte can take tens of nanoseconds.
+    fn is_slow(&self) -> bool {
+        true
     }
 
     /// The bytes of state that a reader of the raw format needs, where the format fixes that.

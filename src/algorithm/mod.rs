@@ -5,6 +5,7 @@ mod bwt;
 mod contract;
 #[cfg(any(target_arch = "x86_64", test))]
 pub(crate) mod cpu;
+mod journal;
 mod matching;
 mod predict;
 mod prefetch;

@@ -165,7 +165,7 @@ impl Consumer {
         if let Err(error) = opened {
             return Err((message, error));
         }
-        message.set_payload(payload.into());
+        message.set_payload(wire::hand_out(&mut payload));
         message.set_marked(false);
         Ok(message)
     }

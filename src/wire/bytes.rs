@@ -7,6 +7,7 @@ use crate::{
     Algorithm, Config, Error, Limit, Result,
     algorithm::{Mode, ReadStream, WriteStream},
     error::Fuse,
+    work,
 };
 
 /// Compresses a stream of bytes in bounded memory.
@@ -83,6 +84,7 @@ impl ByteCompressor {
         let available = input.len();
         self.step(out, |writer, out| writer.write(input, out))?;
         self.stats.add_bytes(available - input.len(), 0);
+        work::count(available - input.len());
         Ok(())
     }
 
@@ -110,6 +112,7 @@ impl ByteCompressor {
     pub(crate) fn finish_with(&mut self, input: &[u8], out: &mut Vec<u8>) -> Result<()> {
         let finished = std::mem::replace(&mut self.finished, true);
         self.stats.add_bytes(input.len(), 0);
+        work::count(input.len());
         self.step(out, |writer, out| if finished { Ok(()) } else { writer.finish_with(input, out) })
     }
 
@@ -149,6 +152,7 @@ impl ByteCompressor {
         let start = out.len();
         self.fuse.guard(|| call(self.writer.as_mut(), out)).inspect_err(|_| out.truncate(start))?;
         self.stats.add_bytes(0, out.len() - start);
+        work::count(out.len() - start);
         Ok(())
     }
 }
@@ -208,9 +212,10 @@ impl ByteDecompressor {
     ///
     /// If the input is damaged, is over a limit, or needs a model that was not given.
     pub fn decompress(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<bool> {
-        let available = input.len();
+        let (available, start) = (input.len(), out.len());
         let wrote = self.step(out, |reader, out| reader.read(input, out))?;
         self.stats.add_bytes(0, available - input.len());
+        work::count_decoding(available - input.len(), out.len() - start);
         Ok(wrote || available > 0)
     }
 

@@ -14,6 +14,7 @@ use super::Stats;
 use crate::{
     Algorithm, Config, Error, Model, ModelTag, Result,
     algorithm::{Compress, Decompress, Mode, Outcome, Params, check_len},
+    work,
 };
 
 const STORED: u8 = 0x80;
@@ -21,7 +22,8 @@ const WITH_MODEL: u8 = 0x20;
 const ALGORITHM_MASK: u8 = 0x1f;
 const SHORT_CHECK_BITS: u32 = 20;
 
-/// Decompressors kept for reuse, one for each algorithm and model met lately.
+/// Decompressors kept for reuse in each algorithm, one for each model met lately. A cap on all of
+/// them together would let envelopes that take turns in every algorithm rebuild each other's.
 const MAX_CACHED: usize = 8;
 
 /// The bytes before an envelope's payload.
@@ -223,6 +225,7 @@ impl Decompressors {
         let start = out.len();
         let mut attempt = |model| {
             let decoded = self.decode(head.algorithm, model, payload, max_len, out);
+            work::count_decoding(envelope.len(), out.len() - start);
             decoded
                 .and_then(|()| head.verify(model, &out[start..]))
                 .inspect_err(|_| out.truncate(start))
@@ -255,6 +258,10 @@ impl Decompressors {
         {
             Some(index) => self.0.remove(index),
             None => {
+                let mut alike = (0..self.0.len()).rev().filter(|&at| self.0[at].0 == algorithm);
+                if let Some(oldest) = alike.nth(MAX_CACHED - 1) {
+                    self.0.remove(oldest);
+                }
                 let spec = algorithm.spec();
                 let primer = model.map(|model| model.primer().clone());
                 let params = Params {
@@ -262,17 +269,14 @@ impl Decompressors {
                     level: 0,
                     size_log: spec.default_size_log(0),
                     primer,
+                    lean: false,
                 };
                 (algorithm, model.cloned(), spec.decompressor(&params)?)
             }
         };
-        // A decompressor that has failed may be in any state, so it is not put back.
-        entry.2.decompress(payload, max_len, out)?;
-        if self.0.len() == MAX_CACHED {
-            self.0.remove(0);
-        }
+        let decoded = entry.2.decompress(payload, max_len, out);
         self.0.push(entry);
-        Ok(())
+        decoded
     }
 }
 

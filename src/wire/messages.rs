@@ -5,13 +5,14 @@ use std::fmt;
 use bytes::Bytes;
 
 use super::{
-    Stats,
+    Stats, hand_out,
     stream::{Event, FrameReader, FrameWriter},
 };
 use crate::{
     Config, Error, Limit, Result,
-    algorithm::{STEP_LEN, check_len, take_up_to},
+    algorithm::{check_len, take_up_to},
     error::Fuse,
+    work,
 };
 
 /// Compresses a sequence of messages, keeping what it learns from one to the next.
@@ -143,7 +144,7 @@ impl MessageDecompressor {
     /// If the input is damaged, is over a limit, or needs a model that was not given.
     pub fn decompress(&mut self, input: &mut &[u8]) -> Result<Option<Bytes>> {
         let Self { frames, message, fuse, stats } = self;
-        let available = input.len();
+        let (available, earlier) = (input.len(), message.len());
         let whole = fuse.guard(|| {
             if !read_message(frames, input, message)? {
                 return Ok(false);
@@ -152,17 +153,12 @@ impl MessageDecompressor {
             Limit::Total.check(total, frames.config().max_total).map(|()| true)
         });
         stats.add_bytes(0, available - input.len());
+        work::count_decoding(available - input.len(), message.len() - earlier);
         if !whole.inspect_err(|_| *message = Vec::new())? {
             return Ok(None);
         }
         stats.add_message(message.len(), 0);
-        // A large buffer leaves with its message; a small one is worth keeping.
-        if message.len() > STEP_LEN {
-            return Ok(Some(std::mem::take(message).into()));
-        }
-        let copy = Bytes::copy_from_slice(message);
-        message.clear();
-        Ok(Some(copy))
+        Ok(Some(hand_out(message)))
     }
 
     /// Says that the input has ended.

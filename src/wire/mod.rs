@@ -27,6 +27,7 @@ mod bytes;
 mod detect;
 mod envelope;
 mod messages;
+mod output;
 mod stats;
 mod stream;
 mod workers;
@@ -35,6 +36,7 @@ mod workers;
 pub(crate) use self::bytes::{raw_reader, raw_writer};
 #[cfg(feature = "queue")]
 pub(crate) use self::envelope::{Decompressors, model_of};
+pub(crate) use self::output::hand_out;
 pub use self::{
     bytes::{ByteCompressor, ByteDecompressor},
     detect::Description,

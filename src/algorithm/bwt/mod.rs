@@ -21,10 +21,11 @@ use self::{
     preamble::Preamble,
     tables::{GROUP_LEN, Plan, Tables},
 };
-use super::{Compress, Decompress, Outcome, Params, Setting, Spec, check_len, trim};
+use super::{Compress, Decompress, Mode, Outcome, Params, Setting, Spec, check_len, trim};
 use crate::{
     Error, Result,
     entropy::{bits::BitReader, varint},
+    work,
 };
 
 /// Rows are numbered in 24 bits.
@@ -33,17 +34,19 @@ const SIZE_LOGS: RangeInclusive<u8> = 15..=23;
 const MIN_BLOCK_LEN: usize = 32;
 /// The bytes for each symbol from which a block counts as repetitive.
 const REPETITIVE: usize = 32;
+/// The work of a block's own tables, however short it is.
+const BLOCK_WORK: usize = 1024;
 const MALFORMED: Error = Error::corrupt("a bwt block is malformed");
 
 pub(super) struct Bwt;
 
 impl Spec for Bwt {
     fn compressor(&self, params: &Params) -> Result<Box<dyn Compress>> {
-        Ok(Box::new(Coder::<i32> { block_len: 1 << params.size_log, ..Coder::default() }))
+        Ok(Box::new(Coder::<i32>::new(1 << params.size_log, params.mode)))
     }
 
-    fn decompressor(&self, _: &Params) -> Result<Box<dyn Decompress>> {
-        Ok(Box::new(Coder::<u32> { block_len: 1 << SIZE_LOGS.end(), ..Coder::default() }))
+    fn decompressor(&self, params: &Params) -> Result<Box<dyn Decompress>> {
+        Ok(Box::new(Coder::<u32>::new(1 << SIZE_LOGS.end(), params.mode)))
     }
 
     fn levels(&self) -> Option<Setting<i32>> {
@@ -57,6 +60,11 @@ impl Spec for Bwt {
     /// Symbols, sorted bytes, links and the block itself.
     fn reader_memory(&self, size_log: u8) -> Option<usize> {
         SIZE_LOGS.contains(&size_log).then(|| (2 + 1 + 4 + 1) << size_log)
+    }
+
+    /// The buffers follow the blocks.
+    fn setup_len(&self, _: &Params) -> usize {
+        0
     }
 
     fn block_len(&self, size_log: u8) -> usize {
@@ -73,22 +81,31 @@ impl Spec for Bwt {
 }
 
 /// Buffers for one block. `Index` is a suffix when compressing, and a link when decompressing.
-#[derive(Default)]
 struct Coder<Index> {
     block_len: usize,
+    mode: Mode,
     indices: Vec<Index>,
     sorted: Vec<u8>,
     symbols: Vec<u16>,
 }
 
 impl<Index> Coder<Index> {
-    /// A full block is likely to be followed by another. After any other, large buffers go.
+    fn new(block_len: usize, mode: Mode) -> Self {
+        Self { block_len, mode, indices: Vec::new(), sorted: Vec::new(), symbols: Vec::new() }
+    }
+
+    /// On a stream, a full block is likely to be followed by another.
     fn rest_after(&mut self, len: usize) {
-        if !len.is_power_of_two() || !SIZE_LOGS.contains(&(len.trailing_zeros() as u8)) {
-            trim(&mut self.indices);
-            trim(&mut self.sorted);
-            trim(&mut self.symbols);
+        let is_full = len.is_power_of_two() && SIZE_LOGS.contains(&(len.trailing_zeros() as u8));
+        if !is_full || self.mode == Mode::Alone {
+            self.free_large_buffers();
         }
+    }
+
+    fn free_large_buffers(&mut self) {
+        trim(&mut self.indices);
+        trim(&mut self.sorted);
+        trim(&mut self.symbols);
     }
 }
 
@@ -158,6 +175,11 @@ impl Coder<u32> {
         let preamble_len = take_number(code)? as usize;
         let preamble = code.split_off(..preamble_len).ok_or(MALFORMED)?;
         let Preamble { used, tables } = Preamble::read(preamble, symbol_count.div_ceil(GROUP_LEN))?;
+        work::count(BLOCK_WORK + used.len() * tables.lens.len());
+        // Each byte in use has a code in every table, which only its occurring pays for.
+        if used.len() > len {
+            return Err(MALFORMED);
+        }
 
         let mut reader = BitReader::new(code);
         self.symbols.resize(symbol_count, 0);
@@ -166,21 +188,36 @@ impl Coder<u32> {
         ranks::decode(&self.symbols, &used, len, &mut self.sorted)?;
         transform::inverse(&self.sorted, &starts, &mut self.indices, out)
     }
-}
 
-impl Decompress for Coder<u32> {
-    fn decompress(&mut self, mut code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+    fn decode_blocks(&mut self, mut code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
         let start = out.len();
         while !code.is_empty() {
+            // A frame is judged by the length that it opens with, so no other may hide behind it.
+            if self.mode == Mode::Stream && out.len() > start {
+                return Err(MALFORMED);
+            }
             let len = take_number(&mut code)? as usize;
             check_len((out.len() - start).saturating_add(len), max_len)?;
             self.decode_block(len, &mut code, out)?;
         }
+        Ok(())
+    }
+}
+
+impl Decompress for Coder<u32> {
+    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+        let start = out.len();
+        self.decode_blocks(code, max_len, out).inspect_err(|_| self.free_large_buffers())?;
         self.rest_after(out.len() - start);
         Ok(())
     }
 
     fn learn(&mut self, block: &[u8]) {
         self.rest_after(block.len());
+    }
+
+    fn end_stream(&mut self) -> Result<()> {
+        self.free_large_buffers();
+        Ok(())
     }
 }

@@ -3,15 +3,13 @@ use crate::testing;
 
 fn encode(block: &[u8]) -> Vec<u8> {
     let mut code = Vec::new();
-    Coder::<i32>::default().encode_block(block, &mut code).unwrap();
+    Coder::<i32>::new(1 << 20, Mode::Alone).encode_block(block, &mut code).unwrap();
     code
 }
 
 fn decode(code: &[u8]) -> Result<Vec<u8>> {
     let mut block = Vec::new();
-    Coder::<u32> { block_len: 1 << 20, ..Coder::default() }
-        .decompress(code, 1 << 20, &mut block)
-        .map(|()| block)
+    Coder::<u32>::new(1 << 20, Mode::Alone).decompress(code, 1 << 20, &mut block).map(|()| block)
 }
 
 #[test]

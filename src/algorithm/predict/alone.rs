@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{
     DEFAULT_SIZE_LOG,
-    frozen::{self, Frozen},
+    frozen::{self, Asker, Frozen},
     history::History,
     learner::Learner,
     noise::is_noise,
@@ -28,30 +28,34 @@ const USUALLY: u32 = ONE - ONE / 128;
 pub(super) struct Alone {
     model: Option<Arc<Frozen>>,
     own: History,
-    learner: Learner,
+    /// One for each of the sizes, and then one of the default size.
+    learners: [Option<Learner>; LEARNER_SIZES.len() + 1],
 }
 
 impl Alone {
     pub(super) fn new(model: Option<Arc<Frozen>>) -> Self {
         let own = model.as_ref().map_or_else(History::default, |_| frozen::scratch());
-        Self { model, own, learner: Learner::default() }
+        Self { model, own, learners: Default::default() }
     }
 
     /// `len` is the message's, and means nothing to a decoder. `short` tells the side when the
     /// frozen model is used.
     fn code<S: Side>(&mut self, mut side: S, len: usize, short: impl FnOnce(&mut S)) -> S {
-        if let Some(model) = &self.model {
-            if side.code_flag(USUALLY, len <= frozen::MAX_MESSAGE) {
+        let fitting = match &self.model {
+            Some(model) if side.code_flag(USUALLY, len <= frozen::MAX_MESSAGE) => {
                 short(&mut side);
                 return model.code(&mut self.own, side);
             }
-            self.learner.copy_from(model.primed(DEFAULT_SIZE_LOG));
-        } else {
-            let fitting =
-                LEARNER_SIZES.iter().find(|(max_len, _)| side.code_flag(USUALLY, len <= *max_len));
-            self.learner.reset(fitting.map_or(DEFAULT_SIZE_LOG, |&(_, size_log)| size_log));
-        }
-        self.learner.code(side)
+            Some(_) => None,
+            None => LEARNER_SIZES.iter().position(|size| side.code_flag(USUALLY, len <= size.0)),
+        };
+        let slot = &mut self.learners[fitting.unwrap_or(LEARNER_SIZES.len())];
+        slot.iter_mut().for_each(Learner::reset);
+        let learner = slot.get_or_insert_with(|| match &self.model {
+            Some(model) => model.primed(DEFAULT_SIZE_LOG, Asker::Own),
+            None => Learner::new(fitting.map_or(DEFAULT_SIZE_LOG, |index| LEARNER_SIZES[index].1)),
+        });
+        learner.code(side)
     }
 }
 

@@ -1,7 +1,12 @@
 //! Earlier bytes, which of them were hard to predict, and an index into them.
 
+use std::ops::Range;
+
 use super::context::Key;
-use crate::algorithm::prefetch::prefetch;
+use crate::{
+    algorithm::{journal::Journal, prefetch::prefetch},
+    work,
+};
 
 /// The longest span: what one unaligned word of hard bits covers.
 pub(super) const MAX_SPAN: usize = 56;
@@ -31,6 +36,9 @@ pub(super) struct History {
     /// A bit for each byte, the first lowest.
     hard: Vec<u8>,
     index: Vec<IndexLine>,
+    changed_lines: Journal,
+    /// How often the head has gone back to the start.
+    laps: usize,
     /// Where the next byte goes.
     head: usize,
     /// The last position at which a span and a byte may start.
@@ -40,18 +48,23 @@ pub(super) struct History {
 }
 
 impl History {
-    /// Empties the history, and makes it hold `capacity` bytes and `index_len` entries, a power
-    /// of two. It allocates only to grow.
-    pub(super) fn reset(&mut self, capacity: usize, index_len: usize) {
+    /// An empty history of `capacity` bytes, with `index_len` entries, a power of two.
+    pub(super) fn new(capacity: usize, index_len: usize) -> Self {
         // Past the last position come a span, a byte, a realignment, and a window read there.
         let len = START + capacity + 3 * WINDOW;
-        refill(&mut self.bytes, len);
-        refill(&mut self.hard, len / 8 + 16);
-        refill(&mut self.index, index_len / ENTRIES_PER_LINE);
-        (self.head, self.last, self.latest) = (START, START + capacity, START);
+        Self {
+            bytes: vec![0; len],
+            hard: vec![0; len / 8 + 16],
+            index: vec![IndexLine::default(); index_len / ENTRIES_PER_LINE],
+            changed_lines: Journal::default(),
+            laps: 0,
+            head: START,
+            last: START + capacity,
+            latest: START,
+        }
     }
 
-    /// Does what [`reset`](Self::reset) does, for a history that has never been full.
+    /// Empties a history that has never been full, and whose index is small.
     #[inline]
     pub(super) fn rewind(&mut self) {
         self.bytes[..self.head + WINDOW].fill(0);
@@ -60,12 +73,24 @@ impl History {
         (self.head, self.latest) = (START, START);
     }
 
-    /// Becomes a copy of `other`, allocating only to grow.
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.bytes.clone_from(&other.bytes);
-        self.hard.clone_from(&other.hard);
-        self.index.clone_from(&other.index);
-        (self.head, self.last, self.latest) = (other.head, other.last, other.latest);
+    /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
+    pub(super) fn restore(&mut self, origin: Option<&Self>) {
+        let (head, latest, laps) =
+            origin.map_or((START, START, 0), |origin| (origin.head, origin.latest, origin.laps));
+        let (reach, end) = (self.head + WINDOW, self.bytes.len());
+        let written = match self.laps.wrapping_sub(laps) {
+            0 => [head..reach, 0..0],
+            1 => [head..end, 0..reach],
+            _ => [0..end, 0..0],
+        };
+        for bytes in written {
+            work::count_tables(bytes.len());
+            let bits = bytes.start / 8..bytes.end / 8 + 1;
+            restore_range(&mut self.hard, origin.map(|origin| &origin.hard[..]), bits);
+            restore_range(&mut self.bytes, origin.map(|origin| &origin.bytes[..]), bytes);
+        }
+        self.changed_lines.restore_from(&mut self.index, origin.map(|origin| &origin.index[..]));
+        (self.head, self.latest, self.laps) = (head, latest, laps);
     }
 
     /// Everything since the history last started over.
@@ -87,7 +112,9 @@ impl History {
     /// Makes room for a span and a byte.
     #[inline(always)]
     pub(super) fn make_room(&mut self) {
-        self.head = self.wrap(self.head);
+        if self.head > self.last {
+            (self.head, self.laps) = (START, self.laps.wrapping_add(1));
+        }
     }
 
     /// How many bytes from `position` on come before the head. It is huge beyond the head.
@@ -160,6 +187,7 @@ impl History {
     pub(super) fn exchange(&mut self, key: Key) -> Option<usize> {
         let (found, (line, entry)) = (self.look_up(key), self.slot(key));
         self.index[line].0[entry] = (key << POSITION_BITS) as u32 | self.head as u32;
+        self.changed_lines.note([line]);
         found
     }
 }
@@ -171,12 +199,10 @@ pub(super) fn read<const N: usize>(bytes: &[u8], position: usize) -> [u8; N] {
     array
 }
 
-pub(super) fn refill<T: Clone + Default>(table: &mut Vec<T>, len: usize) {
-    if table.capacity() < len {
-        *table = vec![T::default(); len];
-    } else {
-        table.clear();
-        table.resize(len, T::default());
+fn restore_range(bytes: &mut [u8], origin: Option<&[u8]>, range: Range<usize>) {
+    match origin {
+        Some(origin) => bytes[range.clone()].copy_from_slice(&origin[range]),
+        None => bytes[range].fill(0),
     }
 }
 

@@ -1,5 +1,7 @@
 //! The state of a stream: weights and history that grow wiser, but never larger.
 
+use std::sync::Arc;
+
 use super::{
     history::History,
     kernel::{Row, dispatch},
@@ -11,32 +13,37 @@ use crate::{
     Result,
     algorithm::{Compress, Decompress, Outcome},
     entropy::range::RangeEncoder,
+    work,
 };
 
-#[derive(Clone, Default)]
 pub(super) struct Learner {
     pub(super) weights: Adaptive,
     pub(super) history: History,
+    /// What it began as a copy of, and goes back to for another stream.
+    origin: Option<Arc<Self>>,
 }
 
 impl Learner {
+    /// Of `2^size_log` bytes, half go to rows, a quarter to history, an eighth to its index, and
+    /// a thirty-second each to flag weights and hard bits.
     pub(super) fn new(size_log: u8) -> Self {
-        let mut learner = Self::default();
-        learner.reset(size_log);
-        learner
-    }
-
-    /// Forgets everything. Of `2^size_log` bytes, half go to rows, a quarter to history, an
-    /// eighth to its index, and a thirty-second each to flag weights and hard bits.
-    pub(super) fn reset(&mut self, size_log: u8) {
         let size = 1usize << size_log;
-        self.weights.reset(size / 2 / size_of::<Row>());
-        self.history.reset(size / 4, size / 8 / size_of::<u32>());
+        work::count_tables(size);
+        Self::of(
+            Adaptive::new(size / 2 / size_of::<Row>()),
+            History::new(size / 4, size / 8 / size_of::<u32>()),
+        )
     }
 
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.weights.copy_from(&other.weights);
-        self.history.copy_from(&other.history);
+    pub(super) fn of(weights: Adaptive, history: History) -> Self {
+        Self { weights, history, origin: None }
+    }
+
+    /// A copy of `origin`, whose size is `2^size_log`.
+    pub(super) fn starting_as(origin: Arc<Self>, size_log: u8) -> Self {
+        work::count_tables(1 << size_log);
+        let (weights, history) = (origin.weights.clone(), origin.history.clone());
+        Self { weights, history, origin: Some(origin) }
     }
 
     pub(super) fn code<S: Side>(&mut self, side: S) -> S {
@@ -65,5 +72,11 @@ impl Decompress for Learner {
 
     fn learn(&mut self, block: &[u8]) {
         self.code(Known { rest: block, sink: Discard });
+    }
+
+    fn reset(&mut self) {
+        let origin = self.origin.as_deref();
+        self.weights.restore(origin.map(|origin| &origin.weights));
+        self.history.restore(origin.map(|origin| &origin.history));
     }
 }

@@ -21,7 +21,7 @@ mod tests;
 mod weights;
 
 pub(crate) use self::frozen::{Frozen, train};
-use self::{alone::Alone, learner::Learner};
+use self::{alone::Alone, frozen::Asker, learner::Learner};
 use super::{Algorithm, Compress, Decompress, Mode, Params, Primer, Setting, Spec};
 use crate::Result;
 
@@ -39,14 +39,14 @@ trait EitherRole: Compress + Decompress {}
 impl<T: Compress + Decompress> EitherRole for T {}
 
 impl Predict {
-    fn coder(&self, params: &Params) -> Result<Box<dyn EitherRole>> {
+    fn coder(&self, params: &Params, asker: Asker) -> Result<Box<dyn EitherRole>> {
         params.primer.as_deref().map(|primer| self.check_model(primer)).transpose()?;
         let model = params.primer.as_deref().and_then(Primer::trained);
         Ok(match model {
             _ if params.mode == Mode::Alone || params.size_log == STATELESS => {
                 Box::new(Alone::new(model.cloned()))
             }
-            Some(model) => Box::new(model.primed(params.size_log).clone()),
+            Some(model) => Box::new(model.primed(params.size_log, asker)),
             None => Box::new(Learner::new(params.size_log)),
         })
     }
@@ -54,11 +54,11 @@ impl Predict {
 
 impl Spec for Predict {
     fn compressor(&self, params: &Params) -> Result<Box<dyn Compress>> {
-        Ok(self.coder(params)?)
+        Ok(self.coder(params, Asker::Own)?)
     }
 
     fn decompressor(&self, params: &Params) -> Result<Box<dyn Decompress>> {
-        Ok(self.coder(params)?)
+        Ok(self.coder(params, Asker::Peer)?)
     }
 
     fn size_logs(&self) -> Option<Setting<u8>> {
@@ -70,6 +70,14 @@ impl Spec for Predict {
             STATELESS => Some(1 << DEFAULT_SIZE_LOG),
             MIN_SIZE_LOG..=MAX_SIZE_LOG => Some(1 << size_log),
             _ => None,
+        }
+    }
+
+    fn setup_len(&self, params: &Params) -> usize {
+        match (params.size_log, params.primer.as_deref().and_then(Primer::trained)) {
+            (STATELESS, _) => 1 << DEFAULT_SIZE_LOG,
+            (size_log, Some(model)) => model.primed_setup_len(size_log),
+            (size_log, None) => 1 << size_log,
         }
     }
 

@@ -2,11 +2,14 @@
 
 use super::{
     context::Key,
-    history::{non_empty, refill},
+    history::non_empty,
     kernel::{Kernel, Row},
     side::{Choice, Side},
 };
-use crate::entropy::range::{ONE, PRECISION};
+use crate::{
+    algorithm::journal::Journal,
+    entropy::range::{ONE, PRECISION},
+};
 
 /// Keys for a flag.
 pub(super) type FlagKeys = [Key; 5];
@@ -76,20 +79,21 @@ pub(super) struct Adaptive {
     rows: Vec<Row>,
     flags: Vec<i16>,
     schedule: Schedule,
+    changed_rows: Journal,
+    changed_flags: Journal,
 }
 
 impl Adaptive {
-    /// Forgets everything, and makes room for `rows` rows and as many flag weights.
-    pub(super) fn reset(&mut self, rows: usize) {
-        refill(&mut self.rows, rows);
-        refill(&mut self.flags, rows);
-        self.schedule = Schedule::default();
+    /// `rows` rows and as many flag weights, which know nothing.
+    pub(super) fn new(rows: usize) -> Self {
+        Self { rows: vec![Row::default(); rows], flags: vec![0; rows], ..Self::default() }
     }
 
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.rows.clone_from(&other.rows);
-        self.flags.clone_from(&other.flags);
-        self.schedule = other.schedule;
+    /// Goes back to `origin`, which this began as a copy of, or with none forgets everything.
+    pub(super) fn restore(&mut self, origin: Option<&Self>) {
+        self.changed_rows.restore_from(&mut self.rows, origin.map(|origin| &origin.rows[..]));
+        self.changed_flags.restore_from(&mut self.flags, origin.map(|origin| &origin.flags[..]));
+        self.schedule = origin.map_or_else(Schedule::default, |origin| origin.schedule);
     }
 
     #[cfg(test)]
@@ -111,6 +115,7 @@ impl Weights for Adaptive {
         for slot in slots {
             weights[slot] = weights[slot].saturating_add(correction);
         }
+        self.changed_flags.note(slots);
         flag
     }
 
@@ -135,6 +140,7 @@ impl Weights for Adaptive {
         for slot in slots {
             kernel.apply(&mut rows[slot], correction);
         }
+        self.changed_rows.note(slots);
         choice
     }
 }

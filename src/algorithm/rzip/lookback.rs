@@ -134,19 +134,19 @@ const DIGIT_VALUES: [u8; 256] = {
     values
 };
 
-/// Undoes the escapes in `text`, which follows the doubled `control`.
+/// Undoes the escapes in a piece of the text that follows the doubled `control`. The block began
+/// at `start` in `out`. Returns the length of the incomplete escape that `text` ends in, or zero.
 pub(super) fn decode(
     mut text: &[u8],
     control: u8,
+    start: usize,
     max_len: usize,
     out: &mut Vec<u8>,
-) -> Result<()> {
-    let start = out.len();
+) -> Result<usize> {
     loop {
         copy_plain(&mut text, control, out);
         check_len(out.len() - start, max_len)?;
         text = match *text {
-            [] => return Ok(()),
             [_, b'_', ref rest @ ..] => {
                 out.push(b'\n');
                 rest
@@ -163,13 +163,14 @@ pub(super) fn decode(
                 let [high, low, len] =
                     [high, low, len].map(|digit| usize::from(DIGIT_VALUES[usize::from(digit)]));
                 let distance = high * 36 + low + 1;
-                if high | low | len == 0xff || distance > out.len() - start {
+                // Copies of nothing, nested in pairs, would be any amount of work for no output.
+                if high | low | len == 0xff || len == 0 || distance > out.len() - start {
                     return Err(Error::corrupt("an rzip reference is invalid"));
                 }
                 copy_repeat(Repeat { distance, len }, out);
                 rest
             }
-            _ => return Err(Error::corrupt("an rzip escape is incomplete")),
+            _ => return Ok(text.len()),
         };
     }
 }

@@ -7,7 +7,7 @@ mod pairs;
 use std::ops::RangeInclusive;
 
 use super::{Budget, Compress, Decompress, Outcome, Params, ReadStream, Spec, WriteStream, trim};
-use crate::Result;
+use crate::{Error, Result};
 
 const PRINTABLE: RangeInclusive<u8> = 0x20..=0x7e;
 
@@ -32,6 +32,10 @@ impl Spec for Rzip {
 
     fn reader_memory(&self, size_log: u8) -> Option<usize> {
         (size_log == 0).then_some(size_of::<Decoder>())
+    }
+
+    fn is_slow(&self) -> bool {
+        false
     }
 }
 
@@ -70,17 +74,25 @@ impl Decoder {
 
 impl Decompress for Decoder {
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        let control = self.expander.expand(code, max_len, &mut self.text)?;
-        let decoded = lookback::decode(&self.text, control, max_len, out);
-        trim(&mut self.text);
-        decoded
+        let (control, mut expansion) = self.expander.open(code, max_len)?;
+        let start = out.len();
+        self.text.clear();
+        while expansion.append_to(&mut self.text) {
+            let incomplete = lookback::decode(&self.text, control, start, max_len, out)?;
+            self.text.drain(..self.text.len() - incomplete);
+        }
+        if self.text.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::corrupt("an rzip escape is incomplete"))
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Error, Limit};
+    use crate::Limit;
 
     fn encode(text: &[u8]) -> String {
         let mut out = Vec::new();
@@ -119,7 +131,9 @@ mod tests {
 
     #[test]
     fn malformed_frames_are_corrupt() {
-        for frame in ["", "~", "XaX~~", "~~a~", "~~a~0", "~~a~015", "~~a~00!", "~~a~AZ", "~~\t"] {
+        for frame in
+            ["", "~", "XaX~~", "~~a~", "~~a~0", "~~a~015", "~~a~00!", "~~a~000", "~~a~AZ", "~~\t"]
+        {
             assert!(matches!(decode(frame), Err(Error::Corrupt { .. })), "{frame:?}");
         }
     }

@@ -6,11 +6,15 @@
 use memchr::memmem;
 
 use super::{PRINTABLE, lookback::MAX_EXPANSION};
-use crate::{Error, Result, algorithm::check_len};
+use crate::{Error, Result, algorithm::check_len, work};
 
 /// A header costs three characters, and each replacement saves one.
 const MIN_USES: u32 = 4;
 const ASCII: usize = 128;
+/// Expansions up to this long are copied as one word.
+const WORD: usize = 8;
+/// About how much of a frame is expanded at once, so that a bad one fails before it costs much.
+const PIECE_LEN: usize = 16 << 10;
 
 /// Counts of adjacent pairs, kept up to date as they are replaced.
 pub(super) struct Replacer {
@@ -146,9 +150,6 @@ pub(super) struct Expander {
 }
 
 impl Expander {
-    /// Expansions up to this long are copied as one word.
-    const WORD: usize = 8;
-
     pub(super) fn new() -> Self {
         Self { rules: Rules { pairs: [None; _], order: Vec::new() }, opened: Vec::new() }
     }
@@ -174,15 +175,14 @@ impl Expander {
         }
     }
 
-    /// Expands `frame` into `out`, and returns its control character.
+    /// Reads the headers of `frame`, and returns its control character and the text to come.
     ///
     /// A few dozen nested pairs can describe terabytes, so the size is added up first.
-    pub(super) fn expand(
-        &mut self,
-        mut frame: &[u8],
+    pub(super) fn open<'a>(
+        &'a mut self,
+        mut frame: &'a [u8],
         max_len: usize,
-        out: &mut Vec<u8>,
-    ) -> Result<u8> {
+    ) -> Result<(u8, Expansion<'a>)> {
         if !frame.iter().fold(true, |all, byte| all & PRINTABLE.contains(byte)) {
             return Err(Error::corrupt("rzip text holds a byte that is not printable"));
         }
@@ -190,42 +190,61 @@ impl Expander {
         let lens = self.rules.expanded_lens();
         let len_of = |byte: &u8| lens[usize::from(*byte) % ASCII];
         let total: u128 = self.opened.iter().chain(frame).map(|byte| len_of(byte) as u128).sum();
-        let total = usize::try_from(total).unwrap_or(usize::MAX);
-        check_len(total.div_ceil(MAX_EXPANSION), max_len)?;
-
+        let unwritten = usize::try_from(total).unwrap_or(usize::MAX);
+        check_len(unwritten.div_ceil(MAX_EXPANSION), max_len)?;
         let words = self.words(&lens);
-        out.clear();
-        out.resize(total.saturating_add(Self::WORD), 0);
-        let mut filled = self.drain_opened(out);
-        for byte in frame {
-            if len_of(byte) <= Self::WORD {
-                out[filled..][..Self::WORD]
-                    .copy_from_slice(&words[usize::from(*byte) % ASCII].to_le_bytes());
-            } else {
-                self.opened.push(*byte);
-                self.drain_opened(&mut out[filled..]);
-            }
-            filled += len_of(byte);
-        }
-        out.truncate(total);
-        Ok(control)
+        Ok((control, Expansion { expander: self, lens, words, frame, unwritten }))
     }
 
     fn drain_opened(&mut self, out: &mut [u8]) -> usize {
         let plain = std::iter::from_fn(|| self.rules.next_plain(&mut self.opened, &mut &[][..]));
-        plain.zip(out).map(|(byte, slot)| *slot = byte).count()
+        out.iter_mut().zip(plain).map(|(slot, byte)| *slot = byte).count()
     }
 
     /// The expansion of every character that fits in a word, first byte lowest.
     fn words(&self, lens: &[usize; ASCII]) -> [u64; ASCII] {
         let mut words = std::array::from_fn(|byte| byte as u64);
         for stand_in in self.rules.order.iter().rev().map(|&byte| usize::from(byte)) {
-            if let Some(pair) = self.rules.pairs[stand_in].filter(|_| lens[stand_in] <= Self::WORD)
-            {
+            if let Some(pair) = self.rules.pairs[stand_in].filter(|_| lens[stand_in] <= WORD) {
                 let [first, second] = pair.map(usize::from);
                 words[stand_in] = words[first] | words[second] << (8 * lens[first]);
             }
         }
         words
+    }
+}
+
+/// A frame's text with its pairs expanded, given out a piece at a time.
+pub(super) struct Expansion<'a> {
+    expander: &'a mut Expander,
+    lens: [usize; ASCII],
+    words: [u64; ASCII],
+    frame: &'a [u8],
+    unwritten: usize,
+}
+
+impl Expansion<'_> {
+    /// Appends the next piece to `text`, and says whether there was one.
+    pub(super) fn append_to(&mut self, text: &mut Vec<u8>) -> bool {
+        let (start, len) = (text.len(), self.unwritten.min(PIECE_LEN));
+        text.resize(start + len + WORD, 0);
+        let piece = &mut text[start..];
+        let (mut filled, mut frame) = (self.expander.drain_opened(&mut piece[..len]), self.frame);
+        while filled < len
+            && let Some(&byte) = frame.split_off_first()
+        {
+            let index = usize::from(byte) % ASCII;
+            if self.lens[index] <= WORD {
+                piece[filled..][..WORD].copy_from_slice(&self.words[index].to_le_bytes());
+                filled += self.lens[index];
+            } else {
+                self.expander.opened.push(byte);
+                filled += self.expander.drain_opened(&mut piece[filled..len]);
+            }
+        }
+        text.truncate(start + filled);
+        work::count(filled);
+        (self.frame, self.unwritten) = (frame, self.unwritten - filled);
+        filled > 0
     }
 }

@@ -13,7 +13,7 @@ use std::sync::{Arc, OnceLock};
 use super::{
     Algorithm, Budget, Compress, Decompress, Params, Primer, ReadStream, Spec, WriteStream,
 };
-use crate::{Error, Limit, Result};
+use crate::{Error, Limit, Result, work};
 
 /// How much of the model a patch can replace.
 const REACH: usize = u8::MAX as usize;
@@ -152,6 +152,10 @@ impl Spec for Flavour {
         (size_log == 0).then_some(32 << 10)
     }
 
+    fn is_slow(&self) -> bool {
+        *self == Self::Lzma
+    }
+
     fn takes_model(&self) -> bool {
         true
     }
@@ -174,6 +178,7 @@ const WRONG_MODEL: Error = Error::corrupt("a patch does not fit its model");
 
 /// Removes `tail`, the end of the sample that was decoded again, from `start` in `out`.
 fn strip_tail(tail: &[u8], start: usize, out: &mut Vec<u8>) -> Result<()> {
+    work::count_tables(tail.len());
     if !out[start..].starts_with(tail) {
         return Err(WRONG_MODEL);
     }

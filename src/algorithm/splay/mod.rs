@@ -201,6 +201,10 @@ impl<const SYMBOLS: usize> Decompress for Coder<SYMBOLS> {
     fn learn(&mut self, block: &[u8]) {
         self.visit(block, |_, _| {});
     }
+
+    fn reset(&mut self) {
+        self.tree.rebalance();
+    }
 }
 
 impl<const SYMBOLS: usize> WriteStream for Coder<SYMBOLS> {

@@ -5,7 +5,7 @@
 
 use std::hint::select_unpredictable;
 
-use crate::entropy::bits::BitWriter;
+use crate::{algorithm::journal::Journal, entropy::bits::BitWriter, work};
 
 /// Stands for whichever leaf belongs in that place.
 const LEAF: u16 = u16::MAX;
@@ -17,6 +17,7 @@ pub(super) struct Tree<const SYMBOLS: usize> {
     /// The inner nodes from the root to the current symbol.
     path: Box<[u16]>,
     root: u16,
+    changed: Journal,
 }
 
 /// How far a decoder has come on its way from the root to a leaf.
@@ -27,25 +28,29 @@ pub(super) struct Walk {
 }
 
 impl<const SYMBOLS: usize> Tree<SYMBOLS> {
+    const FIRST_ROOT: u16 = (SYMBOLS / 2 - 1) as u16;
+
     pub(super) fn new() -> Self {
-        let mut tree = Self {
-            children: vec![[LEAF; 2]; SYMBOLS].into(),
+        work::count_tables(SYMBOLS * size_of::<[u16; 3]>());
+        Self {
+            children: (0..SYMBOLS).map(Self::balanced_children).collect(),
             path: vec![0; SYMBOLS].into(),
-            root: 0,
-        };
-        tree.rebalance();
-        tree
+            root: Self::FIRST_ROOT,
+            changed: Journal::default(),
+        }
     }
 
     /// Restores the starting shape.
     pub(super) fn rebalance(&mut self) {
-        for (node, children) in self.children[..SYMBOLS - 1].iter_mut().enumerate() {
-            *children = match (1 << node.trailing_ones()) / 2 {
-                0 => [LEAF; 2],
-                reach => [(node - reach) as u16, (node + reach) as u16],
-            };
+        self.changed.restore(&mut self.children, Self::balanced_children);
+        self.root = Self::FIRST_ROOT;
+    }
+
+    fn balanced_children(node: usize) -> [u16; 2] {
+        match (1 << node.trailing_ones()) / 2 {
+            0 => [LEAF; 2],
+            reach => [(node - reach) as u16, (node + reach) as u16],
         }
-        self.root = (SYMBOLS / 2 - 1) as u16;
     }
 
     /// Reports each symbol's path through `emit(code, length)`, and adapts to it.
@@ -72,6 +77,7 @@ impl<const SYMBOLS: usize> Tree<SYMBOLS> {
                 node = select_unpredictable(right, right_child, left_child);
             }
             emit(code, code_len);
+            self.changed.note(path.iter().take(depth).map(|&node| node.into()));
             root = Self::splay(children, path, depth);
         }
         self.root = root;
@@ -100,6 +106,7 @@ impl<const SYMBOLS: usize> Tree<SYMBOLS> {
             let child = children[usize::from(node) % SYMBOLS][side];
             if child == LEAF {
                 emit(node + side as u16);
+                self.changed.note(path.iter().take(depth).map(|&node| node.into()));
                 self.root = Self::splay(children, path, depth);
                 (node, depth) = (self.root, 0);
             } else {

@@ -100,4 +100,8 @@ impl Decompress for Blocks {
         self.ranker.encode(block, binary::adapt);
         self.ranker.encode_end(binary::adapt);
     }
+
+    fn reset(&mut self) {
+        self.ranker.clear();
+    }
 }

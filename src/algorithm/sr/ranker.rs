@@ -4,8 +4,9 @@ use std::hint::select_unpredictable;
 
 use crate::{
     Error, Result,
-    algorithm::prefetch::prefetch,
+    algorithm::{journal::Journal, prefetch::prefetch},
     entropy::binary::{BinaryDecoder, Probability},
+    work,
 };
 
 const HASH_BITS: u32 = 24;
@@ -33,6 +34,9 @@ pub(super) struct Ranker<const FULL: bool> {
     lists: Vec<List>,
     rank_odds: Vec<RankOdds>,
     literal_odds: Vec<Probability>,
+    changed_lists: Journal,
+    changed_rank_odds: Journal,
+    changed_trees: Journal,
     hash: u32,
     /// The last byte and its rank: the context without the streak.
     previous: u32,
@@ -50,15 +54,16 @@ impl Ranker<true> {
 impl Ranker<false> {
     /// Spends five eighths of `2^size_log` bytes on lists, and an eighth on each kind of odds.
     pub(super) fn hashed(size_log: u8) -> Self {
+        work::count_tables(1 << size_log);
         let eighth = 1 << (size_log - 3);
         let literal_trees = eighth / (LITERAL_NODES * size_of::<Probability>());
         Self::with_slots(eighth, eighth / size_of::<RankOdds>(), literal_trees)
     }
 
     pub(super) fn clear(&mut self) {
-        self.lists.fill(List::default());
-        self.rank_odds.fill(RankOdds::default());
-        self.literal_odds.fill(0);
+        self.changed_lists.restore_from(&mut self.lists, None);
+        self.changed_rank_odds.restore_from(&mut self.rank_odds, None);
+        self.changed_trees.restore(self.literal_odds.as_chunks_mut().0, |_| [0; LITERAL_NODES]);
         (self.hash, self.previous) = (0, FIRST_CONTEXT);
     }
 }
@@ -69,6 +74,9 @@ impl<const FULL: bool> Ranker<FULL> {
             lists: vec![List::default(); lists],
             rank_odds: vec![RankOdds::default(); rank_odds],
             literal_odds: vec![0; literal_trees * LITERAL_NODES],
+            changed_lists: Journal::default(),
+            changed_rank_odds: Journal::default(),
+            changed_trees: Journal::default(),
             hash: 0,
             previous: FIRST_CONTEXT,
         }
@@ -100,6 +108,11 @@ impl<const FULL: bool> Ranker<FULL> {
         let rank_slot = Self::slot(context, self.rank_odds.len());
         // Dropping the high bits keeps the last byte, which says most about a literal.
         let tree = (context as usize * LITERAL_NODES) & (self.literal_odds.len() - 1);
+        if !FULL {
+            self.changed_lists.note([Self::slot(self.hash, self.lists.len())]);
+            self.changed_rank_odds.note([rank_slot]);
+            self.changed_trees.note([tree / LITERAL_NODES]);
+        }
         let literal_odds = &mut self.literal_odds[tree..][..LITERAL_NODES];
         (u32::from_le_bytes(recent), &mut self.rank_odds[rank_slot], literal_odds)
     }

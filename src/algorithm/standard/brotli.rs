@@ -12,6 +12,9 @@ use crate::{
     algorithm::{Params, Setting},
 };
 
+/// The level and window of a lean writer.
+const LEAN: (i32, u8) = (2, 13);
+
 #[derive(Clone, Copy)]
 pub(in crate::algorithm) struct Brotli;
 
@@ -20,10 +23,13 @@ impl Coding for Brotli {
     const LEVELS: Setting<i32> = Setting { range: 0..=11, default: 4 };
     /// The two fastest levels never declare less than 2^18.
     const WINDOW_LOGS: Setting<u8> = Setting { range: 18..=24, default: 22 };
+    /// An empty last meta-block (RFC 7932, section 9.2).
+    const CLOSING: &'static [u8] = &[0x03];
 
     fn encoder(self, params: &Params, _: bool) -> Result<Box<dyn Encode>> {
-        let quality = Level::Precise(params.level);
-        let params = EncoderParams::default().quality(quality).window_size(params.size_log.into());
+        let (level, window_log) = if params.lean { LEAN } else { (params.level, params.size_log) };
+        let quality = Level::Precise(level);
+        let params = EncoderParams::default().quality(quality).window_size(window_log.into());
         Ok(Box::new(Encoder { params, member: None }))
     }
 
@@ -40,8 +46,19 @@ impl Coding for Brotli {
                 (_, 0, small) => 8 + small,
                 (_, large, _) => 17 + large,
             };
-            Start { window: 1 << window_log, bare: false }
+            Start::with_window(1 << window_log)
         }))
+    }
+
+    /// Only windows from 2^18 up share a code length. The last 16 bytes of one are out of reach.
+    fn narrow(self, prefix: &mut [u8], len: u64) {
+        let enough = (len.saturating_add(16).ilog2() as u8 + 1).max(18) - 17;
+        if let [byte] = prefix
+            && *byte & 1 == 1
+            && *byte >> 1 & 7 > enough
+        {
+            *byte = *byte & !(7 << 1) | enough << 1;
+        }
     }
 
     fn concatenates(self) -> bool {

@@ -7,13 +7,27 @@ use async_compression::{
     core::util::{PartialBuffer, WriteBuffer},
 };
 
-use super::{Coding, Start, room_for};
+use super::{Coding, Start};
 use crate::{
     Error, Limit, Result,
-    algorithm::{Params, ReadStream, STEP_LEN, take_up_to},
+    algorithm::{Budget, Params, ReadStream, STEP_LEN, take_up_to},
+    work,
 };
 
 const UNDECODABLE: Error = Error::corrupt("the compressed data or its checksum is invalid");
+/// Input for one call. Every dozen bytes of it can describe code tables and yield nothing.
+const INPUT_LEN: usize = STEP_LEN / work::SLOW_BYTE;
+const MIN_ROOM: usize = 1024;
+/// A library's state beside its window, roughly.
+const STATE_LEN: usize = 128 << 10;
+/// A decoder that may hold more window than this is not kept for the next body or message.
+const MAX_KEPT_WINDOW: u64 = 128 << 10;
+/// The work of starting a member.
+const MEMBER_WORK: usize = 256;
+
+pub(super) fn setup_len(params: &Params) -> usize {
+    STATE_LEN + params.primer.as_ref().map_or(0, |primer| primer.sample().len())
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
@@ -26,11 +40,19 @@ pub(super) struct Members<C> {
     coding: C,
     params: Params,
     max_window: usize,
+    /// The most output that the caller will take, and the limit that says so.
+    max_output: (Limit, u64),
+    skips_padding: bool,
     /// Kept from member to member, beside whether it reads bare deflate.
     decoder: Option<(Box<dyn DecodeV2 + Send>, bool)>,
+    /// The largest window that the decoder has been asked for, and what it has written.
+    window: u64,
+    written: u64,
     place: Place,
     /// A member's first bytes, held until they have been judged.
     prefix: Vec<u8>,
+    /// Output space for the next call. It has to be cleared first, so it follows recent output.
+    room: usize,
     /// The last call filled its output space, so the decoder may hold more.
     has_output: bool,
 }
@@ -41,26 +63,68 @@ impl<C: Coding> Members<C> {
             coding,
             params: params.clone(),
             max_window,
+            max_output: (Limit::Total, u64::MAX),
+            skips_padding: false,
             decoder: None,
+            window: 0,
+            written: 0,
             place: Place::BeforeFirst,
             prefix: Vec::new(),
+            room: 4 * MIN_ROOM,
             has_output: false,
         }
+    }
+
+    pub(super) fn raw(coding: C, params: &Params, budget: Budget) -> Self {
+        Self {
+            max_output: (Limit::Total, budget.total),
+            skips_padding: coding.is_padded(),
+            ..Self::new(coding, params, budget.memory)
+        }
+    }
+
+    pub(super) fn expect_at_most(&mut self, limit: Limit, len: u64) {
+        self.max_output = (limit, len);
     }
 
     pub(super) fn has_output(&self) -> bool {
         self.has_output
     }
 
+    pub(super) fn is_inside(&self) -> bool {
+        self.place == Place::Inside
+    }
+
+    /// Gets ready for more from the same peer. The decoder goes only if it has filled a large
+    /// window, which has paid for the next one.
+    pub(super) fn start_over(&mut self) {
+        if self.window.min(self.written) > MAX_KEPT_WINDOW {
+            self.drop_decoder();
+        }
+        (self.place, self.has_output) = (Place::BeforeFirst, false);
+        self.prefix.clear();
+    }
+
+    fn drop_decoder(&mut self) {
+        (self.decoder, self.window, self.written) = (None, 0, 0);
+    }
+
     /// Takes bytes one at a time, so that junk and oversized windows fail at the first chance.
     fn judge_start(&mut self, input: &mut &[u8]) -> Result<Option<Start>> {
+        if self.skips_padding && self.is_at_end() && input.first() == Some(&0) {
+            take_up_to(input, input.iter().take(INPUT_LEN).take_while(|&&byte| byte == 0).count());
+            return Ok(None);
+        }
         while let Some(&byte) = input.split_off_first() {
             if self.place == Place::After && !self.coding.concatenates() {
                 return Err(Error::UnknownFormat { expected: "the end of the input", found: byte });
             }
             self.prefix.push(byte);
             if let Some(start) = self.coding.inspect(&self.prefix)? {
+                let (limit, max_output) = self.max_output;
                 Limit::Memory.check(start.window, self.max_window as u64)?;
+                limit.check(start.len.unwrap_or(0), max_output)?;
+                self.coding.narrow(&mut self.prefix, max_output);
                 return Ok(Some(start));
             }
         }
@@ -72,9 +136,13 @@ impl<C: Coding> Members<C> {
             Some((decoder, bare)) if *bare == start.bare => {
                 decoder.reinit().map_err(super::backend)?
             }
-            slot => *slot = Some((self.coding.decoder(&self.params, start)?, start.bare)),
+            slot => {
+                work::count_tables(setup_len(&self.params));
+                *slot = Some((self.coding.decoder(&self.params, start)?, start.bare));
+            }
         }
-        self.place = Place::Inside;
+        work::count(MEMBER_WORK);
+        (self.place, self.window) = (Place::Inside, self.window.max(start.window));
         let mut prefix = std::mem::take(&mut self.prefix);
         let mut unread = &prefix[..];
         self.decode(&mut unread, out)?;
@@ -85,11 +153,11 @@ impl<C: Coding> Members<C> {
     }
 
     fn decode(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<()> {
-        let mut source = PartialBuffer::new(&input[..input.len().min(STEP_LEN)]);
-        let room = if self.has_output { STEP_LEN } else { room_for(8 * source.unwritten().len()) };
-        let ended = self.drive(room, out, |decoder, target| match source.unwritten() {
-            [] => decoder.flush(target).map(|_| false),
-            _ => decoder.decode(&mut source, target),
+        let mut source = PartialBuffer::new(&input[..input.len().min(INPUT_LEN)]);
+        let ended = self.drive(out, |decoder, target| match decoder.decode(&mut source, target) {
+            // Only `decode` reports a member's end, but flate's fails if it has nothing to do.
+            Err(_) if input.is_empty() => decoder.flush(target).map(|_| false),
+            ended => ended,
         });
         take_up_to(input, source.written_len());
         if ended.map_err(|_| UNDECODABLE)? {
@@ -100,18 +168,20 @@ impl<C: Coding> Members<C> {
 
     fn drive(
         &mut self,
-        room: usize,
         out: &mut Vec<u8>,
         call: impl FnOnce(&mut dyn DecodeV2, &mut WriteBuffer<'_>) -> io::Result<bool>,
     ) -> io::Result<bool> {
         let Some((decoder, _)) = &mut self.decoder else { return Ok(false) };
-        let start = out.len();
+        let (start, room) = (out.len(), self.room);
         out.resize(start + room, 0);
         let mut target = WriteBuffer::new_initialized(&mut out[start..]);
         let ended = call(decoder.as_mut(), &mut target);
         let written = target.written_len();
         out.truncate(start + written);
+        work::count_tables(room);
         self.has_output = written == room;
+        self.written += written as u64;
+        self.room = (4 * written).max(room / 2).clamp(MIN_ROOM, STEP_LEN);
         ended
     }
 }
@@ -131,7 +201,7 @@ impl<C: Coding> ReadStream for Members<C> {
     fn finish(&mut self, out: &mut Vec<u8>) -> Result<()> {
         // A decoder that was drained by a flush has not yet said whether its member is over.
         if self.place == Place::Inside {
-            match self.drive(STEP_LEN, out, |decoder, target| decoder.finish(target)) {
+            match self.drive(out, |decoder, target| decoder.finish(target)) {
                 Ok(true) => self.place = Place::After,
                 Ok(false) if self.has_output => return Ok(()),
                 _ => return Err(Error::Truncated),
@@ -145,7 +215,9 @@ impl<C: Coding> ReadStream for Members<C> {
     }
 
     fn restart(&mut self) {
-        (self.place, self.has_output) = (Place::BeforeFirst, false);
-        self.prefix.clear();
+        if self.window > MAX_KEPT_WINDOW {
+            self.drop_decoder();
+        }
+        self.start_over();
     }
 }

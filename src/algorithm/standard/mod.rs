@@ -25,7 +25,7 @@ use super::{
     Budget, Compress, Decompress, Mode, Outcome, Params, ReadStream, STEP_LEN, Setting, Spec,
     WriteStream, check_len, take_up_to,
 };
-use crate::{Error, Result};
+use crate::{Error, Limit, Result};
 
 /// What differs from one standard coding to the next.
 trait Coding: Copy + Send + Sync + 'static {
@@ -36,6 +36,9 @@ trait Coding: Copy + Send + Sync + 'static {
     const FLUSH_TAIL: &'static [u8] = &[];
     /// The start of every member, which envelopes leave out.
     const MEMBER_HEAD: &'static [u8] = &[];
+    /// What would end a member after any flush, for a coding whose reader reserves memory on the
+    /// word of a block that has only begun. Our streams must be able to end there.
+    const CLOSING: &'static [u8] = &[];
 
     /// Raw output carries the coding's own check; our containers have theirs.
     fn encoder(self, params: &Params, raw: bool) -> Result<Box<dyn Encode>>;
@@ -45,8 +48,17 @@ trait Coding: Copy + Send + Sync + 'static {
     /// Judges a member by its first bytes, or asks for another with `None`.
     fn inspect(self, prefix: &[u8]) -> Result<Option<Start>>;
 
+    /// Rewrites a member's whole `prefix` to ask for about `len` bytes of window, if it asks for
+    /// more. The first `len` bytes decode as before.
+    fn narrow(self, _prefix: &mut [u8], _len: u64) {}
+
     /// Whether one member may follow another.
     fn concatenates(self) -> bool;
+
+    /// Whether zeros may follow a member in a file, as tapes and `tar` leave them.
+    fn is_padded(self) -> bool {
+        false
+    }
 }
 
 /// What the start of a member says.
@@ -55,6 +67,14 @@ struct Start {
     window: u64,
     /// Deflate without its zlib wrapper.
     bare: bool,
+    /// The member's decoded length, if it says.
+    len: Option<u64>,
+}
+
+impl Start {
+    fn with_window(window: u64) -> Self {
+        Self { window, bare: false, len: None }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -101,7 +121,7 @@ impl<C: Coding> Spec for C {
     }
 
     fn raw_reader(&self, params: &Params, budget: Budget) -> Result<Option<Box<dyn ReadStream>>> {
-        Ok(Some(Box::new(Members::new(*self, params, budget.memory))))
+        Ok(Some(Box::new(Members::raw(*self, params, budget))))
     }
 
     fn levels(&self) -> Option<Setting<i32>> {
@@ -110,6 +130,15 @@ impl<C: Coding> Spec for C {
 
     fn size_logs(&self) -> Option<Setting<u8>> {
         Some(C::WINDOW_LOGS)
+    }
+
+    /// A window is not touched until there is output to put in it. A dictionary is copied.
+    fn setup_len(&self, params: &Params) -> usize {
+        members::setup_len(params)
+    }
+
+    fn is_slow(&self) -> bool {
+        false
     }
 
     fn takes_model(&self) -> bool {
@@ -155,11 +184,8 @@ struct BlockDecoder<C> {
     mode: Mode,
 }
 
-impl<C: Coding> Decompress for BlockDecoder<C> {
-    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        if self.mode == Mode::Alone {
-            self.members.restart();
-        }
+impl<C: Coding> BlockDecoder<C> {
+    fn decode(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
         let start = out.len();
         let (head, tail) = elided::<C>(self.mode);
         for mut part in [head, code, tail] {
@@ -172,6 +198,29 @@ impl<C: Coding> Decompress for BlockDecoder<C> {
             self.members.finish(out)?;
         }
         check_len(out.len() - start, max_len)
+    }
+}
+
+impl<C: Coding> Decompress for BlockDecoder<C> {
+    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+        if self.mode == Mode::Stream {
+            return self.decode(code, max_len, out);
+        }
+        self.members.expect_at_most(Limit::Message, max_len as u64);
+        let decoded = self.decode(code, max_len, out);
+        self.members.restart();
+        decoded
+    }
+
+    fn end_stream(&mut self) -> Result<()> {
+        if !C::CLOSING.is_empty() && self.members.is_inside() {
+            let closed = self.decode(C::CLOSING, 0, &mut Vec::new());
+            if closed.is_err() || !self.members.is_at_end() {
+                return Err(Error::corrupt("the stream ends inside a block of its coding"));
+            }
+        }
+        self.members.start_over();
+        Ok(())
     }
 }
 

@@ -21,6 +21,11 @@ pub(in crate::algorithm) const SKIPPABLE_MAGIC: &[u8] = &[0x50, 0x2a, 0x4d, 0x18
 const MAX_LEVEL: i32 = 22;
 /// The library's ceiling on 32-bit targets. Our own limit is applied before the decoder runs.
 const LIBRARY_MAX_WINDOW_LOG: u32 = 30;
+/// The window and tables of a lean writer. The library's buffers come to seven times its window.
+const LEAN: [CParameter; 3] =
+    [CParameter::WindowLog(15), CParameter::HashLog(12), CParameter::ChainLog(12)];
+/// Higher levels bring tables that no parameter shrinks.
+const MAX_LEAN_LEVEL: i32 = 5;
 
 #[derive(Clone, Copy)]
 pub(in crate::algorithm) struct Zstd;
@@ -34,15 +39,22 @@ impl Coding for Zstd {
 
     fn encoder(self, params: &Params, raw: bool) -> Result<Box<dyn Encode>> {
         let mut context = CCtx::try_create().ok_or_else(out_of_memory)?;
-        for parameter in [
-            CParameter::CompressionLevel(params.level),
+        let level = match (params.lean, &params.primer) {
+            (false, _) => params.level,
+            (true, None) => params.level.min(MAX_LEAN_LEVEL),
+            // A prepared dictionary dictates the sizes of the tables.
+            (true, Some(_)) => 1,
+        };
+        let usual = [
+            CParameter::CompressionLevel(level),
             CParameter::WindowLog(params.size_log.into()),
             CParameter::ChecksumFlag(raw),
-        ] {
+        ];
+        for parameter in usual.into_iter().chain(LEAN.into_iter().filter(|_| params.lean)) {
             context.set_parameter(parameter).map_err(failure)?;
         }
         if let Some(primer) = &params.primer {
-            context.set_cdict(prepared(primer, params.level)?).map_err(failure)?;
+            context.set_cdict(prepared(primer, level)?).map_err(failure)?;
         }
         Ok(Box::new(context))
     }
@@ -60,15 +72,29 @@ impl Coding for Zstd {
         const EXPECTED: &str = "a zstd frame";
         if let [0x50..=0x5f, rest @ ..] = prefix {
             let whole = check_magic(rest, &SKIPPABLE_MAGIC[1..], EXPECTED)?;
-            return Ok(whole.then_some(Start { window: 0, bare: false }));
+            return Ok(whole.then_some(Start::with_window(0)));
         }
         check_magic(prefix, ZSTD_MAGIC, EXPECTED)?;
         match zstd_safe::get_frame_header(prefix) {
             Ok(FrameHeaderStatus::Complete(header)) => {
-                Ok(Some(Start { window: header.windowSize, bare: false }))
+                let len = Some(header.frameContentSize).filter(|&len| len != u64::MAX);
+                Ok(Some(Start { len, ..Start::with_window(header.windowSize) }))
             }
             Ok(FrameHeaderStatus::Incomplete { .. }) => Ok(None),
             Err(_) => Err(Error::corrupt("a zstd frame header is invalid")),
+        }
+    }
+
+    /// RFC 8878, section 3.1.1.1.2. A window below 128 KiB would also limit the size of blocks.
+    fn narrow(self, prefix: &mut [u8], len: u64) {
+        const SINGLE_SEGMENT: u8 = 0x20;
+        let exponent = (len.max(1).ilog2() as u8 + 1).max(17) - 10;
+        if prefix.starts_with(ZSTD_MAGIC)
+            && let [flags, window, ..] = &mut prefix[ZSTD_MAGIC.len()..]
+            && *flags & SINGLE_SEGMENT == 0
+            && *window >> 3 >= exponent
+        {
+            *window = exponent << 3;
         }
     }
 

@@ -49,7 +49,7 @@ fn remedy(error: &Error) -> Option<&'static str> {
             "check the file, or name a format with no magic by --raw --codec NAME"
         }
         Error::MissingModel { .. } => "pass its file with --model",
-        Error::LimitExceeded { limit: Limit::Memory, .. } => {
+        Error::LimitExceeded { limit: Limit::Memory | Limit::Setup, .. } => {
             "raise --max-memory if you trust the input"
         }
         Error::LimitExceeded { limit: Limit::Message, .. } => {

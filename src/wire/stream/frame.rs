@@ -47,6 +47,11 @@ pub(super) fn max_code_len(block_len: usize) -> usize {
 
 impl Head {
     #[inline]
+    pub(super) fn reaches_algorithm(self) -> bool {
+        self.kind == Kind::Coded || self.kind == Kind::Stored && self.payload_len > 0
+    }
+
+    #[inline]
     pub(super) fn check_len(self, checks: bool) -> usize {
         usize::from(checks) * if self.wide { 4 } else { 2 }
     }

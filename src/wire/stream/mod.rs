@@ -5,6 +5,7 @@ mod frame;
 mod header;
 mod open;
 mod reader;
+mod spares;
 mod writer;
 
 pub(super) use self::{

@@ -4,14 +4,18 @@ use super::{
     Event, Header, Parsed,
     check::RunningCheck,
     frame::{self, Head, Kind},
+    spares::Spares,
 };
 use crate::{
     Config, Error, Limit, Result,
     algorithm::{Decompress, Mode, Params, STEP_LEN, check_len},
     wire::workers::Workers,
+    work,
 };
 
 const OVERSIZED: Error = Error::corrupt("a frame is longer than its stream's blocks may be");
+/// Building more tables than this takes milliseconds.
+const HEAVY_SETUP_LEN: usize = 4 << 20;
 
 pub(super) enum Item<'a> {
     Frame(Frame<&'a [u8]>),
@@ -39,7 +43,8 @@ pub(super) struct Stream {
     check: RunningCheck,
     decompressor: Option<Box<dyn Decompress>>,
     workers: Option<Workers<Job, Frame<Vec<u8>>>>,
-    spare: Vec<u8>,
+    buffer: Vec<u8>,
+    is_slow: bool,
     pub(super) inside_message: bool,
 }
 
@@ -52,7 +57,8 @@ impl Stream {
         Limit::Memory.check(memory as u64, max_memory as u64)?;
         let find = |model| config.models_tagged(model).next().ok_or(Error::MissingModel { model });
         let primer = header.model.map(find).transpose()?.map(|model| model.primer().clone());
-        let params = Params { mode: Mode::Stream, level: 0, size_log: header.size_log, primer };
+        let params =
+            Params { mode: Mode::Stream, level: 0, size_log: header.size_log, primer, lean: false };
         Ok(Self {
             header,
             block_len: header.block_len(),
@@ -64,7 +70,8 @@ impl Stream {
                 threads.min(max_memory / memory.max(1)),
             ),
             params,
-            spare: Vec::new(),
+            buffer: Vec::new(),
+            is_slow: header.algorithm.spec().is_slow(),
             inside_message: false,
         })
     }
@@ -104,12 +111,15 @@ impl Stream {
 
     /// Whether decoding `frame` here would take far longer than a step.
     #[inline]
-    pub(super) fn is_long(&self, frame: &Frame<&[u8]>) -> bool {
+    pub(super) fn is_heavy(&self, frame: &Frame<&[u8]>, spares: &Spares) -> bool {
+        if self.workers.is_some() || !frame.head.reaches_algorithm() {
+            return false;
+        }
         let declared_len = || self.header.algorithm.spec().declared_len(frame.payload);
-        self.block_len > STEP_LEN
-            && self.workers.is_none()
-            && frame.head.kind == Kind::Coded
-            && declared_len() > Some(STEP_LEN)
+        self.decompressor.is_none() && spares.setup_len(self.header, &self.params) > HEAVY_SETUP_LEN
+            || self.block_len > STEP_LEN
+                && frame.head.kind == Kind::Coded
+                && declared_len() > Some(STEP_LEN)
     }
 
     /// Decodes `frame` into `out`, or hands it to a thread.
@@ -118,6 +128,7 @@ impl Stream {
         &mut self,
         frame: Frame<&[u8]>,
         room: usize,
+        spares: &mut Spares,
         out: &mut Vec<u8>,
     ) -> Result<Event> {
         let Frame { head, payload, check } = frame;
@@ -127,7 +138,7 @@ impl Stream {
         {
             let frame = Frame { head, payload: payload.to_vec(), check: check.to_vec() };
             workers.submit(
-                Job { frame, block_len: self.block_len, buffer: std::mem::take(&mut self.spare) },
+                Job { frame, block_len: self.block_len, buffer: std::mem::take(&mut self.buffer) },
                 |spec, params| spec.decompressor(params),
                 decode_job,
             )?;
@@ -135,12 +146,15 @@ impl Stream {
         }
         let (start, block_len) = (out.len(), self.block_len);
         if head.kind == Kind::Coded {
-            decode(self.decompressor()?, payload, block_len, room, out)?;
+            decode(self.decompressor(spares)?, payload, block_len, room, out)?;
         } else {
-            if head.kind == Kind::Stored && !payload.is_empty() {
-                self.decompressor()?.learn(payload);
+            if head.reaches_algorithm() {
+                self.decompressor(spares)?.learn(payload);
             }
             out.extend_from_slice(payload);
+        }
+        if self.is_slow {
+            work::count((out.len() - start) * work::SLOW_BYTE);
         }
         self.accept(head, &out[start..], check)
     }
@@ -163,24 +177,27 @@ impl Stream {
         } else {
             out.extend_from_slice(&block);
         }
-        self.spare = block;
+        self.buffer = block;
         Ok(event)
     }
 
-    pub(super) fn close(&self, check: &[u8]) -> Result<()> {
+    pub(super) fn close(&mut self, check: &[u8], spares: &mut Spares) -> Result<()> {
         self.check.verify(check)?;
         if self.inside_message {
-            Err(Error::corrupt("the stream ends inside a message"))
-        } else {
-            Ok(())
+            return Err(Error::corrupt("the stream ends inside a message"));
         }
+        if let Some(mut decompressor) = self.decompressor.take() {
+            decompressor.end_stream()?;
+            spares.put(self.header, &self.params, decompressor);
+        }
+        Ok(())
     }
 
     #[inline]
-    fn decompressor(&mut self) -> Result<&mut Box<dyn Decompress>> {
+    fn decompressor(&mut self, spares: &mut Spares) -> Result<&mut Box<dyn Decompress>> {
         match &mut self.decompressor {
             Some(decompressor) => Ok(decompressor),
-            slot => Ok(slot.insert(self.header.algorithm.spec().decompressor(&self.params)?)),
+            slot => Ok(slot.insert(spares.take(self.header, &self.params)?)),
         }
     }
 

@@ -3,6 +3,7 @@
 use super::{
     Header, Parsed,
     open::{Item, Stream},
+    spares::Spares,
 };
 use crate::{
     Config, Error, Result,
@@ -25,10 +26,12 @@ pub(in crate::wire) struct FrameReader {
     config: Config,
     /// `None` between streams.
     stream: Option<Stream>,
-    pub(in crate::wire) has_ended_once: bool,
-    /// `partial` is a whole frame of a long block. It waits for the next call, so that an async
+    spares: Spares,
+    has_ended_once: bool,
+    pub(in crate::wire) decoded_len: u64,
+    /// `partial` is a whole frame that is much work. It waits for the next call, so that an async
     /// caller can make that on another thread.
-    pub(in crate::wire) holds_long_block: bool,
+    pub(in crate::wire) holds_heavy_frame: bool,
     threads: usize,
     /// The start of an item whose end has not arrived.
     partial: Vec<u8>,
@@ -37,16 +40,18 @@ pub(in crate::wire) struct FrameReader {
 impl FrameReader {
     pub(in crate::wire) fn new(config: Config) -> Self {
         Self {
+            spares: Spares::new(config.budget().memory),
             config,
             stream: None,
             has_ended_once: false,
-            holds_long_block: false,
+            decoded_len: 0,
+            holds_heavy_frame: false,
             threads: 1,
             partial: Vec::new(),
         }
     }
 
-    /// Decodes large blocks on other threads. Only for readers that leave `room` unlimited.
+    /// Decodes large blocks on other threads. They ignore `room`, so the caller must check it.
     pub(in crate::wire) fn with_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
@@ -64,6 +69,18 @@ impl FrameReader {
         room: usize,
         out: &mut Vec<u8>,
     ) -> Result<Event> {
+        let (available, start) = (input.len(), out.len());
+        let event = self.read_item(input, room, out)?;
+        self.decoded_len += (out.len() - start) as u64;
+        self.spares.pay(available - input.len() + out.len() - start);
+        if input.is_empty() && self.is_finished() {
+            self.spares.rest();
+        }
+        Ok(event)
+    }
+
+    #[inline]
+    fn read_item(&mut self, input: &mut &[u8], room: usize, out: &mut Vec<u8>) -> Result<Event> {
         if let Some(stream) = &mut self.stream
             && stream.is_due(input.is_empty())
         {
@@ -74,7 +91,7 @@ impl FrameReader {
             && let Parsed::Whole(event, len) = self.parse(input, room, out)?
         {
             let item = take_up_to(input, len);
-            if self.holds_long_block {
+            if self.holds_heavy_frame {
                 self.partial.extend_from_slice(item);
             }
             return Ok(event);
@@ -82,7 +99,7 @@ impl FrameReader {
         let mut partial = std::mem::take(&mut self.partial);
         let event = loop {
             match self.parse(&partial, room, out)? {
-                Parsed::Whole(event, len) if len == 0 || self.holds_long_block => break event,
+                Parsed::Whole(event, len) if len == 0 || self.holds_heavy_frame => break event,
                 Parsed::Whole(event, _) => {
                     trim(&mut partial);
                     break event;
@@ -100,6 +117,12 @@ impl FrameReader {
     /// Whether the input so far stops exactly after an end marker.
     pub(in crate::wire) fn is_finished(&self) -> bool {
         self.has_ended_once && self.stream.is_none() && self.partial.is_empty()
+    }
+
+    /// Makes a reader that is at an end as good as new.
+    pub(in crate::wire) fn forget_peer(&mut self) {
+        (self.has_ended_once, self.decoded_len) = (false, 0);
+        self.spares.clear();
     }
 
     /// Judges the end of the input.
@@ -127,18 +150,19 @@ impl FrameReader {
         match stream.locate(bytes, room) {
             Ok(Parsed::Needs(len)) => Ok(Parsed::Needs(len)),
             Ok(Parsed::Whole(Item::Frame(frame), len)) => {
-                self.holds_long_block = !self.holds_long_block && stream.is_long(&frame);
-                let event = if self.holds_long_block {
+                self.holds_heavy_frame =
+                    !self.holds_heavy_frame && stream.is_heavy(&frame, &self.spares);
+                let event = if self.holds_heavy_frame {
                     Event::Passed
                 } else {
-                    stream.take(frame, room, out)?
+                    stream.take(frame, room, &mut self.spares, out)?
                 };
                 Ok(Parsed::Whole(event, len))
             }
             // The blocks before an end marker or an error come out first; it is then met again.
             _ if stream.is_due(true) => Ok(Parsed::Whole(stream.collect(out)?, 0)),
             Ok(Parsed::Whole(Item::End { check }, len)) => {
-                stream.close(check)?;
+                stream.close(check, &mut self.spares)?;
                 (self.stream, self.has_ended_once) = (None, true);
                 Ok(Parsed::Whole(Event::Passed, len))
             }

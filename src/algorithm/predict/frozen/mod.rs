@@ -2,22 +2,23 @@
 
 mod file;
 mod fit;
+mod primed;
 mod train;
 
-use std::{hint::select_unpredictable, sync::OnceLock};
+use std::hint::select_unpredictable;
 
+pub(super) use self::primed::Asker;
+use self::primed::Primed;
 pub(crate) use self::train::train;
 use super::{
-    MAX_SIZE_LOG,
     context::Key,
     history::{self, History},
     kernel::{COARSE_SHIFT, Kernel, LANES, TaggedRow, dispatch},
     learner::Learner,
     message::{FrozenMessage, Message},
     side::{Choice, Side},
-    weights::{FlagKeys, Question, Weights, flag_slot, squash},
+    weights::{Adaptive, FlagKeys, Question, Weights, flag_slot, squash},
 };
-use crate::algorithm::Decompress;
 
 /// A longer message has enough in it to learn from, and is not coded frozen.
 pub(super) const MAX_MESSAGE: usize = 8192;
@@ -25,9 +26,7 @@ const FLAG_WEIGHTS: usize = 1 << 15;
 
 /// The history of one message, for repeats within it. It never fills.
 pub(super) fn scratch() -> History {
-    let mut own = History::default();
-    own.reset(MAX_MESSAGE + history::WINDOW, 256);
-    own
+    History::new(MAX_MESSAGE + history::WINDOW, 256)
 }
 
 /// The messages that a model holds, in the history that a learner made of them.
@@ -40,10 +39,8 @@ impl Sample {
     /// A learner whose history has room for `len` bytes, terminators included. Its sizes are part
     /// of the model format, because they decide which bytes count as hard.
     fn learner(len: usize) -> Learner {
-        let mut learner = Learner::default();
-        learner.weights.reset(1 << 14);
-        learner.history.reset(len, (len / 2).next_power_of_two().clamp(1 << 8, 1 << 17));
-        learner
+        let index_len = (len / 2).next_power_of_two().clamp(1 << 8, 1 << 17);
+        Learner::of(Adaptive::new(1 << 14), History::new(len, index_len))
     }
 
     fn messages(&self) -> impl Iterator<Item = &[u8]> {
@@ -63,8 +60,7 @@ struct Tables {
 pub(crate) struct Frozen {
     sample: Sample,
     tables: Tables,
-    /// For each size in use, a learner that has read the sample. Streams start as copies.
-    primed: [OnceLock<Learner>; MAX_SIZE_LOG as usize + 1],
+    primed: Primed,
 }
 
 impl Frozen {
@@ -77,12 +73,13 @@ impl Frozen {
         code(&mut &self.tables, &self.sample.history, own, side)
     }
 
-    pub(super) fn primed(&self, size_log: u8) -> &Learner {
-        self.primed[usize::from(size_log)].get_or_init(|| {
-            let mut learner = Learner::new(size_log);
-            self.sample.messages().for_each(|message| learner.learn(message));
-            learner
-        })
+    /// A learner that has read the sample.
+    pub(super) fn primed(&self, size_log: u8, asker: Asker) -> Learner {
+        self.primed.learner(&self.sample, size_log, asker)
+    }
+
+    pub(super) fn primed_setup_len(&self, size_log: u8) -> usize {
+        primed::setup_len(&self.sample, size_log)
     }
 }
 

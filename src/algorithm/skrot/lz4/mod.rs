@@ -148,10 +148,8 @@ impl PatchDecoder {
     pub(super) fn new(base: Arc<Base>) -> Self {
         Self { base, patched: Vec::new() }
     }
-}
 
-impl Decompress for PatchDecoder {
-    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+    fn decode(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
         let Self { base, patched } = self;
         let (dropped, patch) = split_code(code)?;
         let (start, end) = (out.len(), base.sample.len());
@@ -167,7 +165,6 @@ impl Decompress for PatchDecoder {
                 .iter()
                 .rfind(|boundary| boundary.remaining >= dropped)
                 .ok_or(WRONG_MODEL)?;
-            patched.clear();
             patched.extend_from_slice(&base.ending_from(boundary)[..boundary.remaining - dropped]);
             patched.extend_from_slice(patch);
             (&patched[..], boundary.position)
@@ -175,7 +172,14 @@ impl Decompress for PatchDecoder {
         let mut output = Output::new(&base.sample, position, max_len, out);
         let nibble = block::copy_literals(&mut sequences, &mut output)?;
         block::decode_rest(nibble, sequences, &mut output, |_, _| {})?;
-        trim(patched);
         strip_tail(&base.sample[position..], start, out)
+    }
+}
+
+impl Decompress for PatchDecoder {
+    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+        let decoded = self.decode(code, max_len, out);
+        trim(&mut self.patched);
+        decoded
     }
 }

@@ -26,6 +26,7 @@ use super::{Output, REACH, WRONG_MODEL, put_patch, split_code, strip_tail};
 use crate::{
     Error, Result,
     algorithm::{Compress, Decompress, Outcome, trim},
+    work,
 };
 
 /// The dictionary size of preset 6, which the original uses.
@@ -245,14 +246,11 @@ impl PatchDecoder {
     pub(super) fn new(base: Arc<Base>) -> Self {
         Self { odds: base.last.odds.clone(), base, patched: Vec::new() }
     }
-}
 
-impl Decompress for PatchDecoder {
-    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+    fn decode(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
         let Self { base, odds, patched } = self;
         let (dropped, patch) = split_code(code)?;
         let kept = base.ending.len().checked_sub(dropped).ok_or(WRONG_MODEL)?;
-        patched.clear();
         patched.extend_from_slice(&base.ending[..kept]);
         patched.extend_from_slice(patch);
 
@@ -260,6 +258,7 @@ impl Decompress for PatchDecoder {
         let (checkpoint, coder) =
             resume(&base.last).or_else(|| resume(&base.early)).ok_or(WRONG_MODEL)?;
         odds.copy_from(&checkpoint.odds);
+        work::count(checkpoint.remaining * work::SLOW_BYTE);
         let start = out.len();
         Decoder { coder, odds, state: checkpoint.state }.run(&mut Output::new(
             &base.sample,
@@ -267,7 +266,14 @@ impl Decompress for PatchDecoder {
             max_len,
             out,
         ))?;
-        trim(patched);
         strip_tail(&base.sample[checkpoint.position..], start, out)
+    }
+}
+
+impl Decompress for PatchDecoder {
+    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+        let decoded = self.decode(code, max_len, out);
+        trim(&mut self.patched);
+        decoded
     }
 }

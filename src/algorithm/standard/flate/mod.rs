@@ -18,6 +18,8 @@ use crate::{
 
 pub(in crate::algorithm) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b, 0x08];
 const WINDOW_LOG: u8 = 15;
+/// The library takes four times its window, beside 240 KiB that cannot be set.
+const LEAN_WINDOW_LOG: u8 = 13;
 /// On JSON, logs, XML and prose, a [`ShortEncoder`] is within a percent of the library's level 6.
 const SHORT_LEVELS: RangeInclusive<i32> = 1..=6;
 
@@ -38,7 +40,9 @@ impl Coding for Flate {
         Ok(Box::new(Encoder {
             flate: self,
             level: Compression::new(params.level.unsigned_abs()),
-            short: SHORT_LEVELS.contains(&params.level).then(ShortEncoder::default),
+            window_log: if params.lean { LEAN_WINDOW_LOG } else { WINDOW_LOG },
+            short: (SHORT_LEVELS.contains(&params.level) && !params.lean)
+                .then(ShortEncoder::default),
             library: None,
         }))
     }
@@ -52,7 +56,7 @@ impl Coding for Flate {
     }
 
     fn inspect(self, prefix: &[u8]) -> Result<Option<Start>> {
-        let start = |bare| Start { window: 1 << WINDOW_LOG, bare };
+        let start = |bare| Start { bare, ..Start::with_window(1 << WINDOW_LOG) };
         Ok(match self {
             Self::Gzip => check_magic(prefix, GZIP_MAGIC, "a gzip member")?.then(|| start(false)),
             Self::Zlib => prefix.first_chunk().map(|&header| start(!is_zlib_header(header))),
@@ -60,6 +64,10 @@ impl Coding for Flate {
     }
 
     fn concatenates(self) -> bool {
+        self == Self::Gzip
+    }
+
+    fn is_padded(self) -> bool {
         self == Self::Gzip
     }
 }
@@ -72,6 +80,7 @@ fn is_zlib_header(header @ [method, _]: [u8; 2]) -> bool {
 struct Encoder {
     flate: Flate,
     level: Compression,
+    window_log: u8,
     short: Option<ShortEncoder>,
     /// Made for the first member that is not short.
     library: Option<Compress>,
@@ -87,8 +96,8 @@ impl Encode for Encoder {
             return Ok(());
         }
         let library = self.library.get_or_insert_with(|| match self.flate {
-            Flate::Gzip => Compress::new_gzip(self.level, WINDOW_LOG),
-            Flate::Zlib => Compress::new(self.level, true),
+            Flate::Gzip => Compress::new_gzip(self.level, self.window_log),
+            Flate::Zlib => Compress::new_with_window_bits(self.level, true, self.window_log),
         });
         library.encode(input, then, out)
     }

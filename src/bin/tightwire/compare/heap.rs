@@ -18,10 +18,12 @@ pub struct Usage {
     /// The most that `held` has been since [`measure`] last began.
     pub peak: isize,
     pub allocations: usize,
+    /// Bytes allocated, freed since or not.
+    pub allocated: usize,
 }
 
 thread_local! {
-    static USAGE: Cell<Usage> = const { Cell::new(Usage { held: 0, peak: 0, allocations: 0 }) };
+    static USAGE: Cell<Usage> = const { Cell::new(Usage { held: 0, peak: 0, allocations: 0, allocated: 0 }) };
 }
 
 /// Does `work`, and says how it changed this thread's use of the heap.
@@ -29,24 +31,26 @@ pub fn measure<T>(work: impl FnOnce() -> T) -> (T, Usage) {
     let before = USAGE.get();
     USAGE.set(Usage { peak: before.held, ..before });
     let result = work();
-    let Usage { held, peak, allocations } = USAGE.get();
+    let Usage { held, peak, allocations, allocated } = USAGE.get();
     (
         result,
         Usage {
             held: held - before.held,
             peak: peak - before.held,
             allocations: allocations - before.allocations,
+            allocated: allocated.wrapping_sub(before.allocated),
         },
     )
 }
 
 fn record(freed: usize, allocated: usize) {
-    let Usage { held, peak, allocations } = USAGE.get();
+    let Usage { held, peak, allocations, allocated: before } = USAGE.get();
     let held = held.wrapping_add_unsigned(allocated).wrapping_sub_unsigned(freed);
     USAGE.set(Usage {
         held,
         peak: peak.max(held),
         allocations: allocations.wrapping_add(usize::from(allocated > 0)),
+        allocated: before.wrapping_add(allocated),
     });
 }
 
