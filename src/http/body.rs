@@ -4,36 +4,43 @@ use std::{
     error::Error as StdError,
     fmt,
     pin::Pin,
-    sync::{Arc, OnceLock},
     task::{Context, Poll, ready},
 };
 
 use bytes::{Buf, Bytes};
-use http::HeaderMap;
 use http_body::{Frame, SizeHint};
 use pin_project_lite::pin_project;
 
-use super::pool::Pool;
-use crate::{
-    Error,
-    io::{Cue, Engine},
-};
+use super::{ahead::Ahead, coding::Coding, length::Promised};
 
 pub(super) type BoxError = Box<dyn StdError + Send + Sync>;
-type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
+pub(super) type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
 
-/// Where a request's body leaves its error, for the layer to answer with.
-pub(super) type Verdict = Arc<OnceLock<Error>>;
+/// tower-http's name for the [`Body`] of a compressing layer.
+pub type CompressionBody<B> = Body<B>;
+
+/// tower-http's name for the [`Body`] of a decompressing layer.
+pub type DecompressionBody<B> = Body<B>;
 
 pin_project! {
     /// A body that is compressed, decompressed, or passed through as it is.
     ///
     /// Trailers are kept. Whenever the inner body is `Pending`, all that it has given is passed
-    /// on. Its errors are passed on as themselves, boxed; ours are a boxed [`Error`].
+    /// on. Its errors are passed on as themselves, boxed; ours are a boxed [`Error`](crate::Error).
+    /// It is `Send`, `Sync` and `Unpin` if the inner body is.
     pub struct Body<B> {
         #[pin]
-        source: Source<B>,
+        input: Input<B>,
         coding: Option<Box<Coding>>,
+    }
+}
+
+pin_project! {
+    /// A source, held to the length that its headers no longer declare.
+    pub(super) struct Input<B> {
+        #[pin]
+        source: Source<B>,
+        promised: Option<Promised>,
     }
 }
 
@@ -41,9 +48,9 @@ pin_project! {
     #[project = SourceProjection]
     enum Source<B> {
         Inner { #[pin] body: B },
+        Ahead { ahead: Ahead<B> },
         // The result of an earlier coding in a stack.
         Nested { body: Pin<Box<Body<B>>> },
-        Fixed { bytes: Bytes },
         // Nothing, standing for a body of unknown length, as in a reply to HEAD.
         Omitted,
     }
@@ -51,7 +58,7 @@ pin_project! {
 
 impl<B> Body<B> {
     fn of(source: Source<B>) -> Self {
-        Self { source, coding: None }
+        Self { input: Input { source, promised: None }, coding: None }
     }
 
     pub(super) fn plain(body: B) -> Self {
@@ -59,29 +66,39 @@ impl<B> Body<B> {
     }
 
     pub(super) fn fixed(bytes: impl Into<Bytes>) -> Self {
-        Self::of(Source::Fixed { bytes: bytes.into() })
+        Self::ahead(Ahead::of_bytes(bytes.into()))
+    }
+
+    pub(super) fn ahead(ahead: Ahead<B>) -> Self {
+        Self::of(Source::Ahead { ahead })
     }
 
     pub(super) fn omitted() -> Self {
         Self::of(Source::Omitted)
     }
 
-    /// This body, through a coder from `pool`.
-    pub(super) fn coded(self, pool: &Arc<Pool>, verdict: Option<Verdict>) -> Self {
-        let source = if self.coding.is_some() {
-            Source::Nested { body: Box::pin(self) }
+    /// Makes a new body ready to be read ahead.
+    pub(super) fn into_ahead(self) -> Ahead<B> {
+        match self.input.source {
+            Source::Inner { body } => Ahead::of_pinned(Box::pin(body)),
+            Source::Ahead { ahead } => ahead,
+            Source::Nested { .. } | Source::Omitted => Ahead::of_bytes(Bytes::new()),
+        }
+    }
+
+    /// Fails unless this body, which has no coding yet, gives exactly `len` bytes.
+    pub(super) fn held_to(mut self, len: Option<u64>) -> Self {
+        self.input.promised = len.map(Promised::new);
+        self
+    }
+
+    pub(super) fn coded(self, coding: Coding) -> Self {
+        let input = if self.coding.is_some() {
+            Self::of(Source::Nested { body: Box::pin(self) }).input
         } else {
-            self.source
+            self.input
         };
-        let coding = Coding {
-            pool: pool.clone(),
-            engine: None,
-            input: Bytes::new(),
-            trailers: None,
-            state: State::Reading,
-            verdict,
-        };
-        Self { source, coding: Some(Box::new(coding)) }
+        Self { input, coding: Some(Box::new(coding)) }
     }
 }
 
@@ -104,133 +121,65 @@ impl<B: http_body::Body<Error: Into<BoxError>>> http_body::Body for Body<B> {
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         let this = self.project();
         match this.coding {
-            Some(coding) => coding.poll_frame(cx, this.source),
-            None => this.source.poll_frame(cx),
+            Some(coding) => coding.poll_frame(cx, this.input),
+            None => this.input.poll_frame(cx),
         }
     }
 
     fn is_end_stream(&self) -> bool {
-        match &self.coding {
-            Some(coding) => matches!(coding.state, State::Done) && coding.trailers.is_none(),
-            None => self.source.is_end_stream(),
-        }
+        self.coding.as_ref().map_or_else(|| self.input.is_end_stream(), |coding| coding.is_done())
     }
 
     fn size_hint(&self) -> SizeHint {
-        match (&self.coding, &self.source) {
-            (None, Source::Inner { body }) => body.size_hint(),
-            (None, Source::Fixed { bytes }) => SizeHint::with_exact(bytes.len() as u64),
+        match (&self.coding, &self.input) {
+            (None, Input { promised: Some(promised), .. }) => promised.size_hint(),
+            (None, Input { source: Source::Inner { body }, .. }) => body.size_hint(),
+            (None, Input { source: Source::Ahead { ahead }, .. }) => ahead.size_hint(),
             _ => SizeHint::default(),
         }
     }
 }
 
-impl<B: http_body::Body<Error: Into<BoxError>>> Source<B> {
-    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        match self.project() {
-            SourceProjection::Inner { body } => {
-                let to_bytes = |mut data: B::Data| data.copy_to_bytes(data.remaining());
-                body.poll_frame(cx).map_ok(|frame| frame.map_data(to_bytes)).map_err(Into::into)
-            }
+impl<B: http_body::Body<Error: Into<BoxError>>> Input<B> {
+    pub(super) fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        let this = self.project();
+        this.promised.as_ref().map(Promised::check).transpose()?;
+        let polled = ready!(match this.source.project() {
+            SourceProjection::Inner { body } => poll_bytes(body, cx),
+            SourceProjection::Ahead { ahead } => ahead.poll_frame(cx),
             SourceProjection::Nested { body } => http_body::Body::poll_frame(body.as_mut(), cx),
-            SourceProjection::Fixed { bytes } if !bytes.is_empty() => {
-                Poll::Ready(Some(Ok(Frame::data(std::mem::take(bytes)))))
-            }
-            _ => Poll::Ready(None),
+            SourceProjection::Omitted => Poll::Ready(None),
+        });
+        let frame = polled.transpose()?;
+        if let Some(promised) = this.promised {
+            promised.count(frame.as_ref().and_then(Frame::data_ref))?;
         }
+        Poll::Ready(frame.map(Ok))
     }
 
-    fn is_end_stream(&self) -> bool {
-        match self {
-            Self::Inner { body } => body.is_end_stream(),
-            Self::Nested { body } => http_body::Body::is_end_stream(&**body),
-            Self::Fixed { bytes } => bytes.is_empty(),
-            Self::Omitted => true,
+    pub(super) fn is_end_stream(&self) -> bool {
+        self.promised.as_ref().is_none_or(Promised::is_kept)
+            && match &self.source {
+                Source::Inner { body } => body.is_end_stream(),
+                Source::Ahead { ahead } => ahead.is_end_stream(),
+                Source::Nested { body } => http_body::Body::is_end_stream(&**body),
+                Source::Omitted => true,
+            }
+    }
+
+    /// The earlier coding in a stack, if this is its output.
+    pub(super) fn earlier_coding(&self) -> Option<&Coding> {
+        match &self.source {
+            Source::Nested { body } => body.coding.as_deref(),
+            _ => None,
         }
     }
 }
 
-enum State {
-    Reading,
-    /// The engine may have more to do for this cue.
-    Working(Cue),
-    Done,
-    /// It stays failed, so that an error is never followed by a clean end.
-    Failed(Error),
-}
-
-struct Coding {
-    pool: Arc<Pool>,
-    /// Taken from the pool on the first poll.
-    engine: Option<Engine>,
-    input: Bytes,
-    trailers: Option<HeaderMap>,
-    state: State,
-    verdict: Option<Verdict>,
-}
-
-impl Coding {
-    fn poll_frame<B: http_body::Body<Error: Into<BoxError>>>(
-        &mut self,
-        cx: &mut Context<'_>,
-        mut source: Pin<&mut Source<B>>,
-    ) -> Polled {
-        let mut source_is_pending = false;
-        loop {
-            match self.state {
-                State::Reading if source_is_pending => return Poll::Pending,
-                State::Reading => {
-                    let polled = source.as_mut().poll_frame(cx).map_err(|error| {
-                        self.state = State::Failed(Error::Truncated);
-                        error
-                    })?;
-                    source_is_pending = polled.is_pending();
-                    self.state = State::Working(self.take_frame(polled, source.is_end_stream()));
-                }
-                State::Working(cue) => match ready!(self.poll_work(cx, cue)) {
-                    Ok(output) if output.is_empty() => {}
-                    Ok(output) => return Poll::Ready(Some(Ok(Frame::data(output.into())))),
-                    Err(error) => {
-                        self.verdict.as_ref().map(|verdict| verdict.get_or_init(|| error.clone()));
-                        self.state = State::Failed(error);
-                    }
-                },
-                State::Done => {
-                    return Poll::Ready(self.trailers.take().map(Frame::trailers).map(Ok));
-                }
-                State::Failed(ref error) => return Poll::Ready(Some(Err(error.clone().into()))),
-            }
-        }
-    }
-
-    fn take_frame(&mut self, polled: Poll<Option<Frame<Bytes>>>, is_last: bool) -> Cue {
-        match polled.map(|frame| frame.map(Frame::into_data)) {
-            Poll::Pending => return Cue::Pause,
-            Poll::Ready(None) => return Cue::End,
-            Poll::Ready(Some(Ok(data))) => self.input = data,
-            Poll::Ready(Some(Err(other))) => {
-                if let Ok(trailers) = other.into_trailers() {
-                    self.trailers.get_or_insert_default().extend(trailers);
-                }
-            }
-        }
-        if is_last { Cue::End } else { Cue::Data }
-    }
-
-    fn poll_work(&mut self, cx: &mut Context<'_>, cue: Cue) -> Poll<Result<Vec<u8>, Error>> {
-        let engine = match &mut self.engine {
-            Some(engine) => engine,
-            slot => slot.insert(Engine::new(self.pool.take()?)),
-        };
-        let mut unread = &self.input[..];
-        let more = ready!(engine.poll_step(cx, cue, &mut unread))?;
-        self.input.advance(self.input.len() - unread.len());
-        if !more && cue == Cue::End {
-            engine.take_coder().into_iter().for_each(|coder| self.pool.give_back(coder));
-            self.state = State::Done;
-        } else if !more {
-            self.state = State::Reading;
-        }
-        Poll::Ready(Ok(engine.take_output()))
-    }
+pub(super) fn poll_bytes<B: http_body::Body<Error: Into<BoxError>>>(
+    body: Pin<&mut B>,
+    cx: &mut Context<'_>,
+) -> Polled {
+    let to_bytes = |mut data: B::Data| data.copy_to_bytes(data.remaining());
+    body.poll_frame(cx).map_ok(|frame| frame.map_data(to_bytes)).map_err(Into::into)
 }

@@ -15,18 +15,18 @@ use super::{
     body::{Body, BoxError},
     negotiate::{Asked, Negotiator, Settings},
     policy::DEFAULT_MIN_SIZE,
+    switches::{self, CompressionLevel, service_methods, switches},
 };
-use crate::{Algorithm, Config, Model};
+use crate::{Config, Model};
 
 const DEFAULT_PREDICT_UP_TO: u64 = 16 << 10;
-/// Any others follow these.
-const PREFERRED: [&str; 5] = ["predict", "zstd", "br", "gzip", "deflate"];
 
 /// Compresses responses with the best coding that the client accepts.
 ///
 /// By default that is `tw-predict` for a body of unknown length or at most 16 KiB, then `zstd`,
-/// `br`, `gzip`, `deflate`, and our other codecs. It leaves alone responses with no body or part of
-/// one, `Cache-Control: no-transform`, a digest, gRPC, and anything already compressed.
+/// `br`, `gzip` and `deflate`. It leaves alone responses with no body or part of one, any
+/// `Content-Encoding`, `Cache-Control: no-transform`, a digest, gRPC, media that is compressed
+/// already, and a body in memory that would not shrink.
 ///
 /// A response that holds both a secret and text that an attacker chooses leaks the secret through
 /// its compressed size (BREACH). Mark such a response with [`NoCompression`](super::NoCompression).
@@ -45,14 +45,12 @@ const PREFERRED: [&str; 5] = ["predict", "zstd", "br", "gzip", "deflate"];
 pub struct CompressionLayer(Arc<Negotiator>);
 
 impl CompressionLayer {
-    /// A layer with every coding in this build, at its default level.
+    /// A layer with `predict` and the standard codings in this build, at their default levels.
     pub fn new() -> Self {
-        let mut algorithms = Algorithm::ALL.to_vec();
-        algorithms.sort_by_key(|algorithm| {
-            PREFERRED.iter().position(|&name| name == algorithm.name()).unwrap_or(usize::MAX)
-        });
         Self(Arc::new(Negotiator::new(Settings {
-            codings: algorithms.into_iter().map(Config::new).collect(),
+            codings: switches::usual().map(Config::new).collect(),
+            codings_are_chosen: false,
+            quality: CompressionLevel::Default,
             model: None,
             #[cfg(feature = "zstd")]
             offer: None,
@@ -71,7 +69,23 @@ impl CompressionLayer {
     /// Uses only these codings, each with its own level. Their order breaks ties between those
     /// that a client likes equally.
     pub fn codings(self, codings: impl IntoIterator<Item: Into<Config>>) -> Self {
-        self.change(|settings| settings.codings = codings.into_iter().map(Into::into).collect())
+        self.change(|settings| {
+            settings.codings = codings.into_iter().map(Into::into).collect();
+            settings.codings_are_chosen = true;
+        })
+    }
+
+    switches!();
+
+    fn switch(self, name: &str, enable: bool) -> Self {
+        self.change(|settings| {
+            switches::switch(&mut settings.codings, Config::algorithm, name, enable)
+        })
+    }
+
+    /// Sets the level of every standard coding, in place of the one in its [`Config`].
+    pub fn quality(self, quality: CompressionLevel) -> Self {
+        self.change(|settings| settings.quality = quality)
     }
 
     /// Leaves alone bodies that are known to be shorter than this. The default is 48 bytes.
@@ -128,7 +142,7 @@ impl<S> Layer<S> for CompressionLayer {
     type Service = Compression<S>;
 
     fn layer(&self, inner: S) -> Compression<S> {
-        Compression { inner, negotiator: self.0.clone() }
+        Compression { inner, layer: self.clone() }
     }
 }
 
@@ -136,7 +150,26 @@ impl<S> Layer<S> for CompressionLayer {
 #[derive(Clone, Debug)]
 pub struct Compression<S> {
     inner: S,
-    negotiator: Arc<Negotiator>,
+    layer: CompressionLayer,
+}
+
+impl<S> Compression<S> {
+    /// Wraps `inner` as [`CompressionLayer::new`] would.
+    pub fn new(inner: S) -> Self {
+        Self { inner, layer: CompressionLayer::new() }
+    }
+
+    service_methods!(and switches);
+
+    /// As [`CompressionLayer::quality`].
+    pub fn quality(self, quality: CompressionLevel) -> Self {
+        Self { layer: self.layer.quality(quality), ..self }
+    }
+
+    /// As [`CompressionLayer::compress_when`].
+    pub fn compress_when(self, predicate: impl Fn(&Parts) -> bool + Send + Sync + 'static) -> Self {
+        Self { layer: self.layer.compress_when(predicate), ..self }
+    }
 }
 
 impl<S, In, Out> Service<Request<In>> for Compression<S>
@@ -152,11 +185,11 @@ where
         self.inner.poll_ready(cx)
     }
 
-    fn call(&mut self, request: Request<In>) -> Self::Future {
-        let asked = self.negotiator.note(&request);
-        let inner =
-            (!self.negotiator.asks_for_dictionary(&request)).then(|| self.inner.call(request));
-        CompressionFuture { inner, asked, negotiator: self.negotiator.clone() }
+    fn call(&mut self, mut request: Request<In>) -> Self::Future {
+        let negotiator = self.layer.0.clone();
+        let asked = negotiator.note(&mut request);
+        let inner = (!negotiator.asks_for_dictionary(&request)).then(|| self.inner.call(request));
+        CompressionFuture { inner, asked, negotiator }
     }
 }
 
@@ -185,6 +218,6 @@ where
             Some(inner) => ready!(inner.poll(cx))?.map(Body::plain),
             None => this.negotiator.dictionary(this.asked),
         };
-        Poll::Ready(Ok(this.negotiator.respond(this.asked, response)))
+        Poll::Ready(Ok(this.negotiator.respond(cx, this.asked, response)))
     }
 }

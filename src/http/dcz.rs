@@ -63,15 +63,11 @@ impl Dictionary {
     /// Writes with this dictionary, at the level of `zstd`.
     pub(super) fn encoder(&self, zstd: Config) -> Encoder {
         let Self { model, header, .. } = self.clone();
-        let pool = Pool::new(move || {
-            let writer = Writer {
-                inner: raw_writer(&zstd.clone().model(model.clone())?)?,
-                header,
-                started: false,
-            };
-            Ok(Coder::Compress(ByteCompressor::around(Algorithm::Zstd, Box::new(writer))))
-        });
-        Encoder::custom(HeaderValue::from_static(TOKEN), pool)
+        Encoder::custom(HeaderValue::from_static(TOKEN), zstd, move |zstd| {
+            let inner = raw_writer(&zstd.clone().model(model.clone())?)?;
+            let writer = Writer { inner, header, started: false };
+            Ok(ByteCompressor::around(Algorithm::Zstd, Box::new(writer)))
+        })
     }
 }
 
@@ -122,9 +118,7 @@ impl Offer {
 
     /// Invites the reader of a page to fetch the dictionary, unless it has.
     pub(super) fn invite(&self, request: &HeaderMap, response: &mut HeaderMap) {
-        if !self.is_held(request)
-            && policy::media_type(response).is_some_and(|media_type| media_type == "text/html")
-        {
+        if !self.is_held(request) && policy::has_media_type(response, "text/html") {
             response.append(LINK, self.link.clone());
         }
     }

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::{
-    body::{Body, Verdict},
-    headers,
+    body::Body,
+    coding::{Coding, Verdict},
+    headers, length,
     pool::Pool,
+    switches,
 };
 use crate::{Algorithm, Config, io::Coder, wire::ByteDecompressor};
 
@@ -88,6 +90,12 @@ impl Decoders {
         Self::new(Reading { algorithms: algorithms.into_iter().collect(), ..self.reading.clone() })
     }
 
+    pub(super) fn with_switch(&self, name: &str, enable: bool) -> Arc<Self> {
+        let mut algorithms = self.reading.algorithms.clone();
+        switches::switch(&mut algorithms, |&algorithm| algorithm, name, enable);
+        self.with_algorithms(algorithms)
+    }
+
     pub(super) fn with_config(&self, change: impl FnOnce(Config) -> Config) -> Arc<Self> {
         Self::new(Reading { config: change(self.reading.config.clone()), ..self.reading.clone() })
     }
@@ -116,7 +124,6 @@ impl Plan<'_> {
         self.0.is_empty()
     }
 
-    /// A body that is declared to be empty has lost nothing, whatever it is labelled.
     pub(super) fn apply<B: http_body::Body>(
         self,
         headers: &mut HeaderMap,
@@ -126,10 +133,12 @@ impl Plan<'_> {
         if self.is_empty() {
             return Body::plain(body);
         }
+        let len = length::declared(headers);
         headers::mark_decoded(headers);
-        if body.is_end_stream() {
+        if body.is_end_stream() && len.unwrap_or(0) == 0 {
             return Body::plain(body);
         }
-        self.0.into_iter().rfold(Body::plain(body), |body, pool| body.coded(pool, verdict.cloned()))
+        let undo = |body: Body<B>, pool| body.coded(Coding::decompressing(pool, verdict.cloned()));
+        self.0.into_iter().rfold(Body::plain(body).held_to(len), undo)
     }
 }

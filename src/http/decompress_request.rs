@@ -6,17 +6,17 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use http::{
-    HeaderValue, Request, Response, StatusCode,
-    header::{ACCEPT_ENCODING, CONTENT_TYPE},
-};
+use http::{Request, Response};
 use pin_project_lite::pin_project;
 use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{
-    body::{Body, Verdict},
+    body::Body,
+    coding::Verdict,
     decoders::{Decoders, Reading},
+    refusal::{self, refusal},
+    switches::{service_methods, switches},
 };
 use crate::{Algorithm, Error, Model};
 
@@ -30,36 +30,52 @@ const DEFAULT_MAX_BODY: u64 = 16 << 20;
 /// | over a limit | 413 |
 /// | corrupt or cut short | 400 |
 ///
-/// The handler sees the last two as an error in the body, and the layer replaces whatever it then
-/// answers. Requests with no coding pass through, with no limit.
+/// The handler sees the last two as an error in the body, and the layer replaces the status and body
+/// of whatever it then answers. Requests with no coding or no body pass through, with no limit.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct RequestDecompressionLayer(Arc<Decoders>);
+pub struct RequestDecompressionLayer {
+    decoders: Arc<Decoders>,
+    passes_unaccepted: bool,
+}
 
 impl RequestDecompressionLayer {
     /// A layer that reads every coding in this build.
     pub fn new() -> Self {
-        Self(Decoders::new(Reading::default())).max_body(DEFAULT_MAX_BODY)
+        Self { decoders: Decoders::new(Reading::default()), passes_unaccepted: false }
+            .max_body(DEFAULT_MAX_BODY)
     }
 
     /// Reads only these codings.
     pub fn codings(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
-        Self(self.0.with_algorithms(algorithms))
+        Self { decoders: self.decoders.with_algorithms(algorithms), ..self }
+    }
+
+    switches!();
+
+    fn switch(self, name: &str, enable: bool) -> Self {
+        Self { decoders: self.decoders.with_switch(name, enable), ..self }
+    }
+
+    /// Whether a request in codings that the layer does not read goes to the handler as it is,
+    /// `Content-Encoding` included, instead of getting a 415. Off by default.
+    pub fn pass_through_unaccepted(self, enable: bool) -> Self {
+        Self { passes_unaccepted: enable, ..self }
     }
 
     /// The most that one body may decode to. The default is 16 MiB.
     pub fn max_body(self, bytes: u64) -> Self {
-        Self(self.0.with_config(|config| config.max_total(bytes)))
+        Self { decoders: self.decoders.with_config(|config| config.max_total(bytes)), ..self }
     }
 
     /// The most memory that a body's header may ask for. The default is 16 MiB.
     pub fn max_memory(self, bytes: usize) -> Self {
-        Self(self.0.with_config(|config| config.max_memory(bytes)))
+        Self { decoders: self.decoders.with_config(|config| config.max_memory(bytes)), ..self }
     }
 
     /// Accepts bodies written with `model`. Call it once for each model that a client may use.
     pub fn accept_model(self, model: Model) -> Self {
-        Self(self.0.with_config(|config| config.accept_model(model)))
+        Self { decoders: self.decoders.with_config(|config| config.accept_model(model)), ..self }
     }
 }
 
@@ -73,7 +89,7 @@ impl<S> Layer<S> for RequestDecompressionLayer {
     type Service = RequestDecompression<S>;
 
     fn layer(&self, inner: S) -> RequestDecompression<S> {
-        RequestDecompression { inner, decoders: self.0.clone() }
+        RequestDecompression { inner, layer: self.clone() }
     }
 }
 
@@ -81,7 +97,21 @@ impl<S> Layer<S> for RequestDecompressionLayer {
 #[derive(Clone, Debug)]
 pub struct RequestDecompression<S> {
     inner: S,
-    decoders: Arc<Decoders>,
+    layer: RequestDecompressionLayer,
+}
+
+impl<S> RequestDecompression<S> {
+    /// Wraps `inner` as [`RequestDecompressionLayer::new`] would.
+    pub fn new(inner: S) -> Self {
+        Self { inner, layer: RequestDecompressionLayer::new() }
+    }
+
+    service_methods!(and switches);
+
+    /// As [`RequestDecompressionLayer::pass_through_unaccepted`].
+    pub fn pass_through_unaccepted(self, enable: bool) -> Self {
+        Self { layer: self.layer.pass_through_unaccepted(enable), ..self }
+    }
 }
 
 impl<S, In, Out> Service<Request<In>> for RequestDecompression<S>
@@ -99,13 +129,19 @@ where
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
         let (mut parts, body) = request.into_parts();
-        let plan = self.decoders.plan(&parts.headers);
-        let verdict = plan.as_ref().filter(|plan| !plan.is_empty()).map(|_| Verdict::default());
-        let inner = plan.map(|plan| {
-            let body = plan.apply(&mut parts.headers, body, verdict.as_ref());
-            self.inner.call(Request::from_parts(parts, body))
-        });
-        RequestDecompressionFuture { inner, verdict, decoders: self.decoders.clone() }
+        let RequestDecompressionLayer { decoders, passes_unaccepted } = &self.layer;
+        let mut verdict = None;
+        let body = match decoders.plan(&parts.headers) {
+            Some(plan) if !plan.is_empty() => {
+                Some(plan.apply(&mut parts.headers, body, Some(verdict.insert(Verdict::default()))))
+            }
+            None if !passes_unaccepted => {
+                refusal::admit_if_empty(&parts.headers, body, verdict.insert(Verdict::default()))
+            }
+            _ => Some(Body::plain(body)),
+        };
+        let inner = body.map(|body| self.inner.call(Request::from_parts(parts, body)));
+        RequestDecompressionFuture { inner, verdict, decoders: decoders.clone() }
     }
 }
 
@@ -128,42 +164,14 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out, E> Future
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        let refuse =
-            |status, reason: &dyn ToString| Ok(refusal(status, reason.to_string(), this.decoders));
+        let offer = &this.decoders.offer;
         let Some(inner) = this.inner.as_pin_mut() else {
-            return Poll::Ready(refuse(
-                StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                &"this Content-Encoding is not supported",
-            ));
+            return Poll::Ready(Ok(refusal(&Error::UnknownCoding, None, offer)));
         };
         let answer = ready!(inner.poll(cx));
         Poll::Ready(match this.verdict.as_ref().and_then(|verdict| verdict.get()) {
-            Some(error) => refuse(status_for(error), error),
+            Some(error) => Ok(refusal(error, answer.ok(), offer)),
             None => answer.map(|response| response.map(Body::plain)),
         })
     }
-}
-
-fn status_for(error: &Error) -> StatusCode {
-    match error {
-        Error::LimitExceeded { .. } => StatusCode::PAYLOAD_TOO_LARGE,
-        Error::MissingModel { .. }
-        | Error::UnknownAlgorithm { .. }
-        | Error::UnknownVersion { .. }
-        | Error::Unsupported { .. } => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-        Error::Backend { .. } => StatusCode::INTERNAL_SERVER_ERROR,
-        _ => StatusCode::BAD_REQUEST,
-    }
-}
-
-fn refusal<B>(status: StatusCode, reason: String, decoders: &Decoders) -> Response<Body<B>> {
-    let mut response = Response::new(Body::fixed(reason + "\n"));
-    *response.status_mut() = status;
-    response
-        .headers_mut()
-        .insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
-    if status == StatusCode::UNSUPPORTED_MEDIA_TYPE {
-        response.headers_mut().insert(ACCEPT_ENCODING, decoders.offer.clone());
-    }
-    response
 }

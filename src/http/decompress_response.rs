@@ -7,7 +7,7 @@ use std::{
 };
 
 use http::{
-    Method, Request, Response,
+    HeaderMap, Method, Request, Response,
     header::{ACCEPT_ENCODING, CONTENT_RANGE, RANGE},
 };
 use pin_project_lite::pin_project;
@@ -18,6 +18,7 @@ use super::{
     body::Body,
     decoders::{Decoders, Reading},
     policy,
+    switches::{self, service_methods, switches},
 };
 use crate::{Algorithm, Model};
 
@@ -32,9 +33,7 @@ pub struct DecompressionLayer(Arc<Decoders>);
 impl DecompressionLayer {
     /// A layer that offers `tw-predict` and the standard codings in this build.
     pub fn new() -> Self {
-        let usual = |&algorithm: &Algorithm| {
-            algorithm == Algorithm::Predict || super::headers::is_standard(algorithm)
-        };
+        let usual = |algorithm: &Algorithm| switches::usual().any(|usual| usual == *algorithm);
         Self(Decoders::new(Reading::default()))
             .codings(Algorithm::ALL.iter().copied().filter(usual))
     }
@@ -42,6 +41,12 @@ impl DecompressionLayer {
     /// Offers and reads only these codings.
     pub fn codings(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
         Self(self.0.with_algorithms(algorithms))
+    }
+
+    switches!();
+
+    fn switch(self, name: &str, enable: bool) -> Self {
+        Self(self.0.with_switch(name, enable))
     }
 
     /// The most that one body may decode to. Bodies are decoded in bounded memory, so by default
@@ -60,6 +65,29 @@ impl DecompressionLayer {
     pub fn accept_model(self, model: Model) -> Self {
         Self(self.0.with_config(|config| config.accept_model(model)))
     }
+
+    pub(super) fn advertise(&self, request: &mut HeaderMap) {
+        if !request.contains_key(RANGE) && !request.contains_key(ACCEPT_ENCODING) {
+            request.insert(ACCEPT_ENCODING, self.0.offer.clone());
+            request.extend(self.0.holdings.iter().cloned());
+        }
+    }
+
+    pub(super) fn decode<B: http_body::Body>(
+        &self,
+        method: &Method,
+        response: Response<B>,
+    ) -> Response<Body<B>> {
+        let (mut parts, body) = response.into_parts();
+        let is_whole = method != Method::HEAD
+            && !policy::has_no_whole_body(method, parts.status)
+            && !parts.headers.contains_key(CONTENT_RANGE);
+        let body = match self.0.plan(&parts.headers).filter(|_| is_whole) {
+            Some(plan) => plan.apply(&mut parts.headers, body, None),
+            None => Body::plain(body),
+        };
+        Response::from_parts(parts, body)
+    }
 }
 
 impl Default for DecompressionLayer {
@@ -72,7 +100,7 @@ impl<S> Layer<S> for DecompressionLayer {
     type Service = Decompression<S>;
 
     fn layer(&self, inner: S) -> Decompression<S> {
-        Decompression { inner, decoders: self.0.clone() }
+        Decompression { inner, layer: self.clone() }
     }
 }
 
@@ -80,7 +108,16 @@ impl<S> Layer<S> for DecompressionLayer {
 #[derive(Clone, Debug)]
 pub struct Decompression<S> {
     inner: S,
-    decoders: Arc<Decoders>,
+    layer: DecompressionLayer,
+}
+
+impl<S> Decompression<S> {
+    /// Wraps `inner` as [`DecompressionLayer::new`] would.
+    pub fn new(inner: S) -> Self {
+        Self { inner, layer: DecompressionLayer::new() }
+    }
+
+    service_methods!(and switches);
 }
 
 impl<S, In, Out> Service<Request<In>> for Decompression<S>
@@ -97,17 +134,9 @@ where
     }
 
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
-        let headers = request.headers_mut();
-        if !headers.contains_key(RANGE) && !headers.contains_key(ACCEPT_ENCODING) {
-            headers.insert(ACCEPT_ENCODING, self.decoders.offer.clone());
-            headers.extend(self.decoders.holdings.iter().cloned());
-        }
+        self.layer.advertise(request.headers_mut());
         let method = request.method().clone();
-        DecompressionFuture {
-            inner: self.inner.call(request),
-            method,
-            decoders: self.decoders.clone(),
-        }
+        DecompressionFuture { inner: self.inner.call(request), method, layer: self.layer.clone() }
     }
 }
 
@@ -118,7 +147,7 @@ pin_project! {
         #[pin]
         inner: F,
         method: Method,
-        decoders: Arc<Decoders>,
+        layer: DecompressionLayer,
     }
 }
 
@@ -129,14 +158,7 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out: http_body::Body, E> Futu
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        let (mut parts, body) = ready!(this.inner.poll(cx))?.into_parts();
-        let is_whole = *this.method != Method::HEAD
-            && !policy::has_no_whole_body(this.method, parts.status)
-            && !parts.headers.contains_key(CONTENT_RANGE);
-        let body = match this.decoders.plan(&parts.headers).filter(|_| is_whole) {
-            Some(plan) => plan.apply(&mut parts.headers, body, None),
-            None => Body::plain(body),
-        };
-        Poll::Ready(Ok(Response::from_parts(parts, body)))
+        let response = ready!(this.inner.poll(cx))?;
+        Poll::Ready(Ok(this.layer.decode(this.method, response)))
     }
 }

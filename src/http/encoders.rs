@@ -2,13 +2,32 @@
 
 use std::sync::Arc;
 
-use http::HeaderValue;
+use http::{HeaderMap, HeaderValue};
 
-use super::{headers, pool::Pool};
-use crate::{Algorithm, Config, io::Coder, wire::ByteCompressor};
+use super::{headers, policy, pool::Pool};
+use crate::{Algorithm, Config, Result, io::Coder, wire::ByteCompressor};
 
 /// Up to this, `predict` codes a body alone instead of setting up a stream's tables.
 const MAX_STATELESS_LEN: u64 = 8192;
+
+/// What kind of body a coder is wanted for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Shape {
+    Known(u64),
+    Unknown,
+    /// Server-sent events: many such bodies stay open at once, and each gives little.
+    Events,
+}
+
+impl Shape {
+    pub(super) fn of(headers: &HeaderMap, len: Option<u64>) -> Self {
+        match len {
+            Some(len) => Self::Known(len),
+            None if policy::has_media_type(headers, "text/event-stream") => Self::Events,
+            None => Self::Unknown,
+        }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Encoder {
@@ -16,6 +35,7 @@ pub(super) struct Encoder {
     /// Whether any client can be expected to know it.
     pub(super) is_standard: bool,
     pool: Arc<Pool>,
+    lean_pool: Arc<Pool>,
     short_pool: Option<Arc<Pool>>,
 }
 
@@ -24,35 +44,36 @@ impl Encoder {
     pub(super) fn new(config: Config) -> Self {
         let algorithm = config.algorithm();
         let is_standard = headers::is_standard(algorithm) && config.model.is_none();
+        let encoder = Self::custom(headers::token(algorithm, is_standard), config, move |config| {
+            if is_standard { ByteCompressor::raw(config) } else { Ok(ByteCompressor::new(config)) }
+        });
+        Self { is_standard, ..encoder }
+    }
+
+    pub(super) fn custom(
+        token: HeaderValue,
+        config: Config,
+        make: impl Fn(&Config) -> Result<ByteCompressor> + Clone + Send + Sync + 'static,
+    ) -> Self {
         let pool = |config: Config| {
-            Pool::new(move || {
-                let compressor = if is_standard {
-                    ByteCompressor::raw(&config)?
-                } else {
-                    ByteCompressor::new(&config)
-                };
-                Ok(Coder::Compress(compressor))
-            })
+            let make = make.clone();
+            Pool::new(move || make(&config).map(Coder::Compress))
         };
-        let short_pool =
-            (algorithm == Algorithm::Predict).then(|| pool(config.clone().stateless()));
+        let is_predict = config.algorithm() == Algorithm::Predict;
         Self {
-            token: headers::token(algorithm, is_standard),
-            is_standard,
+            token,
+            is_standard: false,
+            short_pool: is_predict.then(|| pool(config.clone().stateless())),
+            lean_pool: pool(config.clone().lean()),
             pool: pool(config),
-            short_pool,
         }
     }
 
-    #[cfg(feature = "zstd")]
-    pub(super) fn custom(token: HeaderValue, pool: Arc<Pool>) -> Self {
-        Self { token, is_standard: false, pool, short_pool: None }
-    }
-
-    pub(super) fn pool(&self, body_len: Option<u64>) -> &Arc<Pool> {
-        self.short_pool
-            .as_ref()
-            .filter(|_| body_len.is_some_and(|len| len <= MAX_STATELESS_LEN))
-            .unwrap_or(&self.pool)
+    pub(super) fn pool(&self, shape: Shape) -> &Arc<Pool> {
+        match (shape, &self.short_pool) {
+            (Shape::Known(..=MAX_STATELESS_LEN), Some(short_pool)) => short_pool,
+            (Shape::Events, _) => &self.lean_pool,
+            _ => &self.pool,
+        }
     }
 }

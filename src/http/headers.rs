@@ -2,14 +2,17 @@
 
 use http::{
     HeaderMap, HeaderName, HeaderValue,
-    header::{ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, ETAG, IF_NONE_MATCH, VARY},
+    header::{ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, VARY},
 };
 
+use super::validators;
 use crate::Algorithm;
 
 /// The identities of the models that a client holds, in hex.
 pub(super) const MODEL: HeaderName = HeaderName::from_static("tightwire-model");
 const OUR_PREFIX: &str = "tw-";
+/// Fields that are true of a body in one coding only.
+pub(super) const DIGESTS: [&str; 4] = ["content-digest", "repr-digest", "digest", "content-md5"];
 
 /// The elements of a comma-separated field, over all of its lines.
 pub(super) fn elements(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
@@ -74,33 +77,21 @@ pub(super) fn mark_encoded(headers: &mut HeaderMap, token: HeaderValue) {
     headers.insert(CONTENT_ENCODING, token);
     headers.remove(CONTENT_LENGTH);
     headers.remove(ACCEPT_RANGES);
-    if let Some(weak) = weakened_etag(headers) {
-        headers.insert(ETAG, weak);
-    }
+    validators::mark(headers);
+}
+
+/// The most that [`mark_encoded`] adds to a head in HTTP/1.
+pub(super) fn marking_len(headers: &HeaderMap, token: &HeaderValue) -> u64 {
+    let mark_len = validators::strong_tag(headers).map_or(0, |_| validators::MARK_LEN);
+    ("content-encoding: \r\n".len() + token.len() + mark_len) as u64
 }
 
 pub(super) fn mark_decoded(headers: &mut HeaderMap) {
     headers.remove(CONTENT_ENCODING);
     headers.remove(CONTENT_LENGTH);
+    remove_digests(headers);
 }
 
-/// A strong tag promises the same bytes, which another coding breaks (RFC 9110, section 8.8.3.3).
-fn weakened_etag(headers: &HeaderMap) -> Option<HeaderValue> {
-    let strong = headers.get(ETAG).filter(|tag| !tag.as_bytes().starts_with(b"W/"))?;
-    HeaderValue::from_bytes(&[b"W/", strong.as_bytes()].concat()).ok()
-}
-
-/// A 304 must carry the tag of the copy that it confirms, or a cache will not refresh that copy.
-pub(super) fn echo_weak_etag(request: &HeaderMap, response: &mut HeaderMap) {
-    let held =
-        |weak: &HeaderValue| elements(request, IF_NONE_MATCH).any(|tag| tag == weak.as_bytes());
-    if let Some(weak) = weakened_etag(response).filter(held) {
-        response.insert(ETAG, weak);
-    }
-}
-
-/// The length of a body, if it is known before it is read.
-pub(super) fn known_len(headers: &HeaderMap, body: &impl http_body::Body) -> Option<u64> {
-    let declared = headers.get(CONTENT_LENGTH).and_then(|len| len.to_str().ok()?.parse().ok());
-    declared.or_else(|| body.size_hint().exact())
+pub(super) fn remove_digests(headers: &mut HeaderMap) {
+    DIGESTS.into_iter().for_each(|name| drop(headers.remove(name)));
 }

@@ -6,7 +6,8 @@
 //! | on a client | [`DecompressionLayer`] | [`RequestCompressionLayer`] |
 //!
 //! They speak `gzip`, `deflate`, `br` and `zstd` with anyone. Our own codecs go under the tokens
-//! `tw-<name>`, and only to a client that names them.
+//! `tw-<name>`, and only to a client that names them. With the `reqwest` feature, the two client
+//! layers are also middleware for reqwest-middleware.
 //!
 //! ```
 //! use axum::{Router, routing::post};
@@ -34,7 +35,9 @@
 //! ```
 
 mod accept;
+mod ahead;
 mod body;
+mod coding;
 mod compress_request;
 mod compress_response;
 #[cfg(feature = "zstd")]
@@ -44,12 +47,20 @@ mod decompress_request;
 mod decompress_response;
 mod encoders;
 mod headers;
+mod length;
 mod negotiate;
 mod policy;
 mod pool;
+mod refusal;
+#[cfg(feature = "reqwest")]
+mod reqwest;
+mod respond;
+mod switches;
+mod trial;
+mod validators;
 
 pub use self::{
-    body::Body,
+    body::{Body, CompressionBody, DecompressionBody},
     compress_request::{RequestCompression, RequestCompressionLayer},
     compress_response::{Compression, CompressionFuture, CompressionLayer},
     decompress_request::{
@@ -57,4 +68,5 @@ pub use self::{
     },
     decompress_response::{Decompression, DecompressionFuture, DecompressionLayer},
     policy::NoCompression,
+    switches::CompressionLevel,
 };

@@ -3,8 +3,8 @@
 use std::{fmt, sync::Arc};
 
 use http::{
-    HeaderMap, HeaderName, Method, Request, Response, StatusCode,
-    header::{ACCEPT_ENCODING, IF_NONE_MATCH},
+    HeaderMap, HeaderName, Method, Request,
+    header::{ACCEPT_ENCODING, IF_NONE_MATCH, IF_RANGE},
     response::Parts,
 };
 
@@ -12,9 +12,10 @@ use http::{
 use super::dcz;
 use super::{
     accept::Accepted,
-    body::{Body, BoxError},
-    encoders::Encoder,
-    headers, policy,
+    encoders::{Encoder, Shape},
+    headers,
+    switches::CompressionLevel,
+    validators,
 };
 use crate::{Algorithm, Config, Model};
 
@@ -25,6 +26,9 @@ pub(super) type Predicate = Arc<dyn Fn(&Parts) -> bool + Send + Sync>;
 pub(super) struct Settings {
     /// The most preferred first.
     pub(super) codings: Vec<Config>,
+    /// Whether the user has listed them.
+    pub(super) codings_are_chosen: bool,
+    pub(super) quality: CompressionLevel,
     pub(super) model: Option<Model>,
     #[cfg(feature = "zstd")]
     pub(super) offer: Option<dcz::Offer>,
@@ -66,15 +70,26 @@ pub(super) struct Negotiator {
 /// What is kept of a request until its response is ready.
 #[derive(Debug)]
 pub(super) struct Asked {
-    method: Method,
-    headers: HeaderMap,
+    pub(super) method: Method,
+    pub(super) headers: HeaderMap,
+}
+
+pub(super) struct Choice<'a> {
+    pub(super) encoder: &'a Encoder,
+    /// The client refuses a plain body.
+    pub(super) is_forced: bool,
 }
 
 impl Negotiator {
     pub(super) fn new(settings: Settings) -> Self {
         let mut candidates = Vec::new();
-        for config in &settings.codings {
-            let (algorithm, plain) = (config.algorithm(), config.clone().without_model());
+        // A Skrót model is of no use to anything else, so it offers its codec on purpose.
+        let for_model = (settings.model.iter())
+            .filter(|model| !settings.codings_are_chosen && model.primer().skrot_base().is_some())
+            .map(|model| Config::new(model.primer().algorithm()));
+        for config in settings.codings.iter().cloned().chain(for_model) {
+            let algorithm = config.algorithm();
+            let plain = settings.quality.apply(config.clone().without_model());
             let mut add = |encoder, needs| {
                 candidates.push(Candidate {
                     encoder,
@@ -100,7 +115,8 @@ impl Negotiator {
         Self { settings, candidates }
     }
 
-    pub(super) fn note<B>(&self, request: &Request<B>) -> Asked {
+    /// Keeps what the response will need, and puts the preconditions in the application's terms.
+    pub(super) fn note<B>(&self, request: &mut Request<B>) -> Asked {
         let mut headers = HeaderMap::new();
         let mut keep = |name: HeaderName| {
             request
@@ -109,13 +125,17 @@ impl Negotiator {
                 .iter()
                 .for_each(|value| _ = headers.append(&name, value.clone()));
         };
-        [ACCEPT_ENCODING, IF_NONE_MATCH, headers::MODEL].into_iter().for_each(&mut keep);
+        [ACCEPT_ENCODING, IF_NONE_MATCH, IF_RANGE, headers::MODEL].into_iter().for_each(&mut keep);
         #[cfg(feature = "zstd")]
         if self.settings.offer.is_some() {
             [dcz::AVAILABLE, dcz::FETCH_SITE, dcz::FETCH_MODE, http::header::ORIGIN]
                 .into_iter()
                 .for_each(keep);
         }
+        validators::unmark(request.headers_mut());
+        validators::drop_unsafe_range(request.headers_mut(), || {
+            self.choose(&headers, &HeaderMap::new(), Shape::Unknown).is_some()
+        });
         Asked { method: request.method().clone(), headers }
     }
 
@@ -129,50 +149,7 @@ impl Negotiator {
         false
     }
 
-    pub(super) fn dictionary<B>(&self, asked: &Asked) -> Response<Body<B>> {
-        #[cfg(feature = "zstd")]
-        let response = self.settings.offer.as_ref().map(dcz::Offer::response).unwrap_or_default();
-        #[cfg(not(feature = "zstd"))]
-        let response = Response::default();
-        response.map(|body| if asked.method == Method::HEAD { Body::omitted() } else { body })
-    }
-
-    pub(super) fn respond<B: http_body::Body<Error: Into<BoxError>>>(
-        &self,
-        asked: &Asked,
-        response: Response<Body<B>>,
-    ) -> Response<Body<B>> {
-        let (mut parts, mut body) = response.into_parts();
-        #[cfg(feature = "zstd")]
-        if let Some(offer) = &self.settings.offer {
-            offer.invite(&asked.headers, &mut parts.headers);
-        }
-        if parts.status == StatusCode::NOT_MODIFIED {
-            self.add_vary(&mut parts.headers);
-            headers::echo_weak_etag(&asked.headers, &mut parts.headers);
-        }
-        if self.is_eligible(asked, &parts) {
-            self.add_vary(&mut parts.headers);
-            let len = headers::known_len(&parts.headers, &body);
-            if let Some(encoder) = self.choose(&asked.headers, &parts.headers, len) {
-                headers::mark_encoded(&mut parts.headers, encoder.token.clone());
-                body = if asked.method == Method::HEAD {
-                    Body::omitted()
-                } else {
-                    body.coded(encoder.pool(len), None)
-                };
-            }
-        }
-        Response::from_parts(parts, body)
-    }
-
-    fn is_eligible(&self, asked: &Asked, response: &Parts) -> bool {
-        !policy::has_no_whole_body(&asked.method, response.status)
-            && !policy::is_exempt(&response.headers, &response.extensions)
-            && self.settings.predicate.as_ref().is_none_or(|predicate| predicate(response))
-    }
-
-    fn add_vary(&self, response: &mut HeaderMap) {
+    pub(super) fn add_vary(&self, response: &mut HeaderMap) {
         headers::add_vary(response, "accept-encoding");
         for candidate in &self.candidates {
             match candidate.needs {
@@ -190,18 +167,19 @@ impl Negotiator {
         not(feature = "zstd"),
         allow(unused_variables, reason = "only dcz reads the response")
     )]
-    fn choose(
+    pub(super) fn choose(
         &self,
         request: &HeaderMap,
         response: &HeaderMap,
-        len: Option<u64>,
-    ) -> Option<&Encoder> {
+        shape: Shape,
+    ) -> Option<Choice<'_>> {
         let accepted = Accepted::parse(request);
         let identity = accepted.identity();
-        if len.is_some_and(|len| len < self.settings.min_size) && identity != Some(0) {
+        let is_forced = identity == Some(0);
+        if matches!(shape, Shape::Known(len) if len < self.settings.min_size) && !is_forced {
             return None;
         }
-        let is_large = len.is_some_and(|len| len > self.settings.predict_up_to);
+        let is_large = matches!(shape, Shape::Known(len) if len > self.settings.predict_up_to);
         let rank = |Candidate { encoder, needs, is_predict }: &Candidate| {
             let weight = if encoder.is_standard {
                 accepted.named_or_any(&encoder.token)
@@ -227,6 +205,6 @@ impl Negotiator {
             .iter()
             .rev()
             .filter_map(|candidate| Some((rank(candidate)?, &candidate.encoder)));
-        ranked.max_by_key(|&(rank, _)| rank).map(|(_, encoder)| encoder)
+        ranked.max_by_key(|&(rank, _)| rank).map(|(_, encoder)| Choice { encoder, is_forced })
     }
 }

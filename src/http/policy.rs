@@ -2,10 +2,10 @@
 
 use http::{
     Extensions, HeaderMap, Method, StatusCode,
-    header::{CACHE_CONTROL, CONTENT_RANGE, CONTENT_TYPE},
+    header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, TRAILER},
 };
 
-use super::headers::{content_codings, has_element};
+use super::headers::{DIGESTS, elements, has_element};
 
 /// Below this, a coding's own header takes what it could save.
 pub(super) const DEFAULT_MIN_SIZE: u64 = 48;
@@ -40,21 +40,34 @@ pub(super) fn has_no_whole_body(method: &Method, status: StatusCode) -> bool {
         || method == Method::CONNECT && status.is_success()
 }
 
-/// Whether a request or response must be left as it is.
-pub(super) fn is_exempt(headers: &HeaderMap, extensions: &Extensions) -> bool {
-    // A digest of the plain bytes would be wrong for the coded ones.
-    const DIGESTS: [&str; 4] = ["content-digest", "repr-digest", "digest", "content-md5"];
-    extensions.get::<NoCompression>().is_some()
-        || content_codings(headers).next().is_some()
-        || headers.keys().any(|name| name == CONTENT_RANGE || DIGESTS.contains(&name.as_str()))
-        || has_element(headers, CACHE_CONTROL, "no-transform")
-        || media_type(headers).is_some_and(|media_type| is_incompressible(&media_type))
+/// Whether a response speaks of the body that a 200 would have, without being it.
+pub(super) fn stands_for_a_200(status: StatusCode) -> bool {
+    use StatusCode as Status;
+    [Status::PARTIAL_CONTENT, Status::NOT_MODIFIED, Status::RANGE_NOT_SATISFIABLE].contains(&status)
 }
 
-/// In lower case, without parameters.
-pub(super) fn media_type(headers: &HeaderMap) -> Option<String> {
+/// Whether the whole of a request or response must be left as it is. Any `Content-Encoding` says
+/// so, `identity` included.
+pub(super) fn is_exempt(headers: &HeaderMap, extensions: &Extensions) -> bool {
+    // A digest of the plain bytes would be wrong for the coded ones.
+    let has_digest = headers.keys().any(|name| DIGESTS.contains(&name.as_str()))
+        || headers.contains_key(TRAILER)
+            && DIGESTS.iter().any(|digest| has_element(headers, TRAILER, digest));
+    extensions.get::<NoCompression>().is_some()
+        || elements(headers, CONTENT_ENCODING).next().is_some()
+        || has_digest
+        || has_element(headers, CACHE_CONTROL, "no-transform")
+        || media_type(headers).is_some_and(|found| is_incompressible(&found.to_ascii_lowercase()))
+}
+
+pub(super) fn has_media_type(headers: &HeaderMap, wanted: &str) -> bool {
+    media_type(headers).is_some_and(|media_type| media_type.eq_ignore_ascii_case(wanted))
+}
+
+/// Without parameters.
+fn media_type(headers: &HeaderMap) -> Option<&str> {
     let bare = headers.get(CONTENT_TYPE)?.as_bytes().split(|&byte| byte == b';').next()?;
-    Some(str::from_utf8(bare.trim_ascii()).ok()?.to_ascii_lowercase())
+    str::from_utf8(bare.trim_ascii()).ok()
 }
 
 fn is_incompressible(media_type: &str) -> bool {

@@ -5,19 +5,21 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use tokio::{runtime::Handle, task::JoinHandle};
+use tokio::{runtime::Handle, sync::oneshot};
 
+use super::offload::offload;
 use crate::{
     Error, Result,
     algorithm::STEP_LEN,
     error::Fuse,
     wire::{ByteCompressor, ByteDecompressor, Stats},
+    work,
 };
 
-/// Bytes in and out between one yield and the next.
-const FUEL: usize = STEP_LEN;
-/// What a step costs even if it moves nothing.
-const STEP_COST: usize = 64;
+/// The work that one turn on the runtime allows. A step cannot be cut short, so one that does more
+/// is followed by a yield for each turn that it took.
+const TURN: usize = STEP_LEN;
+const MAX_TURNS_OWED: usize = 32;
 
 /// What the source has to say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +60,13 @@ impl Coder {
         }
     }
 
+    /// Does all that there is to do for `cue`, without yielding.
+    #[cfg(feature = "http")]
+    pub(crate) fn run(&mut self, cue: Cue, mut input: &[u8], out: &mut Vec<u8>) -> Result<()> {
+        while self.step(cue, &mut input, out)? {}
+        Ok(())
+    }
+
     /// What must be done first, if that is too much for a runtime's thread.
     fn heavy_work(&self, cue: Cue, input_len: usize) -> Option<Work> {
         let heavy = match self {
@@ -81,7 +90,7 @@ impl Coder {
 enum Place {
     Here(Coder),
     /// On the blocking pool, from which it returns with its output.
-    Away(JoinHandle<(Coder, Result<Vec<u8>>)>),
+    Away(oneshot::Receiver<(Coder, Result<Vec<u8>>)>),
     Gone,
 }
 
@@ -91,7 +100,8 @@ pub(crate) struct Engine {
     place: Place,
     output: Vec<u8>,
     taken: usize,
-    fuel: usize,
+    /// Work that no yield has made up for yet.
+    owed: usize,
     fuse: Fuse,
     stats: Stats,
 }
@@ -99,7 +109,7 @@ pub(crate) struct Engine {
 impl Engine {
     pub(crate) fn new(coder: Coder) -> Self {
         let (fuse, stats) = (Fuse::default(), Stats::default());
-        Self { place: Place::Here(coder), output: Vec::new(), taken: 0, fuel: FUEL, fuse, stats }
+        Self { place: Place::Here(coder), output: Vec::new(), taken: 0, owed: 0, fuse, stats }
     }
 
     /// Does a bounded piece of work, and says whether the same cue may have more. Nothing is taken
@@ -111,16 +121,14 @@ impl Engine {
         input: &mut &[u8],
     ) -> Poll<Result<bool>> {
         self.fuse.guard(|| Ok(()))?;
-        if self.fuel == 0 {
-            self.fuel = FUEL;
+        if self.owed >= TURN {
+            self.owed -= TURN;
             cx.waker().wake_by_ref();
             return Poll::Pending;
         }
-        let (available, filled) = (input.len(), self.output.len());
-        let result = ready!(self.poll_coder(cx, cue, input));
-        self.fuel = self
-            .fuel
-            .saturating_sub(STEP_COST + available - input.len() + self.output.len() - filled);
+        let (polled, done) = work::measure(|| self.poll_coder(cx, cue, input));
+        let result = ready!(polled);
+        self.owed = (self.owed + work::STEP).saturating_add(done).min(MAX_TURNS_OWED * TURN);
         if let Place::Here(coder) = &self.place {
             self.stats = coder.stats();
         }
@@ -141,7 +149,7 @@ impl Engine {
                 return Poll::Ready(coder.step(cue, input, &mut self.output));
             };
             if let Some(mut coder) = self.take_coder() {
-                self.place = Place::Away(runtime.spawn_blocking(move || {
+                self.place = Place::Away(offload(&runtime, move || {
                     let mut out = Vec::new();
                     let result = work(&mut coder, &mut out);
                     (coder, result.map(|()| out))
@@ -151,8 +159,7 @@ impl Engine {
         let Place::Away(task) = &mut self.place else { return Poll::Ready(Err(Error::Finished)) };
         let returned = ready!(Pin::new(task).poll(cx));
         self.place = Place::Gone;
-        let (coder, output) =
-            returned.map_err(|error| Error::Backend { reason: error.to_string() })?;
+        let (coder, output) = returned.map_err(|_| Error::runtime_stopped())?;
         self.place = Place::Here(coder);
         self.output.append(&mut output?);
         Poll::Ready(Ok(true))
@@ -178,9 +185,16 @@ impl Engine {
         }
     }
 
+    /// Goes on from `output`, which `coder` has written and nobody has taken.
     #[cfg(feature = "http")]
-    pub(crate) fn take_output(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.output)
+    pub(crate) fn resume(coder: Coder, output: Vec<u8>) -> Self {
+        Self { output, ..Self::new(coder) }
+    }
+
+    /// For a caller that never uses [`consume`](Self::consume).
+    #[cfg(feature = "http")]
+    pub(crate) fn take_output(&mut self) -> bytes::Bytes {
+        crate::wire::hand_out(&mut self.output)
     }
 
     /// Frees the output buffer if it is empty, because the connection has gone quiet.

@@ -33,8 +33,9 @@
 //!
 //! # Fairness
 //!
-//! A poll does about 64 KiB of work and then yields. A longer `bwt` block is coded on tokio's
-//! blocking pool. The highest levels of `br` and `zstd` can take a tenth of a second for 64 KiB.
+//! A poll does about 64 KiB of work and then yields, and setting up tables counts as work. A longer
+//! `bwt` block, and a reader's tables of over 4 MiB, go to tokio's blocking pool, one for each core
+//! at a time. The highest levels of `br` and `zstd` can take a tenth of a second for 64 KiB.
 //!
 //! # Cancel safety
 //!
@@ -43,10 +44,13 @@
 
 mod duplex;
 mod engine;
+mod offload;
 mod pump;
 mod reader;
 mod writer;
 
 #[cfg(feature = "http")]
 pub(crate) use self::engine::{Coder, Cue, Engine};
+#[cfg(feature = "reqwest")]
+pub(crate) use self::offload::offload;
 pub use self::{duplex::Duplex, reader::Reader, writer::Writer};

@@ -1,0 +1,88 @@
+//! Reading what a body has ready, before its headers are sent.
+
+use std::{
+    collections::VecDeque,
+    pin::Pin,
+    task::{Context, Poll},
+};
+
+use bytes::Bytes;
+use http_body::{Frame, SizeHint};
+
+use super::body::{BoxError, Polled, poll_bytes};
+
+/// More empty frames than this, and a body is not counted as ready.
+const MAX_EMPTY_FRAMES: usize = 16;
+
+/// The data that has been read from a body, and whatever comes after that.
+pub(super) struct Ahead<B> {
+    /// No piece is empty.
+    pub(super) data: VecDeque<Bytes>,
+    /// The trailers or the error that stopped the reading.
+    stop: Option<Box<Result<Frame<Bytes>, BoxError>>>,
+    rest: Option<Pin<Box<B>>>,
+}
+
+impl<B> Ahead<B> {
+    pub(super) fn of_bytes(bytes: Bytes) -> Self {
+        let data = [bytes].into_iter().filter(|bytes| !bytes.is_empty()).collect();
+        Self { data, stop: None, rest: None }
+    }
+
+    pub(super) fn of_pinned(body: Pin<Box<B>>) -> Self {
+        Self { data: VecDeque::new(), stop: None, rest: Some(body) }
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.data.iter().map(|piece| piece.len() as u64).sum()
+    }
+}
+
+impl<B: http_body::Body<Error: Into<BoxError>>> Ahead<B> {
+    /// Reads until `len` bytes are in hand, or the body has no more ready.
+    pub(super) fn gather(&mut self, cx: &mut Context<'_>, len: u64) {
+        let (mut held, mut empty_frames) = (self.len(), 0);
+        while held < len
+            && empty_frames < MAX_EMPTY_FRAMES
+            && self.stop.is_none()
+            && let Some(rest) = &mut self.rest
+            && let Poll::Ready(polled) = poll_bytes(rest.as_mut(), cx)
+        {
+            if polled.is_none() || rest.is_end_stream() {
+                self.rest = None;
+            }
+            match polled.map(|frame| frame.map(Frame::into_data)) {
+                None => {}
+                Some(Ok(Ok(data))) if data.is_empty() => empty_frames += 1,
+                Some(Ok(Ok(data))) => {
+                    held += data.len() as u64;
+                    self.data.push_back(data);
+                }
+                Some(Ok(Err(trailers))) => self.stop = Some(Box::new(Ok(trailers))),
+                Some(Err(error)) => self.stop = Some(Box::new(Err(error))),
+            }
+        }
+    }
+
+    pub(super) fn poll_frame(&mut self, cx: &mut Context<'_>) -> Polled {
+        let held = self.data.pop_front().map(Frame::data).map(Ok);
+        match (held.or_else(|| self.stop.take().map(|stop| *stop)), &mut self.rest) {
+            (None, Some(rest)) => poll_bytes(rest.as_mut(), cx),
+            (held, _) => Poll::Ready(held),
+        }
+    }
+
+    pub(super) fn is_end_stream(&self) -> bool {
+        self.data.is_empty()
+            && self.stop.is_none()
+            && self.rest.as_ref().is_none_or(|rest| rest.is_end_stream())
+    }
+
+    pub(super) fn size_hint(&self) -> SizeHint {
+        let rest = self.rest.as_ref().map_or(SizeHint::with_exact(0), |rest| rest.size_hint());
+        let (mut hint, held) = (SizeHint::new(), self.len());
+        hint.set_lower(rest.lower().saturating_add(held));
+        rest.upper().into_iter().for_each(|upper| hint.set_upper(upper.saturating_add(held)));
+        hint
+    }
+}
