@@ -6,14 +6,18 @@ use bytes::BytesMut;
 use tokio::io::AsyncWrite;
 use tokio_util::codec::{Framed, FramedWrite};
 
-use super::Codec;
+use self::sealed::Sealed;
+use super::{Codec, FinishOnClose};
 
 mod sealed {
-    pub trait Sealed {}
+    pub trait Sealed {
+        /// Adds the marker to the write buffer, unless that has been done.
+        fn buffer_end_marker(&mut self) -> std::io::Result<()>;
+    }
 }
 
-/// Adds [`finish`](Self::finish) to a `Framed` or `FramedWrite` with one of our codecs.
-pub trait FramedExt: sealed::Sealed {
+/// Ways to end the stream of a `Framed` or `FramedWrite` with one of our codecs.
+pub trait FramedExt: Sealed {
     /// Sends what is buffered, then the end marker, and flushes. The writer beneath stays open,
     /// and the other direction goes on working.
     ///
@@ -24,26 +28,45 @@ pub trait FramedExt: sealed::Sealed {
     ///
     /// It may be dropped and called again; one marker is sent in all.
     fn finish(&mut self) -> impl Future<Output = io::Result<()>> + Send;
+
+    /// Makes `close` finish the stream first. Use it before `split`, or `forward` into this, which
+    /// leave no way to call [`finish`](Self::finish). See the [module](super) for an example.
+    fn finish_on_close(self) -> FinishOnClose<Self>
+    where
+        Self: Sized,
+    {
+        FinishOnClose(self)
+    }
 }
 
-impl<T, C> sealed::Sealed for Framed<T, C> {}
-
-impl<T: AsyncWrite + Unpin + Send, C: AsMut<Codec> + Send> FramedExt for Framed<T, C> {
-    async fn finish(&mut self) -> io::Result<()> {
+impl<T, C: AsMut<Codec>> Sealed for Framed<T, C> {
+    fn buffer_end_marker(&mut self) -> io::Result<()> {
         let mut marker = BytesMut::new();
         self.codec_mut().as_mut().finish(&mut marker)?;
         self.write_buffer_mut().extend_from_slice(&marker);
+        Ok(())
+    }
+}
+
+impl<T: AsyncWrite + Unpin + Send, C: AsMut<Codec> + Send> FramedExt for Framed<T, C> {
+    async fn finish(&mut self) -> io::Result<()> {
+        self.buffer_end_marker()?;
         drain(self, Self::write_buffer_mut, Self::get_mut).await
     }
 }
 
-impl<T, C> sealed::Sealed for FramedWrite<T, C> {}
-
-impl<T: AsyncWrite + Unpin + Send, C: AsMut<Codec> + Send> FramedExt for FramedWrite<T, C> {
-    async fn finish(&mut self) -> io::Result<()> {
+impl<T, C: AsMut<Codec>> Sealed for FramedWrite<T, C> {
+    fn buffer_end_marker(&mut self) -> io::Result<()> {
         let mut marker = BytesMut::new();
         self.encoder_mut().as_mut().finish(&mut marker)?;
         self.write_buffer_mut().extend_from_slice(&marker);
+        Ok(())
+    }
+}
+
+impl<T: AsyncWrite + Unpin + Send, C: AsMut<Codec> + Send> FramedExt for FramedWrite<T, C> {
+    async fn finish(&mut self) -> io::Result<()> {
+        self.buffer_end_marker()?;
         drain(self, Self::write_buffer_mut, Self::get_mut).await
     }
 }

@@ -1,8 +1,12 @@
 //! The codec over `Bytes`.
 
-use std::io;
+use std::{
+    io,
+    task::{Context, Poll, Waker},
+};
 
 use bytes::{Buf, Bytes, BytesMut};
+use tokio::task::coop;
 use tokio_util::codec::{Decoder, Encoder};
 
 use super::Wrapped;
@@ -10,7 +14,11 @@ use crate::{
     Algorithm, Config, Result,
     algorithm::{STEP_LEN, trim},
     wire::{MessageCompressor, MessageDecompressor, Stats},
+    work,
 };
+
+/// The work that counts as one of the 128 operations that tokio lets a task do in a turn.
+const WORK_PER_OPERATION: usize = 1024;
 
 /// Sends and receives compressed messages, with their boundaries kept.
 ///
@@ -200,7 +208,8 @@ impl Decoder for Codec {
 
     fn decode(&mut self, src: &mut BytesMut) -> io::Result<Option<Bytes>> {
         let mut unread = &src[..];
-        let message = self.decompressor.decompress(&mut unread);
+        let (message, done) = work::measure(|| self.decompressor.decompress(&mut unread));
+        spend_budget(done / WORK_PER_OPERATION);
         src.advance(src.len() - unread.len());
         Ok(message?)
     }
@@ -211,5 +220,15 @@ impl Decoder for Codec {
             self.decompressor.finish()?;
         }
         Ok(message)
+    }
+}
+
+/// A decoder has no way to yield, but can make the task's next read do so.
+fn spend_budget(operations: usize) {
+    let mut cx = Context::from_waker(Waker::noop());
+    for _ in (0..operations).take_while(|_| coop::has_budget_remaining()) {
+        if let Poll::Ready(operation) = coop::poll_proceed(&mut cx) {
+            operation.made_progress();
+        }
     }
 }

@@ -25,6 +25,20 @@
 //! Otherwise the peer cannot tell a close from a cut, and gets [`Error::Unfinished`] after the last
 //! message, unless it has turned [`Config::require_finish`] off.
 //!
+//! A `Framed` that is `split` or `forward`ed into can only be closed. With
+//! [`FramedExt::finish_on_close`], that finishes it too:
+//!
+//! ```
+//! use futures_util::StreamExt;
+//! use tightwire::codec::{Codec, FramedExt};
+//! use tokio_util::codec::Framed;
+//!
+//! async fn echo(socket: tokio::net::TcpStream) -> std::io::Result<()> {
+//!     let (sink, messages) = Framed::new(socket, Codec::predict()).finish_on_close().split();
+//!     messages.forward(sink).await
+//! }
+//! ```
+//!
 //! # After an error
 //!
 //! The codec keeps failing. `Framed` itself follows every error with a `None`, without asking the
@@ -33,13 +47,15 @@
 //! # Fairness
 //!
 //! A codec cannot yield: one call works through one message, up to [`Config::max_message`].
+//! Decoding draws on the task's budget with tokio, so after much work the next read yields.
 //!
 //! [`Error::Unfinished`]: crate::Error::Unfinished
 //! [`Config::require_finish`]: crate::Config::require_finish
 //! [`Config::max_message`]: crate::Config::max_message
 
 mod ext;
+mod finishing;
 mod message;
 mod wrapped;
 
-pub use self::{ext::FramedExt, message::Codec, wrapped::Wrapped};
+pub use self::{ext::FramedExt, finishing::FinishOnClose, message::Codec, wrapped::Wrapped};
