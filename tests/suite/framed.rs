@@ -194,3 +194,33 @@ async fn store_next_keeps_one_message_out_of_compression() {
     let wire = String::from_utf8_lossy(writer.get_ref());
     assert!(wire.contains(&"secret ".repeat(9)) && !wire.contains("public"));
 }
+
+#[tokio::test]
+async fn a_split_or_forwarded_framed_ends_cleanly_when_it_is_closed() {
+    for config in configs() {
+        let (near, far) = tcp_pair().await;
+        let sent: Vec<_> = events(1, 50).into_iter().map(Bytes::from).collect();
+        let (mut requests, replies) =
+            Framed::new(Choppy::new(near, 16), Codec::new(&config)).finish_on_close().split();
+        let (sink, messages) = Framed::new(far, Codec::new(&config)).finish_on_close().split();
+        let client = async {
+            futures_util::stream::iter(sent.clone()).map(Ok).forward(&mut requests).await?;
+            replies.try_collect::<Vec<_>>().await
+        };
+        let echoed = without_hanging(async { tokio::try_join!(client, messages.forward(sink)) });
+        assert_eq!(echoed.await.unwrap().0, sent);
+    }
+}
+
+#[tokio::test]
+async fn only_a_close_finishes_and_it_does_so_once() {
+    let lines = || FramedWrite::new(Vec::new(), Codec::default().wrap(LinesCodec::new()));
+    let mut writer = lines().finish_on_close();
+    writer.send("one").await.unwrap();
+    let ending = |wire: &[u8]| read_messages(&Config::default(), wire, 5);
+    assert_eq!(ending(writer.get_ref().get_ref()).1, Err(Error::Unfinished));
+    for _ in 0..2 {
+        SinkExt::<&str>::close(&mut writer).await.unwrap();
+    }
+    assert_eq!(ending(writer.into_inner().get_ref()), (vec![b"one\n".to_vec()], Ok(())));
+}

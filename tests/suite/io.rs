@@ -190,6 +190,33 @@ async fn a_stream_can_end_while_its_connection_goes_on() {
 }
 
 #[tokio::test]
+async fn a_single_stream_of_any_size_ends_on_an_open_connection() {
+    let powers = (9..19).flat_map(|log| [(1 << log) - 1, 1 << log, (1 << log) + 1, 3 << log >> 1]);
+    let lens: Vec<usize> = (0..20).chain([1500, 5120, 21_504]).chain(powers).collect();
+    let formats =
+        formats().into_iter().filter(|format| STANDARD.contains(&format.config.algorithm()));
+    for (format, &len) in
+        formats.flat_map(|format| lens.iter().map(move |len| (format.clone(), len)))
+    {
+        for plain in [vec![b'a'; len], text(len), noise(len)] {
+            let mut wires = vec![format.compress(&plain).await];
+            if format.raw && format.config.algorithm() == Algorithm::Deflate {
+                // The same without its zlib wrapper.
+                wires.push(wires[0][2..wires[0].len() - 4].to_vec());
+            }
+            for (wire, after) in wires.iter().flat_map(|wire| [(wire, &b""[..]), (wire, b"next")]) {
+                let (mut near, far) = tokio::io::duplex(2 * MIB);
+                near.write_all(&[wire, after].concat()).await.unwrap();
+                let mut reader = format.reader(far).single_stream();
+                let read = without_hanging(read_all(&mut reader, 4096)).await;
+                assert!(read == (plain.clone(), Ok(())), "{format:?} {len}");
+                assert!(after.starts_with(reader.unused()), "{format:?} {len}");
+            }
+        }
+    }
+}
+
+#[tokio::test]
 async fn a_duplex_can_answer_a_peer_that_has_finished() {
     for format in formats() {
         let (near, far) = tokio::io::duplex(4096);
@@ -277,7 +304,7 @@ async fn always_ready_input_does_not_starve_another_task() {
 }
 
 #[test]
-fn only_a_large_bwt_block_goes_to_the_blocking_pool() {
+fn a_large_bwt_block_goes_to_the_blocking_pool_and_small_bodies_do_not() {
     let threads_started = |work: &dyn Fn(&tokio::runtime::Runtime)| {
         let started = Arc::new(AtomicUsize::new(0));
         let counter = started.clone();

@@ -1,6 +1,7 @@
 //! The integration tests, as one program. Whatever can be is run for every algorithm.
 
 mod cli;
+mod cost;
 mod damage;
 mod envelope;
 mod framed;
@@ -8,6 +9,7 @@ mod fuzzed;
 mod golden;
 #[path = "../../src/bin/tightwire/compare/heap.rs"]
 mod heap;
+mod hostile;
 mod http;
 mod io;
 mod limits;
@@ -16,6 +18,7 @@ mod originals;
 mod peers;
 mod process;
 mod queue;
+mod rule;
 mod skrot;
 mod standard;
 mod stream;

@@ -129,3 +129,19 @@ fn zstd_skips_skippable_frames_and_never_declares_more_than_8_mib() {
     }
     assert!(strict.memory(16 * MIB).is_err());
 }
+
+#[test]
+fn zeros_after_a_gzip_member_are_padding_but_nothing_else_is() {
+    let member = to_raw(Algorithm::Gzip, b"data");
+    let read = |parts: &[&[u8]], piece_len| {
+        read_bytes(ByteDecompressor::raw(Algorithm::Gzip).unwrap(), &parts.concat(), piece_len)
+    };
+    for (zeros, piece_len) in [(1, 1), (511, 7), (100_000, usize::MAX)] {
+        let zeros = &vec![0; zeros][..];
+        assert_eq!(read(&[&member, zeros], piece_len), (b"data".into(), Ok(())));
+        assert_eq!(read(&[&member, zeros, &member], piece_len), (b"datadata".into(), Ok(())));
+        for junk in [&[&member, zeros, b"x"][..], &[zeros, &member]] {
+            assert!(matches!(read(junk, piece_len).1, Err(Error::UnknownFormat { .. })));
+        }
+    }
+}

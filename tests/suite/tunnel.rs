@@ -2,12 +2,13 @@
 
 use std::{io, process::Command, time::Duration};
 
+use tightwire::Config;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::{TcpListener, TcpStream},
 };
 
-use crate::{process::*, support::*};
+use crate::{hostile, process::*, support::*};
 
 struct Setup {
     target: TcpListener,
@@ -192,5 +193,21 @@ async fn a_thousand_connections_stay_within_the_documented_memory() {
         let resident = resident_bytes(end.process.0.id());
         println!("{} KiB for each connection", resident / 1000 / 1024);
         assert!(resident <= 1000 * DOCUMENTED, "{resident}");
+    }
+}
+
+#[tokio::test]
+async fn tiny_streams_are_carried_and_a_peer_that_keeps_asking_for_new_tables_is_reset() {
+    let setup = Setup::new("").await;
+    let hello = hostile::stream(&Config::default(), b"tunnel/1\n");
+    let sized = |log: u32| hostile::stream(&Config::default().memory(1 << log).unwrap(), b"a");
+    for (unit, carried) in [([24, 24], Ok(vec![b'a'; 3000])), ([24, 23], RESET)] {
+        let mut peer = TcpStream::connect(&setup.server.address).await.unwrap();
+        peer.write_all(&hello).await.unwrap();
+        let mut target = without_hanging(setup.target.accept()).await.unwrap().0;
+        // The reset may come before the last of these.
+        let _ =
+            peer.write_all(&unit.map(sized).concat().repeat(1500)).await.and(peer.shutdown().await);
+        assert_eq!(rest_of(&mut target).await, carried);
     }
 }

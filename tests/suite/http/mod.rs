@@ -1,20 +1,30 @@
 //! The HTTP layers.
 
+mod conditional;
+mod cost;
 mod dictionary;
+mod lengths;
+mod refusals;
 mod requests;
+#[cfg(feature = "reqwest")]
+mod reqwest;
 mod responses;
+mod tower_http;
 
 use std::convert::Infallible;
 
-use axum::body::Body;
+use axum::{Router, body::Body, extract::DefaultBodyLimit, routing::post};
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Request, Response};
+use futures_util::StreamExt;
+use http::{HeaderMap, HeaderValue, Method, Request, Response};
 use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
-use tightwire::http::CompressionLayer;
+use tightwire::http::{CompressionLayer, RequestDecompressionLayer};
 use tower::{BoxError, Layer, ServiceExt, service_fn};
 
 type Fields<'a> = &'a [(&'static str, &'a str)];
+
+const GZIP: Fields<'static> = &[("accept-encoding", "gzip")];
 
 fn header_map(fields: Fields<'_>) -> HeaderMap {
     fields
@@ -71,6 +81,37 @@ fn frames(frames: impl IntoIterator<Item = Frame<Bytes>, IntoIter: Send + 'stati
     Body::new(StreamBody::new(futures_util::stream::iter(
         frames.into_iter().map(Ok::<_, Infallible>),
     )))
+}
+
+/// A body of unknown length that is `Pending` before each piece.
+fn halting(pieces: Vec<Vec<u8>>) -> Body {
+    Body::from_stream(futures_util::stream::iter(pieces).then(async |piece| {
+        tokio::task::yield_now().await;
+        Ok::<_, Infallible>(piece)
+    }))
+}
+
+/// A server that answers a POST with its body.
+fn echo(layer: RequestDecompressionLayer) -> Router {
+    Router::new()
+        .route("/", post(async |body: Bytes| body))
+        .layer(DefaultBodyLimit::disable())
+        .layer(layer)
+}
+
+async fn send(server: &Router, codings: &[&str], body: impl Into<Body>) -> Response<Body> {
+    let mut request =
+        request(&Vec::from_iter(codings.iter().map(|&coding| ("content-encoding", coding))), body);
+    *request.method_mut() = Method::POST;
+    server.clone().oneshot(request).await.unwrap()
+}
+
+/// Serves `app` on loopback until the test's runtime ends, and returns its URL.
+async fn serve(app: Router) -> String {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}/", listener.local_addr().unwrap());
+    tokio::spawn(axum::serve(listener, app).into_future());
+    url
 }
 
 /// A body of unknown length, a byte at a time.

@@ -8,8 +8,8 @@ use std::{
     },
 };
 
-use axum::{Router, extract::DefaultBodyLimit, routing::post, serve::ListenerExt};
-use http::{Method, StatusCode};
+use axum::serve::ListenerExt;
+use http::StatusCode;
 use hyper_util::{client::legacy::Client, rt::TokioExecutor};
 use tightwire::{
     Algorithm, Config,
@@ -20,20 +20,6 @@ use tokio::net::TcpListener;
 
 use super::*;
 use crate::{heap, support::*};
-
-fn echo(layer: RequestDecompressionLayer) -> Router {
-    Router::new()
-        .route("/", post(async |body: Bytes| body))
-        .layer(DefaultBodyLimit::disable())
-        .layer(layer)
-}
-
-async fn send(server: &Router, codings: &[&str], body: impl Into<Body>) -> Response<Body> {
-    let mut request =
-        request(&Vec::from_iter(codings.iter().map(|&coding| ("content-encoding", coding))), body);
-    *request.method_mut() = Method::POST;
-    server.clone().oneshot(request).await.unwrap()
-}
 
 #[tokio::test]
 async fn codings_are_read_in_any_case_and_stacked_on_one_line_or_two() {
@@ -128,7 +114,11 @@ async fn a_real_client_round_trips_every_coding_on_one_connection() {
         socket.set_nodelay(true).unwrap();
     });
     let server = tokio::spawn(
-        axum::serve(listener, echo(requests).layer(CompressionLayer::new())).into_future(),
+        axum::serve(
+            listener,
+            echo(requests).layer(CompressionLayer::new().codings(Algorithm::ALL.iter().copied())),
+        )
+        .into_future(),
     );
 
     let client = Client::builder(TokioExecutor::new()).build_http();

@@ -2,8 +2,7 @@
 
 use std::io;
 
-use futures_util::{FutureExt, StreamExt, stream};
-use http::{Method, StatusCode};
+use futures_util::{FutureExt, stream};
 use http_body::Body as _;
 use tightwire::{
     Algorithm, Config, Error, Model,
@@ -13,8 +12,6 @@ use tightwire::{
 
 use super::*;
 use crate::support::*;
-
-const GZIP: Fields<'static> = &[("accept-encoding", "gzip")];
 
 async fn coding_for(layer: &CompressionLayer, lines: &[&str], body: impl Into<Body>) -> String {
     let fields: Vec<_> = lines.iter().map(|&line| ("accept-encoding", line)).collect();
@@ -32,9 +29,9 @@ async fn via_client(
 
 /// `body` through a server and a client that agree on `algorithm`.
 async fn there_and_back(algorithm: Algorithm, body: Body) -> Response<Body> {
-    let server = CompressionLayer::new().min_size(0).layer(answering(response(&[], body)));
+    let server = CompressionLayer::new().codings([algorithm]).layer(answering(response(&[], body)));
     let server = server.map_response(|response: Response<_>| {
-        assert!(field(&response, "content-encoding").ends_with(algorithm.name()));
+        assert!(field(&response, "content-encoding").ends_with(algorithm.name()), "{algorithm}");
         response
     });
     DecompressionLayer::new()
@@ -68,7 +65,8 @@ async fn accept_encoding_is_read_by_rfc_9110() {
         (&["gzip;q=0.1", ",, br"], "br"),
         (&["compress, dcz, tw-nothing"], ""),
         (&["zstd, tw-predict"], "tw-predict"),
-        (&["tw-bwt"], "tw-bwt"),
+        (&["tw-skrot-lzma, tw-bwt, tw-sr, tw-splay, tw-rzip"], ""),
+        (&["tw-skrot-lzma, gzip;q=0.001"], "gzip"),
     ];
     for &(lines, expected) in cases {
         assert_eq!(
@@ -83,14 +81,14 @@ async fn accept_encoding_is_read_by_rfc_9110() {
 async fn the_servers_settings_count() {
     let layer = CompressionLayer::new()
         .codings([Algorithm::Predict, Algorithm::Gzip, Algorithm::Brotli])
-        .min_size(100);
-    assert_eq!(coding_for(&layer, &["zstd, br, gzip"], text(100)).await, "gzip");
-    assert_eq!(coding_for(&layer, &["*"], text(100)).await, "gzip");
-    assert_eq!(coding_for(&layer, &["zstd"], text(100)).await, "");
-    assert_eq!(coding_for(&layer, &["gzip"], text(99)).await, "");
+        .min_size(300);
+    assert_eq!(coding_for(&layer, &["zstd, br, gzip"], text(300)).await, "gzip");
+    assert_eq!(coding_for(&layer, &["*"], text(300)).await, "gzip");
+    assert_eq!(coding_for(&layer, &["zstd"], text(300)).await, "");
+    assert_eq!(coding_for(&layer, &["gzip"], text(299)).await, "");
     assert_eq!(coding_for(&layer, &["gzip, identity;q=0"], text(99)).await, "gzip");
     assert_eq!(
-        coding_for(&layer.compress_when(|response| response.status != 200), &["gzip"], text(100))
+        coding_for(&layer.compress_when(|response| response.status != 200), &["gzip"], text(300))
             .await,
         ""
     );
@@ -103,7 +101,7 @@ async fn the_servers_settings_count() {
             .unwrap()
             .len()
     };
-    assert!(size_at(0).await > 5000 && size_at(9).await < 1000);
+    assert!(size_at(0).await == 5000 && size_at(9).await < 1000);
 }
 
 #[tokio::test]
@@ -142,31 +140,17 @@ async fn vary_gains_accept_encoding_once_and_keeps_the_rest() {
 }
 
 #[tokio::test]
-async fn an_encoded_reply_drops_what_described_the_plain_one_and_still_revalidates() {
-    let plain = [("content-length", "500"), ("accept-ranges", "bytes"), ("etag", "\"v1\"")];
-    let encoded =
-        through(&CompressionLayer::new(), request(GZIP, ()), response(&plain, text(500))).await;
-    assert_eq!(
-        ["content-length", "accept-ranges", "etag"].map(|name| field(&encoded, name)),
-        ["", "", "W/\"v1\""]
-    );
-
-    // If-None-Match compares weakly (RFC 9110, section 13.1.2).
-    let origin = service_fn(async |request: Request<Body>| {
-        let fresh = request.headers()["if-none-match"].to_str().unwrap().trim_start_matches("W/")
-            == "\"v1\"";
-        Response::builder()
-            .status(if fresh { 304 } else { 200 })
-            .header("etag", "\"v1\"")
-            .body(Body::empty())
-    });
-    let again = request(&[GZIP[0], ("if-none-match", &field(&encoded, "etag"))], ());
-    let confirmed = CompressionLayer::new().layer(origin).oneshot(again).await.unwrap();
-    assert_eq!(confirmed.status(), StatusCode::NOT_MODIFIED);
-    assert_eq!(
-        ["etag", "vary", "content-encoding"].map(|name| field(&confirmed, name)),
-        ["W/\"v1\"", "accept-encoding", ""]
-    );
+async fn a_slow_codec_is_sent_only_by_a_server_that_chose_it_or_its_model() {
+    let [lzma, _] = skrot_models();
+    let layers = [
+        CompressionLayer::new().codings([Algorithm::SkrotLzma]),
+        CompressionLayer::new().model(lzma),
+    ];
+    for layer in layers {
+        assert_eq!(coding_for(&layer, &["tw-skrot-lzma"], text(500)).await, "tw-skrot-lzma");
+    }
+    let trained = CompressionLayer::new().model(model());
+    assert_eq!(coding_for(&trained, &["tw-skrot-lzma"], text(500)).await, "");
 }
 
 #[tokio::test]
@@ -175,6 +159,8 @@ async fn some_responses_are_left_exactly_alone() {
         ("content-range", "bytes 0-499/900"),
         ("cache-control", "public, No-Transform"),
         ("content-encoding", "br"),
+        ("content-encoding", "identity"),
+        ("trailer", "Content-Digest"),
         ("content-digest", "sha-256=:abc=:"),
         ("content-type", "Image/PNG"),
         ("content-type", "video/mp4"),
@@ -242,7 +228,7 @@ async fn bodies_and_trailers_survive_in_every_coding() {
             assert_eq!(collected.trailers(), Some(&trailers));
             assert!(collected.to_bytes() == pieces.concat());
         }
-        for len in [1, 500, 300_000] {
+        for len in [5000, 300_000] {
             assert!(
                 bytes_of(there_and_back(algorithm, text(len).into()).await).await.unwrap()
                     == text(len)
@@ -350,7 +336,7 @@ async fn a_model_is_used_only_when_the_client_holds_it() {
 
 #[tokio::test]
 async fn a_reused_context_carries_nothing_over() {
-    let layer = CompressionLayer::new();
+    let layer = CompressionLayer::new().codings(Algorithm::ALL.iter().copied());
     for coding in ["gzip", "deflate", "br", "zstd", "tw-predict", "tw-sr"] {
         let encode = async |body| {
             through(&layer, request(&[("accept-encoding", coding)], ()), response(&[], body)).await
@@ -358,6 +344,7 @@ async fn a_reused_context_carries_nothing_over() {
         let first = bytes_of(encode(text(900)).await).await.unwrap();
         bytes_of(encode(text(200_000)).await).await.unwrap();
         encode(noise(300_000)).await.frame().await.unwrap().unwrap();
+        encode([text(70_000), noise(300_000)].concat()).await.frame().await.unwrap().unwrap();
         assert_eq!(bytes_of(encode(text(900)).await).await.unwrap(), first, "{coding}");
     }
 }

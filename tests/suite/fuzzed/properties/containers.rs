@@ -8,6 +8,7 @@ use tightwire::{
 };
 
 use super::*;
+use crate::hostile::attacks;
 
 static READER: LazyLock<Config> = LazyLock::new(|| {
     let limited = Config::default().max_message(LIMIT).max_total(LIMIT as u64);
@@ -16,7 +17,7 @@ static READER: LazyLock<Config> = LazyLock::new(|| {
 });
 
 /// Makes the header's check right, so that it does not hide the fields before it.
-fn mend_header(wire: &mut [u8]) {
+pub fn mend_header(wire: &mut [u8]) {
     let len = if wire.get(6).is_some_and(|flags| flags & 2 != 0) { 13 } else { 7 };
     if let Some((fields @ [0xf7, ..], [low, high, ..])) = wire.split_at_mut_checked(len) {
         [*low, *high] = (crc32c::crc32c(fields) as u16).to_le_bytes();
@@ -41,13 +42,20 @@ pub fn check_stream(input: &[u8]) {
         assert_eq!((byte_ending, bytes), (Ok(()), messages.concat()));
         assert!(!Description::of(&wire).unwrap().raw);
     }
+
+    let mut streams = pieces(&wire);
+    streams.iter_mut().for_each(|stream| mend_header(stream));
+    let wire = repeated(&streams.concat());
+    let _ = LIMITS.read_messages(&READER, &wire, piece_len);
+    let _ = LIMITS.read_bytes(ByteDecompressor::detect(LIMITS.on(&READER)), &wire);
 }
 
 pub fn stream_seeds() -> Vec<Vec<u8>> {
     let configs = CONFIGS.iter().flat_map(|config| [config.clone(), config.clone().checks(false)]);
     let ours = configs.map(|config| stream_of(&config, &sample()).0.repeat(2));
     let theirs = [Algorithm::Gzip, Algorithm::Zstd].map(|algorithm| to_raw(algorithm, &text(200)));
-    ours.chain(theirs).map(|wire| [&[7], &wire[..]].concat()).collect()
+    let tiny = attacks().into_iter().map(|attack| attack.body(1));
+    ours.chain(theirs).chain(tiny).map(|wire| [&[7], &wire[..]].concat()).collect()
 }
 
 /// What an unpacker has seen never changes what it makes of the next envelope. An envelope's check
@@ -64,6 +72,7 @@ pub fn check_envelope(input: &[u8]) {
     for envelope in pieces(input).iter().take(8) {
         assert_eq!(open(&mut veteran, envelope), open(&mut Unpacker::new(&*READER), envelope));
     }
+    LIMITS.open_envelopes(&READER, &pieces(input).into_iter().take(8).collect::<Vec<_>>());
 }
 
 pub fn envelopes() -> Vec<Vec<u8>> {

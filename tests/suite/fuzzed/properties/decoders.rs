@@ -42,6 +42,7 @@ pub fn check(prefixes: &[&str], input: &[u8]) {
             let (envelope, mut out) = ([&envelope_head(config), codes].concat(), Vec::new());
             let result = Unpacker::new(config).unpack(&envelope, &mut out);
             assert!(out.len() <= LIMIT * usize::from(result.is_ok()));
+            LIMITS.open_envelopes(config, &[envelope]);
         }
         _ => check_raw(config, codes, usize::from(route / 3) + 1),
     }
@@ -57,6 +58,11 @@ fn check_frames(config: &Config, codes: &[u8]) {
         wire.extend(code);
     }
     assert!(read_messages(config, &wire, usize::MAX).0.concat().len() <= LIMIT);
+
+    let (head, frames) = wire.split_at(header(config).len());
+    for wire in [[head, &repeated(frames)].concat(), repeated(&[head, frames, &[0xff]].concat())] {
+        let _ = LIMITS.read_messages(config, &wire, usize::MAX);
+    }
 }
 
 fn check_raw(config: &Config, code: &[u8], piece_len: usize) {
@@ -66,6 +72,11 @@ fn check_raw(config: &Config, code: &[u8], piece_len: usize) {
         ending.ok().map(|()| bytes)
     };
     assert_eq!(read(piece_len), read(usize::MAX));
+    if let Ok(reader) = ByteDecompressor::raw(config.clone().max_memory(LIMITS.memory))
+        .or_else(|_| ByteDecompressor::raw(config))
+    {
+        let _ = LIMITS.read_bytes(reader, &repeated(code));
+    }
 }
 
 fn payload(frame: &[u8]) -> &[u8] {
@@ -77,7 +88,8 @@ pub fn seeds(prefixes: &[&str]) -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for (pick, config) in (0..).zip(chosen(prefixes)) {
         let mut add = |route, codes: &[u8]| seeds.push([&[pick, route], codes].concat());
-        for messages in [sample(), vec![text(40_000)], vec![vec![0; 40_000]]] {
+        for messages in [sample(), vec![vec![b'a'; 40]], vec![text(40_000)], vec![vec![0; 40_000]]]
+        {
             let (wire, ends) = stream_of(&config, &messages);
             let starts = [header(&config).len()].into_iter().chain(ends.clone());
             let codes = starts.zip(ends).map(|(start, end)| payload(&wire[start..end]));

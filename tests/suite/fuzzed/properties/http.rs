@@ -2,10 +2,13 @@
 //!
 //! Each line of an input is a byte that picks a field, and that field's value.
 
-use std::{convert::Infallible, pin::pin, sync::LazyLock, task::Context, task::Poll, task::Waker};
+use std::{convert::Infallible, sync::LazyLock};
 
+use ::http::{
+    HeaderMap, HeaderValue, Request, Response, StatusCode,
+    header::{CONTENT_ENCODING, CONTENT_LENGTH},
+};
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Request, Response, StatusCode, header::CONTENT_ENCODING};
 use http_body_util::{BodyExt, Full};
 use tightwire::{
     Algorithm,
@@ -13,9 +16,9 @@ use tightwire::{
 };
 use tower::{Layer, ServiceExt, service_fn};
 
-use crate::support::*;
+use super::*;
 
-const FIELDS: [&str; 16] = [
+const FIELDS: [&str; 20] = [
     "accept-encoding",
     "tightwire-model",
     "available-dictionary",
@@ -32,24 +35,23 @@ const FIELDS: [&str; 16] = [
     "etag",
     "vary",
     "range",
+    "if-match",
+    "if-range",
+    "trailer",
+    "transfer-encoding",
 ];
 
-static SERVER: LazyLock<CompressionLayer> =
-    LazyLock::new(|| CompressionLayer::new().model(model()).dictionary(model(), "/*").unwrap());
+static SERVER: LazyLock<CompressionLayer> = LazyLock::new(|| {
+    CompressionLayer::new()
+        .codings(Algorithm::ALL.iter().copied())
+        .model(model())
+        .dictionary(model(), "/*")
+        .unwrap()
+});
 static CLIENT: LazyLock<DecompressionLayer> = LazyLock::new(|| {
     DecompressionLayer::new().codings(Algorithm::ALL.iter().copied()).accept_model(model())
 });
 static INTAKE: LazyLock<RequestDecompressionLayer> = LazyLock::new(RequestDecompressionLayer::new);
-
-/// Nothing here waits for I/O, so a future that yields is ready to go on at once.
-fn finish<T>(future: impl Future<Output = T>) -> T {
-    let (mut future, mut cx) = (pin!(future), Context::from_waker(Waker::noop()));
-    loop {
-        if let Poll::Ready(output) = future.as_mut().poll(&mut cx) {
-            return output;
-        }
-    }
-}
 
 fn fields(input: &[u8]) -> HeaderMap {
     let mut headers = HeaderMap::new();
@@ -57,7 +59,7 @@ fn fields(input: &[u8]) -> HeaderMap {
         if let [pick, value @ ..] = line
             && let Ok(value) = HeaderValue::from_bytes(value)
         {
-            headers.append(FIELDS[usize::from(*pick) % FIELDS.len()], value);
+            headers.append(FIELDS[usize::from(*pick) % 32 % FIELDS.len()], value);
         }
     }
     headers
@@ -65,7 +67,7 @@ fn fields(input: &[u8]) -> HeaderMap {
 
 pub fn check(input: &[u8]) {
     let Some((&status, input)) = input.split_first() else { return };
-    let (headers, body) = (fields(input), Bytes::from(text(100)));
+    let (headers, body) = (fields(input), Bytes::from(text(300)));
     let request = || {
         let mut request = Request::new(Full::new(body.clone()));
         *request.headers_mut() = headers.clone();
@@ -79,7 +81,9 @@ pub fn check(input: &[u8]) {
     });
     let Ok(response) = finish(CLIENT.layer(SERVER.layer(handler)).oneshot(request()));
     let received = finish(response.into_body().collect()).ok().map(|body| body.to_bytes());
-    assert!(received == Some(body.clone()) || headers.contains_key(CONTENT_ENCODING));
+    let is_wrong_len = headers.get(CONTENT_LENGTH).is_some_and(|len| len != "300");
+    let is_refused = received.is_none() && is_wrong_len;
+    assert!(received == Some(body.clone()) || is_refused || headers.contains_key(CONTENT_ENCODING));
 
     let reader = service_fn(async |request: Request<tightwire::http::Body<Full<Bytes>>>| {
         let _ = request.into_body().collect().await;
@@ -94,9 +98,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let id = model().id();
     [
         "\0@gzip;q=0.5, BR ; q=1.000, identity;q=0, *;q=0.1\nM\"tag\"\nNorigin".to_owned(),
-        format!("\0@tw-predict, tw-skrot-lzma;q=0.9, tw-bwt, zstd\nA{id}\nI100"),
+        format!("\0@tw-predict, tw-skrot-lzma;q=0.9, tw-bwt, zstd\nA{id}\nI300"),
         "\0Dcross-site\nEcors\nFhttps://a.example\nG*\nJtext/html; charset=utf-8".to_owned(),
         "\0Hx-gzip, identity, tw-sr\nLpublic, no-transform\nJimage/svg+xml".to_owned(),
+        "\x06@gzip\nKbytes 0-9/300\nM\"a,b\"\nPW/\"a,b~tw\"\nQ\"a,b\"\nObytes=0-9".to_owned(),
         "h@deflate, dcz\nB:AAAA:\nCW/\"tag\", \"other\"\nM\"tag\"\nN*".to_owned(),
     ]
     .map(String::into_bytes)

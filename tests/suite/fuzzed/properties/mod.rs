@@ -5,16 +5,24 @@ mod containers;
 mod decoders;
 mod http;
 mod models;
+mod nested;
 mod round_trip;
 
-use std::sync::LazyLock;
+use std::{
+    pin::pin,
+    sync::LazyLock,
+    task::{Context, Poll, Waker},
+};
 
 use tightwire::Config;
 
-use crate::support::*;
+use crate::{rule::Limits, support::*};
 
 /// The most that a target lets anything decode to.
 const LIMIT: usize = 200_000;
+const LIMITS: Limits = Limits { memory: 16 * MIB, output: LIMIT };
+/// A short piece is also repeated to this length, which brings out what each one costs.
+const REPEATED_LEN: usize = 16 << 10;
 /// Separates the pieces of an input. Unlike a length, it survives insertions and deletions.
 const SEPARATOR: &[u8] = b"\xfe\xca";
 
@@ -41,6 +49,7 @@ pub const TARGETS: &[Target] = &[
     Target { name: "model", check: models::check_file, seeds: models::file_seeds },
     Target { name: "train", check: models::check_training, seeds: models::training_seeds },
     Target { name: "http", check: http::check, seeds: http::seeds },
+    Target { name: "nested", check: nested::check, seeds: nested::seeds },
     Target { name: "round_trip", check: round_trip::check, seeds: round_trip::seeds },
     decoders!("predict", "predict"),
     decoders!("splay", "splay"),
@@ -66,6 +75,20 @@ fn pieces(mut input: &[u8]) -> Vec<Vec<u8>> {
     }
     pieces.push(input.to_vec());
     pieces
+}
+
+fn repeated(piece: &[u8]) -> Vec<u8> {
+    piece.repeat(REPEATED_LEN.div_ceil(piece.len().max(1)))
+}
+
+/// Nothing here waits for I/O, so a future that yields is ready to go on at once.
+fn finish<T>(future: impl Future<Output = T>) -> T {
+    let (mut future, mut cx) = (pin!(future), Context::from_waker(Waker::noop()));
+    loop {
+        if let Poll::Ready(output) = future.as_mut().poll(&mut cx) {
+            return output;
+        }
+    }
 }
 
 fn sample() -> Vec<Vec<u8>> {

@@ -1,0 +1,133 @@
+//! Small inputs that ask a reader for as much as they can, for the tests and the benchmark.
+
+use tightwire::{
+    Algorithm, Config,
+    wire::{ByteCompressor, MessageCompressor, MessageDecompressor},
+};
+
+/// A body that is `head`, any number of `unit`, and `tail`.
+pub struct Attack {
+    pub name: String,
+    pub algorithm: Algorithm,
+    /// Whether it is in the algorithm's own format, and not in our container.
+    pub raw: bool,
+    head: Vec<u8>,
+    unit: Vec<u8>,
+    tail: Vec<u8>,
+}
+
+impl Attack {
+    /// A body of about `len` bytes.
+    pub fn body(&self, len: usize) -> Vec<u8> {
+        [&self.head[..], &self.unit.repeat(len.div_ceil(self.unit.len())), &self.tail].concat()
+    }
+
+    pub fn parts(&self) -> [&[u8]; 3] {
+        [&self.head, &self.unit, &self.tail]
+    }
+
+    /// Its `Content-Encoding`.
+    pub fn coding(&self) -> String {
+        format!("{}{}", if self.raw { "" } else { "tw-" }, self.algorithm)
+    }
+}
+
+fn repeated(name: &str, algorithm: Algorithm, raw: bool, unit: Vec<u8>) -> Attack {
+    let name = format!("{algorithm}: {name}");
+    Attack { name, algorithm, raw, head: Vec::new(), unit, tail: Vec::new() }
+}
+
+/// One stream that is nothing but frames of `code`.
+fn frames(name: &str, algorithm: Algorithm, code: &[u8]) -> Attack {
+    let unit = [&[code.len() as u8], code].concat();
+    Attack {
+        head: header(algorithm, 0),
+        tail: vec![0xff],
+        ..repeated(name, algorithm, false, unit)
+    }
+}
+
+/// The header of a stream with no checks.
+fn header(algorithm: Algorithm, size_log: u8) -> Vec<u8> {
+    let mut header = stream(&algorithm.into(), b"")[..7].to_vec();
+    header[5] = size_log;
+    header.extend((crc32c::crc32c(&header) as u16).to_le_bytes());
+    header
+}
+
+/// A whole stream of one message, with no checks.
+pub fn stream(config: &Config, message: &[u8]) -> Vec<u8> {
+    let (mut compressor, mut wire) =
+        (MessageCompressor::new(config.clone().checks(false)), Vec::new());
+    compressor.compress(message, &mut wire).and(compressor.finish(&mut wire)).unwrap();
+    wire
+}
+
+pub fn member(algorithm: Algorithm, plain: &[u8]) -> Vec<u8> {
+    let (mut compressor, mut wire) = (ByteCompressor::raw(algorithm).unwrap(), Vec::new());
+    compressor.compress(plain, &mut wire).and(compressor.finish(&mut wire)).unwrap();
+    wire
+}
+
+/// The largest tables or window that the HTTP layers and the tunnel allow by default.
+pub fn largest(algorithm: Algorithm) -> Config {
+    let sizes = [16 << 20, 8 << 20].into_iter();
+    sizes
+        .filter_map(|size| Config::new(algorithm).memory(size).ok())
+        .next()
+        .unwrap_or(algorithm.into())
+}
+
+/// An rzip code of "a" and then `2^depth` copies of length zero.
+pub fn rzip_copies_of_nothing(depth: u8) -> Vec<u8> {
+    let doublings = (b'A'..b'A' + depth).flat_map(|name| [name, name + 1, name + 1]);
+    doublings.chain([b'A' + depth]).chain(*b"xyx~0y00~~aA").collect()
+}
+
+/// A code that picks the largest learner of a block coded alone, and ends there.
+fn predict_nothing() -> Vec<u8> {
+    let is_empty_message = |code: &[u8; 3]| {
+        let wire = [&header(Algorithm::Predict, 0)[..], &[3], code].concat();
+        let message = MessageDecompressor::new(Config::default()).decompress(&mut &wire[..]);
+        message.is_ok_and(|message| message.is_some_and(|message| message.is_empty()))
+    };
+    let mut codes = (0xfc00..=u16::MAX).rev().map(u16::to_be_bytes).map(|[a, b]| [0xff, a, b]);
+    codes.find(is_empty_message).unwrap().to_vec()
+}
+
+/// Four deflate blocks that each describe a code, and then end (RFC 1951, section 3.2.7).
+fn deflate_tables_for_nothing() -> Vec<u8> {
+    let code_lengths = (0..18).map(|place| (u32::from(place == 2 || place == 17), 3));
+    let zeros_then_two_ones = [(1, 1), (127, 7), (1, 1), (107, 7), (0, 2)];
+    let block = [(0b100, 3), (0, 10), (14, 4)].into_iter().chain(code_lengths);
+    let block = block.chain(zeros_then_two_ones).chain([(0, 1)]);
+    let bits = block.flat_map(|(value, len)| (0..len).map(move |bit| (value >> bit) as u8 & 1));
+    let bits = bits.collect::<Vec<_>>().repeat(4);
+    bits.chunks(8).map(|byte| byte.iter().rfold(0, |sum, bit| sum << 1 | bit)).collect()
+}
+
+pub fn attacks() -> Vec<Attack> {
+    use Algorithm::{Deflate, Gzip, Predict, Rzip, Sr, Zstd};
+    let mut attacks = Vec::new();
+    for &algorithm in Algorithm::ALL {
+        let unit = [&b"a"[..], &[b'a'; 100]].map(|message| stream(&largest(algorithm), message));
+        attacks.push(repeated("tiny streams", algorithm, false, unit.concat()));
+    }
+    for algorithm in [Predict, Sr] {
+        let sized = |log: u32| stream(&Config::new(algorithm).memory(1 << log).unwrap(), b"a");
+        attacks.push(repeated("sizes in turn", algorithm, false, [24, 23].map(sized).concat()));
+    }
+    for algorithm in [Gzip, Zstd] {
+        attacks.push(repeated("tiny members", algorithm, true, member(algorithm, b"a")));
+    }
+    attacks.extend([
+        frames("copies of nothing", Rzip, &rzip_copies_of_nothing(15)),
+        frames("empty codes", Rzip, b"~~"),
+        frames("empty codes", Predict, &predict_nothing()),
+        Attack {
+            tail: vec![0x03, 0x00],
+            ..repeated("tables for nothing", Deflate, true, deflate_tables_for_nothing())
+        },
+    ]);
+    attacks
+}
