@@ -12,7 +12,11 @@ mod bulk;
 #[path = "../../src/bin/tightwire/compare/coders.rs"]
 mod coders;
 mod corpus;
+mod events;
 mod growth;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/suite/hostile.rs"]
+mod hostile;
 mod http;
 mod load;
 mod predict;
@@ -20,6 +24,7 @@ mod predict;
 #[path = "../../tests/suite/process.rs"]
 mod process;
 mod queue;
+mod siege;
 mod skrot;
 mod sockets;
 mod timing;
@@ -40,6 +45,8 @@ const SECTIONS: &[(&str, Section)] = &[
     ("bwt", bulk::bwt),
     ("skrot", skrot::run),
     ("http", http::run),
+    ("siege", siege::run),
+    ("events", events::run),
     ("sockets", sockets::run),
     ("queue", queue::run),
     ("tunnel", tunnel::run),
@@ -51,6 +58,9 @@ const SECTIONS: &[(&str, Section)] = &[
 fn main() -> Result<()> {
     if env::args().any(|word| word == load::SERVER_FLAG) {
         return load::serve();
+    }
+    if env::args().any(|word| word == siege::SERVER_FLAG) {
+        return siege::serve();
     }
     let is_section = |word: &String| SECTIONS.iter().any(|(name, _)| name == word);
     let words = env::args().skip(1).filter(|word| !word.starts_with("--"));
@@ -64,6 +74,9 @@ fn main() -> Result<()> {
     let corpus = if corpus.join("corpus").is_dir() { corpus.join("corpus") } else { corpus };
     ensure!(corpus.is_dir(), "{} is neither a folder nor a section", corpus.display());
 
+    if env::args().any(|word| word == events::SERVER_FLAG) {
+        return events::serve(&corpus);
+    }
     for (name, run) in SECTIONS
         .iter()
         .filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|word| word == name))
