@@ -167,6 +167,9 @@ impl Config {
     /// The most memory that a peer's header may ask for. The default is 64 MiB, or what this
     /// configuration's own output needs if that is more. An envelope has no such header: the memory
     /// for one follows its length, which [`max_message`](Self::max_message) bounds.
+    ///
+    /// It also bounds the tables that are kept from one stream of a connection for the next. See
+    /// [`Limit::Setup`](crate::Limit::Setup).
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.max_memory = Some(bytes);
         self

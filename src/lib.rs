@@ -35,11 +35,12 @@
 //! # Features
 //!
 //! `predict`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the features
-//! are on by default, so a library should turn the defaults off and name what it needs.
+//! but `reqwest` are on by default, so a library should turn the defaults off and name what it needs.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
 //! | `http` | the `http` module |
+//! | `reqwest` | the client layers of `http` as middleware for reqwest |
 //! | `queue` | the `queue` module |
 //! | `nats` | `queue::nats`, on async-nats |
 //! | `gzip` | the algorithms `gzip` and `deflate` |
@@ -79,4 +80,5 @@ pub use crate::{
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/http.md")]
 #[doc = include_str!("../docs/queues.md")]
+#[cfg_attr(feature = "reqwest", doc = include_str!("../docs/reqwest.md"))]
 struct Manual;

@@ -101,6 +101,11 @@ pub(crate) trait ReadStream: Send {
         false
     }
 
+    /// Whether a read of any input may decode megabytes before it gives the first of them.
+    fn runs_ahead(&self) -> bool {
+        false
+    }
+
     /// Makes a reader that is at an end as good as new.
     #[allow(dead_code, reason = "only the HTTP layers and the standard codings reuse readers")]
     fn restart(&mut self) {}
@@ -193,6 +198,11 @@ pub(crate) trait Spec: Sync {
     /// Whether decoding a byte can take tens of nanoseconds.
     fn is_slow(&self) -> bool {
         true
+    }
+
+    /// Whether a short code may decode to megabytes before its length can be refused.
+    fn runs_ahead(&self, _size_log: u8) -> bool {
+        false
     }
 
     /// The bytes of state that a reader of the raw format needs, where the format fixes that.

@@ -197,7 +197,10 @@ impl Negotiator {
                     .as_ref()
                     .is_some_and(|offer| offer.is_usable(request, response)),
             };
-            qualifies.then_some((weight, !(*is_predict && is_large)))
+            // Even at its leanest, `br` holds the most while an event stream waits.
+            let goes_last =
+                *is_predict && is_large || shape == Shape::Events && encoder.token == "br";
+            qualifies.then_some((weight, !goes_last))
         };
         // The last of equals wins, hence the reversal.
         let ranked = self

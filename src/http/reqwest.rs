@@ -15,11 +15,10 @@ use crate::{algorithm::STEP_LEN, io::offload};
 /// Add it with `reqwest_middleware::ClientBuilder::with`.
 ///
 /// ```
-/// use tightwire::{Config, http::{DecompressionLayer, RequestCompressionLayer}};
+/// use tightwire::http::DecompressionLayer;
 ///
 /// let client = reqwest_middleware::ClientBuilder::new(reqwest::Client::new())
 ///     .with(DecompressionLayer::new())
-///     .with(RequestCompressionLayer::new(Config::default()))
 ///     .build();
 /// ```
 #[async_trait]

@@ -10,7 +10,7 @@ use tokio::{runtime::Handle, sync::oneshot};
 use super::offload::offload;
 use crate::{
     Error, Result,
-    algorithm::STEP_LEN,
+    algorithm::{STEP_LEN, take_up_to},
     error::Fuse,
     wire::{ByteCompressor, ByteDecompressor, Stats},
     work,
@@ -38,9 +38,6 @@ pub(crate) enum Coder {
     Decompress(ByteDecompressor),
 }
 
-/// A piece of work that needs no input, and so can be sent to another thread.
-type Work = fn(&mut Coder, &mut Vec<u8>) -> Result<()>;
-
 impl Coder {
     /// Does a bounded piece of work, and says whether the same cue may have more.
     fn step(&mut self, cue: Cue, input: &mut &[u8], out: &mut Vec<u8>) -> Result<bool> {
@@ -67,15 +64,16 @@ impl Coder {
         Ok(())
     }
 
-    /// What must be done first, if that is too much for a runtime's thread.
-    fn heavy_work(&self, cue: Cue, input_len: usize) -> Option<Work> {
-        let heavy = match self {
+    /// If the next step is too much for a runtime's thread, the part of `input` that it needs.
+    fn heavy_step<'a>(&self, cue: Cue, input: &'a [u8]) -> Option<&'a [u8]> {
+        match self {
             Self::Compress(compressor) => {
-                compressor.is_heavy(cue != Cue::Data && input_len <= STEP_LEN)
+                compressor.is_heavy(cue != Cue::Data && input.len() <= STEP_LEN).then_some(&[])
             }
-            Self::Decompress(decompressor) => decompressor.is_heavy(),
-        };
-        heavy.then_some(|coder, out| coder.step(Cue::Pause, &mut &[][..], out).map(drop))
+            Self::Decompress(decompressor) if decompressor.is_heavy() => Some(&[]),
+            Self::Decompress(decompressor) => (decompressor.runs_ahead() && !input.is_empty())
+                .then(|| &input[..input.len().min(STEP_LEN)]),
+        }
     }
 
     fn stats(&self) -> Stats {
@@ -89,15 +87,24 @@ impl Coder {
 #[derive(Debug)]
 enum Place {
     Here(Coder),
-    /// On the blocking pool, from which it returns with its output.
-    Away(oneshot::Receiver<(Coder, Result<Vec<u8>>)>),
+    /// On the blocking pool, from which it returns.
+    Away(oneshot::Receiver<Returned>),
     Gone,
+}
+
+#[derive(Debug)]
+struct Returned {
+    coder: Coder,
+    taken: usize,
+    output: Result<Vec<u8>>,
 }
 
 /// A coder and its output.
 #[derive(Debug)]
 pub(crate) struct Engine {
     place: Place,
+    /// Whether a step that was `Pending` is sure to be given the same input again.
+    pub(super) input_is_kept: bool,
     output: Vec<u8>,
     taken: usize,
     /// Work that no yield has made up for yet.
@@ -109,7 +116,15 @@ pub(crate) struct Engine {
 impl Engine {
     pub(crate) fn new(coder: Coder) -> Self {
         let (fuse, stats) = (Fuse::default(), Stats::default());
-        Self { place: Place::Here(coder), output: Vec::new(), taken: 0, owed: 0, fuse, stats }
+        Self {
+            place: Place::Here(coder),
+            input_is_kept: true,
+            output: Vec::new(),
+            taken: 0,
+            owed: 0,
+            fuse,
+            stats,
+        }
     }
 
     /// Does a bounded piece of work, and says whether the same cue may have more. Nothing is taken
@@ -143,25 +158,27 @@ impl Engine {
     ) -> Poll<Result<bool>> {
         if let Place::Here(coder) = &mut self.place {
             let heavy = coder
-                .heavy_work(cue, input.len())
-                .and_then(|work| Some((work, Handle::try_current().ok()?)));
-            let Some((work, runtime)) = heavy else {
+                .heavy_step(cue, input)
+                .filter(|needed| needed.is_empty() || self.input_is_kept)
+                .and_then(|needed| Some((Handle::try_current().ok()?, needed.to_vec())));
+            let Some((runtime, needed)) = heavy else {
                 return Poll::Ready(coder.step(cue, input, &mut self.output));
             };
             if let Some(mut coder) = self.take_coder() {
                 self.place = Place::Away(offload(&runtime, move || {
-                    let mut out = Vec::new();
-                    let result = work(&mut coder, &mut out);
-                    (coder, result.map(|()| out))
+                    let (mut unread, mut out) = (&needed[..], Vec::new());
+                    let output = coder.step(Cue::Pause, &mut unread, &mut out).map(|_| out);
+                    Returned { coder, taken: needed.len() - unread.len(), output }
                 }));
             }
         }
         let Place::Away(task) = &mut self.place else { return Poll::Ready(Err(Error::Finished)) };
         let returned = ready!(Pin::new(task).poll(cx));
         self.place = Place::Gone;
-        let (coder, output) = returned.map_err(|_| Error::runtime_stopped())?;
+        let Returned { coder, taken, output } = returned.map_err(|_| Error::runtime_stopped())?;
         self.place = Place::Here(coder);
         self.output.append(&mut output?);
+        take_up_to(input, taken);
         Poll::Ready(Ok(true))
     }
 

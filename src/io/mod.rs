@@ -34,8 +34,9 @@
 //! # Fairness
 //!
 //! A poll does about 64 KiB of work and then yields, and setting up tables counts as work. A longer
-//! `bwt` block, and a reader's tables of over 4 MiB, go to tokio's blocking pool, one for each core
-//! at a time. The highest levels of `br` and `zstd` can take a tenth of a second for 64 KiB.
+//! `bwt` block, and a reader's tables or `br` window of over 4 MiB, go to tokio's blocking pool, one
+//! for each core at a time. The highest levels of `br` and `zstd` can take a tenth of a second for
+//! 64 KiB.
 //!
 //! # Cancel safety
 //!

@@ -106,7 +106,10 @@ pub(super) struct Push {
 
 impl Push {
     pub(super) fn new(coder: Coder) -> Self {
-        Self { engine: Engine::new(coder), shutting_down: false }
+        let mut engine = Engine::new(coder);
+        // A write that was `Pending` may be followed by one of other bytes.
+        engine.input_is_kept = false;
+        Self { engine, shutting_down: false }
     }
 
     fn poll_drain(

@@ -59,6 +59,9 @@ impl<R> Reader<R> {
 
     /// Ends with the first stream or member, instead of decompressing any that follow until the
     /// source ends. [`unused`](Self::unused) then has what was read beyond it.
+    ///
+    /// Our container, `gzip`, `deflate`, `br` and `zstd` mark their ends. The raw formats of
+    /// `splay`, `sr`, `rzip` and Skrót end only with their source.
     #[must_use]
     pub fn single_stream(mut self) -> Self {
         self.pull.single_stream = true;

@@ -237,6 +237,10 @@ impl ByteDecompressor {
         !self.fuse.is_blown() && self.reader.is_heavy()
     }
 
+    pub(crate) fn runs_ahead(&self) -> bool {
+        !self.fuse.is_blown() && self.reader.runs_ahead()
+    }
+
     /// Makes a decompressor that has finished well as good as new, or says that it cannot.
     #[cfg(feature = "http")]
     pub(crate) fn restart(&mut self) -> bool {

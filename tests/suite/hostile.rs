@@ -63,8 +63,8 @@ pub fn stream(config: &Config, message: &[u8]) -> Vec<u8> {
     wire
 }
 
-pub fn member(algorithm: Algorithm, plain: &[u8]) -> Vec<u8> {
-    let (mut compressor, mut wire) = (ByteCompressor::raw(algorithm).unwrap(), Vec::new());
+pub fn member(config: impl Into<Config>, plain: &[u8]) -> Vec<u8> {
+    let (mut compressor, mut wire) = (ByteCompressor::raw(config).unwrap(), Vec::new());
     compressor.compress(plain, &mut wire).and(compressor.finish(&mut wire)).unwrap();
     wire
 }
@@ -120,7 +120,16 @@ pub fn attacks() -> Vec<Attack> {
     for algorithm in [Gzip, Zstd] {
         attacks.push(repeated("tiny members", algorithm, true, member(algorithm, b"a")));
     }
+    // Too long for the smallest learner to remember, and short enough for gzip to.
+    let scrambled = (0..16_384u32).map(|n| crc32c::crc32c(&n.wrapping_pow(3).to_le_bytes()) as u8);
+    let block = scrambled.collect::<Vec<_>>().repeat(4);
+    let stored = [&[0xf4, 0x80, 0x80, 0x04], &block[..]].concat();
     attacks.extend([
+        Attack {
+            head: header(Predict, 14),
+            tail: vec![0xff],
+            ..repeated("noise to learn from", Predict, false, stored)
+        },
         frames("copies of nothing", Rzip, &rzip_copies_of_nothing(15)),
         frames("empty codes", Rzip, b"~~"),
         frames("empty codes", Predict, &predict_nothing()),

@@ -343,6 +343,26 @@ fn a_large_bwt_block_goes_to_the_blocking_pool_and_small_bodies_do_not() {
 }
 
 #[tokio::test]
+async fn what_is_decoded_on_the_blocking_pool_survives_dropped_reads_and_ends_in_its_place() {
+    let large = |algorithm| Config::new(algorithm).memory(16 * MIB).unwrap();
+    let formats = [(Algorithm::Brotli, true), (Algorithm::Brotli, false), (Algorithm::Sr, false)];
+    for format in formats.map(|(algorithm, raw)| Format { config: large(algorithm), raw }) {
+        let plain = [text(300_000), noise(100_000), vec![0; MIB]].concat();
+        let wire = [&format.compress(&plain).await[..], b"next"].concat();
+        let (mut reader, mut read) = (format.reader(&wire[..]).single_stream(), Vec::new());
+        while reader.read_buf(&mut read).now_or_never().transpose().unwrap() != Some(0) {}
+        assert!(read == plain && reader.unused() == b"next", "{format:?}");
+
+        let mut writer = Writer::decompress(Vec::new(), Config::default());
+        if format.raw {
+            writer = Writer::decompress_raw(Vec::new(), &format.config).unwrap();
+        }
+        writer.write_all(&wire[..wire.len() - 4]).await.and(writer.shutdown().await).unwrap();
+        assert!(writer.into_inner() == plain, "{format:?}");
+    }
+}
+
+#[tokio::test]
 async fn an_idle_connection_holds_no_tables_or_buffers() {
     for config in configs() {
         let (near, _far) = tokio::io::duplex(64);

@@ -12,8 +12,10 @@ use crate::{
     algorithm::{Params, Setting},
 };
 
-/// The level and window of a lean writer.
-const LEAN: (i32, u8) = (2, 13);
+/// The level and window of a lean writer: the smallest state that still remembers earlier flushes.
+const LEAN: (i32, u8) = (2, 14);
+/// The library keeps ten times the most that it has held unflushed, so a lean writer holds little.
+const LEAN_PIECE_LEN: usize = 512;
 
 #[derive(Clone, Copy)]
 pub(in crate::algorithm) struct Brotli;
@@ -25,12 +27,14 @@ impl Coding for Brotli {
     const WINDOW_LOGS: Setting<u8> = Setting { range: 18..=24, default: 22 };
     /// An empty last meta-block (RFC 7932, section 9.2).
     const CLOSING: &'static [u8] = &[0x03];
+    const FILLS_WINDOW_FIRST: bool = true;
 
     fn encoder(self, params: &Params, _: bool) -> Result<Box<dyn Encode>> {
         let (level, window_log) = if params.lean { LEAN } else { (params.level, params.size_log) };
         let quality = Level::Precise(level);
-        let params = EncoderParams::default().quality(quality).window_size(window_log.into());
-        Ok(Box::new(Encoder { params, member: None }))
+        let settings = EncoderParams::default().quality(quality).window_size(window_log.into());
+        let encoder = Encoder { params: settings, member: None };
+        Ok(if params.lean { Box::new(Lean(encoder)) } else { Box::new(encoder) })
     }
 
     fn decoder(self, _: &Params, _: Start) -> Result<Box<dyn DecodeV2 + Send>> {
@@ -97,5 +101,16 @@ impl Encode for Encoder {
             self.member = None;
         }
         Ok(())
+    }
+}
+
+struct Lean(Encoder);
+
+impl Encode for Lean {
+    fn encode(&mut self, input: &[u8], then: Then, out: &mut Vec<u8>) -> Result<()> {
+        input
+            .chunks(LEAN_PIECE_LEN)
+            .try_for_each(|piece| self.0.encode(piece, Then::Flush, out))?;
+        if then == Then::Finish { self.0.encode(&[], then, out) } else { Ok(()) }
     }
 }

@@ -214,6 +214,14 @@ impl<C: Coding> ReadStream for Members<C> {
         self.place == Place::After && self.prefix.is_empty()
     }
 
+    fn is_heavy(&self) -> bool {
+        self.has_output && self.runs_ahead()
+    }
+
+    fn runs_ahead(&self) -> bool {
+        self.is_inside() && super::runs_ahead::<C>(self.window.min(self.max_output.1))
+    }
+
     fn restart(&mut self) {
         if self.window > MAX_KEPT_WINDOW {
             self.drop_decoder();

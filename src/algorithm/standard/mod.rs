@@ -39,6 +39,8 @@ trait Coding: Copy + Send + Sync + 'static {
     /// What would end a member after any flush, for a coding whose reader reserves memory on the
     /// word of a block that has only begun. Our streams must be able to end there.
     const CLOSING: &'static [u8] = &[];
+    /// Whether the library fills its whole window before it gives any output.
+    const FILLS_WINDOW_FIRST: bool = false;
 
     /// Raw output carries the coding's own check; our containers have theirs.
     fn encoder(self, params: &Params, raw: bool) -> Result<Box<dyn Encode>>;
@@ -93,6 +95,11 @@ fn backend(error: impl ToString) -> Error {
     Error::Backend { reason: error.to_string() }
 }
 
+/// Filling a window of over 4 MiB takes milliseconds.
+fn runs_ahead<C: Coding>(window: u64) -> bool {
+    C::FILLS_WINDOW_FIRST && window > 4 << 20
+}
+
 /// Output space to offer a library for `input_len` more bytes.
 fn room_for(input_len: usize) -> usize {
     (input_len + 256).clamp(1024, STEP_LEN)
@@ -139,6 +146,10 @@ impl<C: Coding> Spec for C {
 
     fn is_slow(&self) -> bool {
         false
+    }
+
+    fn runs_ahead(&self, size_log: u8) -> bool {
+        runs_ahead::<C>(1 << size_log)
     }
 
     fn takes_model(&self) -> bool {

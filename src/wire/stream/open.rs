@@ -45,6 +45,7 @@ pub(super) struct Stream {
     workers: Option<Workers<Job, Frame<Vec<u8>>>>,
     buffer: Vec<u8>,
     is_slow: bool,
+    runs_ahead: bool,
     pub(super) inside_message: bool,
 }
 
@@ -72,6 +73,7 @@ impl Stream {
             params,
             buffer: Vec::new(),
             is_slow: header.algorithm.spec().is_slow(),
+            runs_ahead: header.algorithm.spec().runs_ahead(header.size_log),
             inside_message: false,
         })
     }
@@ -117,6 +119,7 @@ impl Stream {
         }
         let declared_len = || self.header.algorithm.spec().declared_len(frame.payload);
         self.decompressor.is_none() && spares.setup_len(self.header, &self.params) > HEAVY_SETUP_LEN
+            || self.runs_ahead
             || self.block_len > STEP_LEN
                 && frame.head.kind == Kind::Coded
                 && declared_len() > Some(STEP_LEN)

@@ -113,6 +113,16 @@ async fn small_and_streaming_bodies_get_predict_and_large_ones_zstd() {
 }
 
 #[tokio::test]
+async fn an_event_stream_gets_br_only_for_want_of_another_coding() {
+    for (offer, expected) in [("gzip, deflate, br", "gzip"), ("br", "br")] {
+        let events = response(&[("content-type", "Text/Event-Stream; a=b")], dribble(text(99)));
+        let asked = request(&[("accept-encoding", offer)], ());
+        let reply = through(&CompressionLayer::new(), asked, events).await;
+        assert_eq!(field(&reply, "content-encoding"), expected);
+    }
+}
+
+#[tokio::test]
 async fn vary_gains_accept_encoding_once_and_keeps_the_rest() {
     let cases: &[(Fields<'_>, &str)] = &[
         (&[], "accept-encoding"),

@@ -125,6 +125,17 @@ fn the_example_client_talks_to_the_example_server() {
     );
 }
 
+#[cfg(feature = "reqwest")]
+#[test]
+#[ignore = "needs the examples, which a run of one test target does not build"]
+fn the_reqwest_example_talks_to_the_example_server() {
+    let site = Site::start();
+    let mut client = example("reqwest");
+    client.env("NO_PROXY", "*").arg(&site.url).arg(site.folder.path().join("model"));
+    let output = run_for_text(&mut client);
+    assert!(output.contains("680 bytes echoed") && output.contains(r#""tick":2"#), "{output}");
+}
+
 /// Asks until the browser has fetched the dictionary, which it does when it is idle. The result
 /// goes to the console, which is the one channel that works in real time with no driver.
 const PAGE: &str = r#"<!doctype html><script type="module">

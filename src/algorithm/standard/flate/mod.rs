@@ -18,8 +18,8 @@ use crate::{
 
 pub(in crate::algorithm) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b, 0x08];
 const WINDOW_LOG: u8 = 15;
-/// The library takes four times its window, beside 240 KiB that cannot be set.
-const LEAN_WINDOW_LOG: u8 = 13;
+/// The library takes four times its window, beside about 200 KiB that cannot be set.
+const LEAN_WINDOW_LOG: u8 = 14;
 /// On JSON, logs, XML and prose, a [`ShortEncoder`] is within a percent of the library's level 6.
 const SHORT_LEVELS: RangeInclusive<i32> = 1..=6;
 
