@@ -131,7 +131,6 @@ pub(crate) struct Params {
     pub(crate) size_log: u8,
     pub(crate) primer: Option<Arc<Primer>>,
     /// For a writer that stays open and mostly idle, so that its memory matters most.
-    #[allow(dead_code, reason = "only optional algorithms have tables beside their size")]
     pub(crate) lean: bool,
 }
 
@@ -193,6 +192,11 @@ pub(crate) trait Spec: Sync {
     /// What making a decompressor costs before it has read anything, as bytes of tables.
     fn setup_len(&self, params: &Params) -> usize {
         self.reader_memory(params.size_log).unwrap_or(0)
+    }
+
+    /// The bytes that a decompressor keeps to itself between streams.
+    fn idle_len(&self, params: &Params) -> usize {
+        self.setup_len(params)
     }
 
     /// Whether decoding a byte can take tens of nanoseconds.

@@ -1,9 +1,6 @@
 //! What a stranger's bytes can cost, with no transport and on connections.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering},
-};
+use std::sync::atomic::Ordering;
 
 use futures_util::TryStreamExt;
 use tightwire::{
@@ -72,10 +69,27 @@ fn a_file_of_very_many_short_streams_in_every_algorithm_reads() {
 }
 
 #[test]
-fn a_new_stream_every_64_kb_pays_for_any_tables() {
-    let configs = [largest(Algorithm::Predict), largest(Algorithm::Sr)];
-    let wire = configs.map(|config| stream(&config, &text(64_000))).concat().repeat(30);
-    assert_eq!(LIMITS.read_messages(&Config::default(), &wire, 1500), Ok(60 * 64_000));
+fn streams_of_the_largest_tables_read_in_turn_with_ordinary_ones() {
+    let trained = Model::train(events(8, 20_000)).unwrap();
+    for large in
+        [largest(Algorithm::Sr), largest(Algorithm::Predict).model(trained.clone()).unwrap()]
+    {
+        for len in [1, 64_000] {
+            let configs = [large.clone(), Algorithm::Predict.into(), Algorithm::Zstd.into()];
+            let wire = configs.map(|config| stream(&config, &text(len))).concat().repeat(20);
+            let reader = LIMITS.on(&Config::default().accept_model(trained.clone()));
+            let (messages, ending) = read_messages(&reader, &wire, 1500);
+            assert_eq!((messages.len(), ending), (60, Ok(())), "{large:?}");
+        }
+    }
+}
+
+#[test]
+fn cheap_output_buys_few_tables() {
+    let zeros = |log: u32| stream(&Config::default().memory(1 << log).unwrap(), &[0; 48 << 10]);
+    let result =
+        LIMITS.read_messages(&Config::default(), &[24, 23].map(zeros).concat().repeat(99), 99);
+    assert!(matches!(result, Err(Error::LimitExceeded { limit: Limit::Setup, .. })));
 }
 
 #[test]
@@ -121,6 +135,11 @@ fn envelopes_that_take_turns_or_fail_set_nothing_up_again() {
         Packer::new(&config).pack(&[b'a'; 200], &mut envelope).unwrap();
         envelopes.extend([envelope[..envelope.len() - 1].to_vec(), envelope]);
     }
+    // A zstd frame of one byte that declares a window of 2 MiB, against a model.
+    let mut windowed = Vec::new();
+    let zstd = Config::new(Algorithm::Zstd).model(model()).unwrap();
+    Packer::new(zstd).pack(&[b'a'; 200], &mut windowed).unwrap();
+    envelopes.push([&windowed[..6], &[0x00, 0x58, 0x09, 0, 0, b'a']].concat());
     // Predict's flags for its largest learner.
     envelopes.push(vec![0x81, 0, 0, 0, 0, 0xff, 0xff, 0xff]);
     let reader =
@@ -129,7 +148,10 @@ fn envelopes_that_take_turns_or_fail_set_nothing_up_again() {
     for (round, envelope) in (0..3).flat_map(|round| envelopes.iter().map(move |one| (round, one)))
     {
         let work = work_of(|| drop(unpacker.unpack(envelope, &mut Vec::new())));
-        assert!(round < 2 || work < 20_000, "{work} for {envelope:x?}");
+        assert!(
+            round < 2 || work < if envelope[0] == 0x86 { 20_000 } else { 5000 },
+            "{work} for {envelope:x?}"
+        );
     }
 }
 
@@ -173,14 +195,7 @@ fn a_brotli_stream_cannot_end_in_a_block_that_it_only_declared() {
 
 #[tokio::test]
 async fn setting_up_makes_a_task_yield() {
-    let turns = Arc::new(AtomicUsize::new(0));
-    let counter = turns.clone();
-    tokio::spawn(async move {
-        loop {
-            counter.fetch_add(1, Ordering::Relaxed);
-            tokio::task::yield_now().await;
-        }
-    });
+    let turns = count_turns();
     let sized = |algorithm| stream(&Config::new(algorithm).memory(4 * MIB).unwrap(), b"a");
     let wire = [Algorithm::Predict, Algorithm::Sr].map(sized).concat();
     let mut reader = Reader::decompress(&wire[..], Config::default());

@@ -1,9 +1,6 @@
 //! The codec under `Framed`, `FramedRead` and `FramedWrite`.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering},
-};
+use std::sync::atomic::Ordering;
 
 use bytes::{Bytes, BytesMut};
 use futures_util::{FutureExt, SinkExt, StreamExt, TryStreamExt};
@@ -120,14 +117,7 @@ async fn sends_and_receives_dropped_at_any_point_leave_messages_whole() {
 
 #[tokio::test(flavor = "current_thread")]
 async fn a_64_mib_transfer_lets_other_tasks_run() {
-    let turns = Arc::new(AtomicUsize::new(0));
-    let counter = turns.clone();
-    tokio::spawn(async move {
-        loop {
-            counter.fetch_add(1, Ordering::Relaxed);
-            tokio::task::yield_now().await;
-        }
-    });
+    let turns = count_turns();
     let (near, mut far) = tokio::io::duplex(128 * MIB);
     let mut writer = FramedWrite::new(near, Codec::predict());
     let message = Bytes::from(text(4096).repeat(4));

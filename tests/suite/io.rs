@@ -281,14 +281,7 @@ async fn the_limit_is_exact() {
 
 #[tokio::test(flavor = "current_thread")]
 async fn always_ready_input_does_not_starve_another_task() {
-    let turns = Arc::new(AtomicUsize::new(0));
-    let counter = turns.clone();
-    tokio::spawn(async move {
-        loop {
-            counter.fetch_add(1, Ordering::Relaxed);
-            tokio::task::yield_now().await;
-        }
-    });
+    let turns = count_turns();
     for format in formats() {
         let len = if format.config.algorithm() == Algorithm::Zstd { 64 * MIB } else { 4 * MIB };
         turns.store(0, Ordering::Relaxed);

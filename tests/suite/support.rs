@@ -4,7 +4,10 @@ use std::{
     fs, io,
     path::{Path, PathBuf},
     pin::Pin,
-    sync::LazyLock,
+    sync::{
+        Arc, LazyLock,
+        atomic::{AtomicUsize, Ordering},
+    },
     task::{Context, Poll, ready},
     time::Duration,
 };
@@ -211,6 +214,19 @@ pub fn inner(error: &io::Error) -> Error {
 /// Turns a hang into a failure. It is far too long to be a test of speed.
 pub async fn without_hanging<T>(work: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(300), work).await.expect("it hung")
+}
+
+/// Starts a task that counts the turns that it gets.
+pub fn count_turns() -> Arc<AtomicUsize> {
+    let turns = Arc::new(AtomicUsize::new(0));
+    let counter = turns.clone();
+    tokio::spawn(async move {
+        loop {
+            counter.fetch_add(1, Ordering::Relaxed);
+            tokio::task::yield_now().await;
+        }
+    });
+    turns
 }
 
 /// Moves at most `limit` bytes at a time, and is `Pending` before every call.

@@ -81,6 +81,10 @@ impl Spec for Predict {
         }
     }
 
+    fn idle_len(&self, params: &Params) -> usize {
+        self.reader_memory(params.size_log).unwrap_or(0)
+    }
+
     fn takes_model(&self) -> bool {
         true
     }

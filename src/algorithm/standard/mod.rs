@@ -219,7 +219,11 @@ impl<C: Coding> Decompress for BlockDecoder<C> {
         }
         self.members.expect_at_most(Limit::Message, max_len as u64);
         let decoded = self.decode(code, max_len, out);
-        self.members.restart();
+        // Such a library also takes its window on a header's word, and is cheap to make again.
+        if C::FILLS_WINDOW_FIRST {
+            self.members.restart();
+        }
+        self.members.start_over();
         decoded
     }
 

@@ -10,14 +10,17 @@ use crate::{
     algorithm::{Decompress, Params},
 };
 
-/// The bytes of tables that each byte in or out pays for: a 64 KiB stream pays for 16 MiB.
-const PAID_PER_BYTE: u64 = 256;
+/// The bytes of tables that each byte in or out pays for: a 64 KiB stream pays for 1 MiB.
+const PAID_PER_BYTE: u64 = 16;
 /// The debt that is allowed, as a multiple of the memory limit.
 const CREDIT: u64 = 2;
+/// Room beyond the memory limit, so that the default tables can stay beside the largest.
+const EXTRA_ROOM: u64 = 3 << 20;
 
 struct Spare {
     header: Header,
-    setup_len: u64,
+    idle_len: u64,
+    price: u64,
     decompressor: Box<dyn Decompress>,
 }
 
@@ -58,22 +61,24 @@ impl Spares {
             return Ok(decompressor);
         }
         Limit::Setup.check(self.debt, self.max_memory.saturating_mul(CREDIT))?;
-        let setup_len = self.setup_len(header, params) as u64;
-        self.debt += setup_len;
-        while !self.idle.is_empty() && self.held() + setup_len > self.max_memory {
+        self.debt += self.price(header, params);
+        let needed = header.algorithm.spec().idle_len(params) as u64;
+        let room = self.max_memory.saturating_add(EXTRA_ROOM).saturating_sub(needed);
+        while self.idle.iter().map(|spare| spare.idle_len).sum::<u64>() > room {
             self.idle.remove(0);
         }
         header.algorithm.spec().decompressor(params)
     }
 
     pub(super) fn put(&mut self, header: Header, params: &Params, used: Box<dyn Decompress>) {
-        let setup_len = header.algorithm.spec().setup_len(params) as u64;
-        self.idle.push(Spare { header, setup_len, decompressor: used });
+        let idle_len = header.algorithm.spec().idle_len(params) as u64;
+        let price = self.price(header, params);
+        self.idle.push(Spare { header, idle_len, price, decompressor: used });
     }
 
     /// The input has paused between streams: frees everything, if the peer can afford it again.
     pub(super) fn rest(&mut self) {
-        if self.debt + self.held() <= self.max_memory {
+        if self.debt + self.idle.iter().map(|spare| spare.price).sum::<u64>() <= self.max_memory {
             self.idle = Vec::new();
         }
     }
@@ -83,7 +88,8 @@ impl Spares {
         (self.idle, self.debt) = (Vec::new(), 0);
     }
 
-    fn held(&self) -> u64 {
-        self.idle.iter().map(|spare| spare.setup_len).sum()
+    /// Reading our own model can be more work than any table, and must not use up the credit.
+    fn price(&self, header: Header, params: &Params) -> u64 {
+        self.max_memory.min(header.algorithm.spec().setup_len(params) as u64)
     }
 }
