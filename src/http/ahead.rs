@@ -7,7 +7,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use http_body::{Frame, SizeHint};
+use http_body::Frame;
 
 use super::body::{BoxError, Polled, poll_bytes};
 
@@ -38,15 +38,20 @@ impl<B> Ahead<B> {
     }
 }
 
-impl<B: http_body::Body<Error: Into<BoxError>>> Ahead<B> {
+impl<B: http_body::Body> Ahead<B> {
     /// Reads until `len` bytes are in hand, or the body has no more ready.
-    pub(super) fn gather(&mut self, cx: &mut Context<'_>, len: u64) {
+    pub(super) fn gather(
+        &mut self,
+        cx: &mut Context<'_>,
+        len: u64,
+        box_error: impl Fn(B::Error) -> BoxError,
+    ) {
         let (mut held, mut empty_frames) = (self.len(), 0);
         while held < len
             && empty_frames < MAX_EMPTY_FRAMES
             && self.stop.is_none()
             && let Some(rest) = &mut self.rest
-            && let Poll::Ready(polled) = poll_bytes(rest.as_mut(), cx)
+            && let Poll::Ready(polled) = poll_bytes(rest.as_mut(), cx).map_err(&box_error)
         {
             if polled.is_none() || rest.is_end_stream() {
                 self.rest = None;
@@ -63,11 +68,13 @@ impl<B: http_body::Body<Error: Into<BoxError>>> Ahead<B> {
             }
         }
     }
+}
 
+impl<B: http_body::Body<Error: Into<BoxError>>> Ahead<B> {
     pub(super) fn poll_frame(&mut self, cx: &mut Context<'_>) -> Polled {
         let held = self.data.pop_front().map(Frame::data).map(Ok);
         match (held.or_else(|| self.stop.take().map(|stop| *stop)), &mut self.rest) {
-            (None, Some(rest)) => poll_bytes(rest.as_mut(), cx),
+            (None, Some(rest)) => poll_bytes(rest.as_mut(), cx).map_err(Into::into),
             (held, _) => Poll::Ready(held),
         }
     }
@@ -76,13 +83,5 @@ impl<B: http_body::Body<Error: Into<BoxError>>> Ahead<B> {
         self.data.is_empty()
             && self.stop.is_none()
             && self.rest.as_ref().is_none_or(|rest| rest.is_end_stream())
-    }
-
-    pub(super) fn size_hint(&self) -> SizeHint {
-        let rest = self.rest.as_ref().map_or(SizeHint::with_exact(0), |rest| rest.size_hint());
-        let (mut hint, held) = (SizeHint::new(), self.len());
-        hint.set_lower(rest.lower().saturating_add(held));
-        rest.upper().into_iter().for_each(|upper| hint.set_upper(upper.saturating_add(held)));
-        hint
     }
 }

@@ -66,7 +66,9 @@ impl<B> Body<B> {
     }
 
     pub(super) fn fixed(bytes: impl Into<Bytes>) -> Self {
-        Self::ahead(Ahead::of_bytes(bytes.into()))
+        let ahead = Ahead::of_bytes(bytes.into());
+        let len = ahead.len();
+        Self::ahead(ahead).held_to(Some(len))
     }
 
     pub(super) fn ahead(ahead: Ahead<B>) -> Self {
@@ -134,7 +136,6 @@ impl<B: http_body::Body<Error: Into<BoxError>>> http_body::Body for Body<B> {
         match (&self.coding, &self.input) {
             (None, Input { promised: Some(promised), .. }) => promised.size_hint(),
             (None, Input { source: Source::Inner { body }, .. }) => body.size_hint(),
-            (None, Input { source: Source::Ahead { ahead }, .. }) => ahead.size_hint(),
             _ => SizeHint::default(),
         }
     }
@@ -145,7 +146,7 @@ impl<B: http_body::Body<Error: Into<BoxError>>> Input<B> {
         let this = self.project();
         this.promised.as_ref().map(Promised::check).transpose()?;
         let polled = ready!(match this.source.project() {
-            SourceProjection::Inner { body } => poll_bytes(body, cx),
+            SourceProjection::Inner { body } => poll_bytes(body, cx).map_err(Into::into),
             SourceProjection::Ahead { ahead } => ahead.poll_frame(cx),
             SourceProjection::Nested { body } => http_body::Body::poll_frame(body.as_mut(), cx),
             SourceProjection::Omitted => Poll::Ready(None),
@@ -176,10 +177,10 @@ impl<B: http_body::Body<Error: Into<BoxError>>> Input<B> {
     }
 }
 
-pub(super) fn poll_bytes<B: http_body::Body<Error: Into<BoxError>>>(
+pub(super) fn poll_bytes<B: http_body::Body>(
     body: Pin<&mut B>,
     cx: &mut Context<'_>,
-) -> Polled {
+) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
     let to_bytes = |mut data: B::Data| data.copy_to_bytes(data.remaining());
-    body.poll_frame(cx).map_ok(|frame| frame.map_data(to_bytes)).map_err(Into::into)
+    body.poll_frame(cx).map_ok(|frame| frame.map_data(to_bytes))
 }

@@ -173,6 +173,10 @@ impl Coding {
         let more = ready!(engine.poll_step(cx, cue, &mut unread))?;
         let taken = self.input.len() - unread.len();
         self.input.advance(taken);
+        if self.input.is_empty() {
+            // An empty view would keep its whole frame alive until the next one comes.
+            self.input = Bytes::new();
+        }
         self.taken += taken as u64;
         if let Some(wire_len) = wire_len {
             let paid_for = MIDDLE_RATIO.saturating_mul(wire_len + engine.stats().plain_bytes);

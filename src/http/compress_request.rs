@@ -11,7 +11,7 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{
-    body::{Body, BoxError},
+    body::Body,
     coding::Coding,
     encoders::{Encoder, Shape},
     headers, length,
@@ -19,7 +19,7 @@ use super::{
     switches::service_methods,
     trial,
 };
-use crate::Config;
+use crate::{Config, Error};
 
 const DEFAULT_WHOLE_UP_TO: u64 = 16 << 20;
 
@@ -29,8 +29,9 @@ const DEFAULT_WHOLE_UP_TO: u64 = 16 << 20;
 /// and to hold its model. [`RequestDecompressionLayer`](super::RequestDecompressionLayer) answers
 /// 415 otherwise. It leaves alone the same bodies as [`CompressionLayer`](super::CompressionLayer).
 ///
-/// A body that is whole in memory keeps a `Content-Length`, since many servers read nothing
-/// without one. Any other is sent in chunks, or over HTTP/1.0, which has none, as it is.
+/// A request that has a length keeps one, since many servers read nothing without it. So a body in
+/// memory is compressed whole, and a stream of known length goes as it is, unless the request has
+/// `Transfer-Encoding: chunked` or is for HTTP/2. Other streams are compressed as they go.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct RequestCompressionLayer {
@@ -54,9 +55,8 @@ impl RequestCompressionLayer {
         Self { min_size: bytes, ..self }
     }
 
-    /// Leaves alone bodies in memory that are longer than this. The default is 16 MiB.
-    ///
-    /// Such a body is compressed in the service's `call`, which cannot yield, to learn its length.
+    /// The longest body to compress whole, which the service's `call` does without yielding. A
+    /// longer one counts as a stream. The default is 16 MiB.
     pub fn whole_up_to(self, bytes: u64) -> Self {
         Self { whole_up_to: bytes, ..self }
     }
@@ -71,26 +71,20 @@ impl RequestCompressionLayer {
             || policy::is_exempt(&request.headers, &request.extensions)
     }
 
-    pub(super) fn compress<B>(&self, request: &mut Parts, body: B) -> Body<B>
-    where
-        B: http_body::Body<Error: Into<BoxError>>,
-    {
+    pub(super) fn compress<B: http_body::Body>(&self, request: &mut Parts, body: B) -> Body<B> {
         if self.leaves_alone(request, &body) {
             return Body::plain(body);
         }
-        let (len, exact) = (length::known(&request.headers, &body), body.size_hint().exact());
-        let can_chunk = request.version >= Version::HTTP_11;
+        let len = length::known(&request.headers, &body);
+        let can_stream = can_stream(request, len);
         let pool = self.encoder.pool(Shape::of(&request.headers, len));
+        let in_memory =
+            body.size_hint().exact().filter(|&exact| self.compresses_whole(request, exact));
         let mut body = Body::plain(body);
-        if let Some(len) = len.filter(|&len| exact == Some(len))
-            && !(can_chunk && length::wants_chunks(&request.headers))
-        {
+        if let Some(len) = in_memory.filter(|_| in_memory == len) {
             let mut ahead = body.into_ahead();
-            let wanted = len.min(self.whole_up_to.saturating_add(1));
-            ahead.gather(&mut Context::from_waker(Waker::noop()), wanted);
-            if ahead.len() > self.whole_up_to {
-                return Body::ahead(ahead);
-            }
+            // The service puts no bound on a body's error, so here it cannot be boxed as itself.
+            ahead.gather(&mut Context::from_waker(Waker::noop()), len, |_| Error::Truncated.into());
             if ahead.len() == len
                 && let Ok(coded) = trial::compress_whole(pool, &ahead.data)
             {
@@ -99,17 +93,34 @@ impl RequestCompressionLayer {
             }
             body = Body::ahead(ahead);
         }
-        if !can_chunk {
+        let body = body.held_to(len);
+        if !can_stream {
             return body;
         }
         headers::mark_encoded(&mut request.headers, self.encoder.token.clone());
-        body.held_to(len).coded(Coding::compressing(pool, None))
+        body.coded(Coding::compressing(pool, None))
+    }
+
+    pub(super) fn compresses_whole(&self, request: &Parts, len: u64) -> bool {
+        len <= self.whole_up_to && !asks_for_chunks(request)
     }
 
     pub(super) fn mark_whole(&self, request: &mut Parts, coded_len: usize) {
         headers::mark_encoded(&mut request.headers, self.encoder.token.clone());
         request.headers.insert(CONTENT_LENGTH, coded_len.into());
     }
+}
+
+fn asks_for_chunks(request: &Parts) -> bool {
+    request.version >= Version::HTTP_11 && length::wants_chunks(&request.headers)
+}
+
+/// Whether a body can go with no length, at no more risk than it had. A server may read nothing of
+/// a chunked one, and hyper sends nothing of it to a server that has answered in HTTP/1.0.
+fn can_stream(request: &Parts, len: Option<u64>) -> bool {
+    request.version >= Version::HTTP_2
+        || asks_for_chunks(request)
+        || request.version == Version::HTTP_11 && len.is_none()
 }
 
 impl<S> Layer<S> for RequestCompressionLayer {
@@ -139,7 +150,7 @@ impl<S> RequestCompression<S> {
 impl<S, In> Service<Request<In>> for RequestCompression<S>
 where
     S: Service<Request<Body<In>>>,
-    In: http_body::Body<Error: Into<BoxError>>,
+    In: http_body::Body,
 {
     type Response = S::Response;
     type Error = S::Error;

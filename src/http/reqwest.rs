@@ -1,8 +1,11 @@
 //! The two client layers as middleware for reqwest.
 
+use std::{future::poll_fn, io, pin::Pin};
+
 use async_trait::async_trait;
 use bytes::Bytes;
 use http::{Extensions, header::CONTENT_ENCODING, request::Parts};
+use http_body::Body as _;
 use reqwest::{Body, Request, Response, ResponseBuilderExt};
 use reqwest_middleware::{Error, Middleware, Next, Result};
 use tokio::runtime::Handle;
@@ -48,8 +51,8 @@ impl Middleware for DecompressionLayer {
 /// Add it with `reqwest_middleware::ClientBuilder::with`. A request that is given
 /// `with_extension(NoCompression)` goes as it is.
 ///
-/// A body of bytes stays one, so that reqwest can send it again after a redirect. It may be of any
-/// length, since a long one is compressed on tokio's blocking pool.
+/// A body of known length, up to `whole_up_to`, is collected and compressed whole, a long one on
+/// tokio's blocking pool. It keeps a length, and reqwest can send it again after a redirect.
 #[async_trait]
 impl Middleware for RequestCompressionLayer {
     async fn handle(
@@ -65,7 +68,7 @@ impl Middleware for RequestCompressionLayer {
             (parts.method, parts.version) = (request.method().clone(), request.version());
             parts.headers = std::mem::take(request.headers_mut());
             let body = self.compress_for_reqwest(&mut parts, body).await;
-            *request.body_mut() = Some(body.map_err(Error::middleware)?);
+            *request.body_mut() = Some(body?);
             *request.headers_mut() = parts.headers;
         }
         next.run(request, extensions).await
@@ -73,24 +76,38 @@ impl Middleware for RequestCompressionLayer {
 }
 
 impl RequestCompressionLayer {
-    async fn compress_for_reqwest(&self, request: &mut Parts, body: Body) -> crate::Result<Body> {
+    async fn compress_for_reqwest(&self, request: &mut Parts, body: Body) -> Result<Body> {
         if self.leaves_alone(request, &body) {
             return Ok(body);
         }
-        let Some(len) =
-            body.as_bytes().map(<[u8]>::len).filter(|_| !length::wants_chunks(&request.headers))
-        else {
-            return Ok(Body::wrap(self.compress(request, body)));
+        let len = length::known(&request.headers, &body);
+        let Some(len) = len.filter(|&len| self.compresses_whole(request, len)) else {
+            return Ok(match body.as_bytes() {
+                // Wrapped, it could not be sent again.
+                Some(_) if !length::wants_chunks(&request.headers) => body,
+                _ => Body::wrap(self.compress(request, body)),
+            });
         };
-        let pool = self.encoder.pool(Shape::Known(len as u64)).clone();
-        let compress = move || trial::compress_whole(&pool, [body.as_bytes().unwrap_or_default()]);
-        let coded: Bytes = match Handle::try_current().ok().filter(|_| len > STEP_LEN) {
+        let plain = collect(super::Body::plain(body).held_to(Some(len))).await?;
+        let pool = self.encoder.pool(Shape::Known(len)).clone();
+        let compress = move || trial::compress_whole(&pool, &plain);
+        let coded = match Handle::try_current().ok().filter(|_| len > STEP_LEN as u64) {
             Some(runtime) => {
-                offload(&runtime, compress).await.map_err(|_| crate::Error::runtime_stopped())??
+                offload(&runtime, compress).await.unwrap_or(Err(crate::Error::runtime_stopped()))
             }
-            None => compress()?,
+            None => compress(),
         };
+        let coded = coded.map_err(Error::middleware)?;
         self.mark_whole(request, coded.len());
         Ok(coded.into())
     }
+}
+
+async fn collect(mut body: super::Body<Body>) -> Result<Vec<Bytes>> {
+    let mut pieces = Vec::new();
+    while let Some(frame) = poll_fn(|cx| Pin::new(&mut body).poll_frame(cx)).await {
+        pieces
+            .extend(frame.map_err(|error| Error::middleware(io::Error::other(error)))?.into_data());
+    }
+    Ok(pieces)
 }

@@ -59,7 +59,8 @@ impl Negotiator {
 
     /// Gives a partial or bodiless response the `Vary` and the tag that its 200 would have.
     fn describe_the_200(&self, asked: &Asked, response: &mut Parts) {
-        let is_held = validators::echo_held(&asked.headers, &mut response.headers);
+        let may_be_coded = self.choose(&asked.headers, &response.headers, Shape::Unknown).is_some();
+        let is_held = validators::echo_held(&asked.headers, &mut response.headers, may_be_coded);
         let status = std::mem::replace(&mut response.status, StatusCode::OK);
         // A 304 seldom has the fields that a predicate goes by.
         let is_bare =

@@ -41,14 +41,14 @@ impl Trial<'_> {
         cx: &mut Context<'_>,
         mut ahead: Ahead<B>,
     ) -> Result<Body<B>, Body<B>> {
-        ahead.gather(cx, self.len.min(MAX_SAMPLE_LEN));
+        ahead.gather(cx, self.len.min(MAX_SAMPLE_LEN), Into::into);
         let held = ahead.len();
         if held == self.len && held <= STEP_LEN as u64 && !self.is_chunked {
             return match compress_whole(self.pool, &ahead.data) {
                 Ok(coded) if coded.len() as u64 + self.header_len < held => {
                     Ok(with_coded_data(ahead, coded))
                 }
-                _ => Err(Body::ahead(ahead)),
+                _ => Err(Body::ahead(ahead).held_to(Some(self.len))),
             };
         }
         let is_telling = held == self.len || (STEP_LEN as u64..self.len).contains(&held);
@@ -63,7 +63,7 @@ impl Trial<'_> {
                 let coding = Coding::compressing(self.pool, Some(engine));
                 Ok(Body::ahead(ahead).held_to(Some(self.len - fed)).coded(coding))
             }
-            _ => Err(Body::ahead(ahead)),
+            _ => Err(Body::ahead(ahead).held_to(Some(self.len))),
         }
     }
 

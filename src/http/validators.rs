@@ -10,20 +10,27 @@ use http::{
 };
 
 const WEAK: &[u8] = b"W/";
-const MARK_AND_QUOTE: &[u8] = b"~tw\"";
+const MARK: &[u8] = b"~tw";
 /// What marking adds to a tag.
-pub(super) const MARK_LEN: usize = WEAK.len() + MARK_AND_QUOTE.len() - 1;
+pub(super) const MARK_LEN: usize = WEAK.len() + MARK.len();
 
 pub(super) fn strong_tag(response: &HeaderMap) -> Option<&[u8]> {
     response.get(ETAG).map(HeaderValue::as_bytes).filter(|tag| !tag.starts_with(WEAK))
 }
 
-/// A tag that lacks its quotes is only weakened.
+/// A tag before its closing quote, and that quote. Some applications leave their quotes out.
+fn split_quote(tag: &[u8]) -> (&[u8], &[u8]) {
+    tag.split_at(tag.len() - usize::from(tag.ends_with(b"\"")))
+}
+
 fn marked(strong: &[u8]) -> Vec<u8> {
-    match strong.strip_suffix(b"\"") {
-        Some(open) => [WEAK, open, MARK_AND_QUOTE].concat(),
-        None => [WEAK, strong].concat(),
-    }
+    let (open, quote) = split_quote(strong);
+    [WEAK, open, MARK, quote].concat()
+}
+
+fn unmarked(tag: &[u8]) -> Option<Vec<u8>> {
+    let (open, quote) = split_quote(tag.strip_prefix(WEAK)?);
+    Some([open.strip_suffix(MARK)?, quote].concat())
 }
 
 fn set_tag(response: &mut HeaderMap, tag: Option<Vec<u8>>) {
@@ -49,13 +56,10 @@ fn tags(line: &HeaderValue) -> impl Iterator<Item = &[u8]> {
 
 /// Turns marked tags in the preconditions of `request` back into the application's own.
 pub(super) fn unmark(request: &mut HeaderMap) {
-    fn stem(tag: &[u8]) -> Option<&[u8]> {
-        tag.strip_prefix(WEAK)?.strip_suffix(MARK_AND_QUOTE)
-    }
-    let original =
-        |tag: &[u8]| stem(tag).map_or_else(|| tag.to_vec(), |stem| [stem, b"\""].concat());
+    let original = |tag: &[u8]| unmarked(tag).unwrap_or_else(|| tag.to_vec());
     for (name, line) in request.iter_mut() {
-        if (name == IF_MATCH || name == IF_NONE_MATCH) && tags(line).any(|tag| stem(tag).is_some())
+        if (name == IF_MATCH || name == IF_NONE_MATCH)
+            && tags(line).any(|tag| unmarked(tag).is_some())
         {
             let list = tags(line).map(original).collect::<Vec<_>>().join(&b", "[..]);
             HeaderValue::try_from(list).into_iter().for_each(|list| *line = list);
@@ -74,12 +78,14 @@ pub(super) fn drop_unsafe_range(request: &mut HeaderMap, may_be_coded: impl FnOn
 }
 
 /// Gives `response` its tag in the form that `request` names, and says whether it names one. A
-/// cache refreshes or extends only the copy whose tag it sees. That may be weak with no mark.
-pub(super) fn echo_held(request: &HeaderMap, response: &mut HeaderMap) -> bool {
+/// cache refreshes or extends only the copy whose tag it sees. A coded copy's may be weak with no mark,
+/// and is named only to a request that accepts a coding.
+pub(super) fn echo_held(request: &HeaderMap, response: &mut HeaderMap, may_be_coded: bool) -> bool {
     let Some(strong) = strong_tag(response) else { return false };
     let lines = || request.get_all(IF_NONE_MATCH).into_iter().chain(request.get(IF_RANGE));
-    let forms = [marked(strong), [WEAK, strong].concat(), strong.to_vec()];
-    let held = forms.into_iter().find(|form| lines().flat_map(tags).any(|tag| tag == form));
+    let coded = [marked(strong), [WEAK, strong].concat()].into_iter().filter(|_| may_be_coded);
+    let held =
+        coded.chain([strong.to_vec()]).find(|form| lines().flat_map(tags).any(|tag| tag == form));
     let is_held = held.is_some();
     set_tag(response, held);
     is_held

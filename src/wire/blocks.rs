@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     Config, Error, Limit, Result,
-    algorithm::{Compress, Outcome, ReadStream, STEP_LEN, WriteStream, take_up_to, trim},
+    algorithm::{Compress, Outcome, ReadStream, STEP_LEN, WriteStream, take_up_to},
 };
 
 struct Compressed {
@@ -90,7 +90,7 @@ impl WriteStream for BlockWriter {
         } else if !self.block.is_empty() {
             self.frames.compress(&self.block, false, out)?;
         }
-        trim(&mut self.block);
+        self.frames.trim(&mut self.block);
         Ok(())
     }
 

@@ -11,6 +11,8 @@ use crate::{
     wire::workers::Workers,
 };
 
+const LEAN_BUFFER_LEN: usize = 4 << 10;
+
 /// Writes one stream. It holds no tables before its first block or after its end.
 pub(in crate::wire) struct FrameWriter {
     header: Header,
@@ -59,9 +61,17 @@ impl FrameWriter {
         let mut code = std::mem::take(&mut self.code);
         let outcome = compressor.compress(block, &mut code)?;
         self.put_outcome(outcome, block, &code, continues, out);
-        trim(&mut code);
+        self.trim(&mut code);
         self.code = code;
         Ok(())
+    }
+
+    /// Empties a scratch buffer, and frees it if it is too large for this writer to keep.
+    pub(in crate::wire) fn trim(&self, buffer: &mut Vec<u8>) {
+        trim(buffer);
+        if self.params.lean {
+            buffer.shrink_to(LEAN_BUFFER_LEN);
+        }
     }
 
     /// Writes a block that has been offered to a compressor.

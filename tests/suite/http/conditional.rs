@@ -29,6 +29,9 @@ async fn the_application_sees_its_own_tags_in_preconditions() {
     assert_eq!(["etag", "accept-ranges"].map(|name| field(&coded, name)), [MARKED, ""]);
     assert_eq!(field(&exchange(r#"W/"own""#, 200, &[]).await.1, "etag"), r#"W/"own""#);
 
+    let unquoted = field(&exchange("bare", 200, &[]).await.1, "etag");
+    assert_eq!(exchange("bare", 200, &[("if-match", &unquoted)]).await.0["if-match"], "bare");
+
     let list = format!(r#"W/"own",{MARKED} , "other~tw""#);
     for name in ["if-match", "if-none-match"] {
         let (seen, _) = exchange(r#""v,1""#, 200, &[(name, &list), (name, "*")]).await;
@@ -45,6 +48,9 @@ async fn a_304_confirms_the_copy_that_the_cache_holds() {
         let fields = ["etag", "vary", "content-encoding"].map(|name| field(&reply, name));
         assert_eq!(fields, [held, "accept-encoding", ""]);
     }
+    let both = format!(r#"{MARKED}, "v,1""#);
+    let refusing = [("accept-encoding", "gzip;q=0"), ("if-none-match", &both)];
+    assert_eq!(field(&exchange(r#""v,1""#, 304, &refusing).await.1, "etag"), r#""v,1""#);
 }
 
 struct File(NamedTempFile);

@@ -116,3 +116,19 @@ fn an_event_stream_decodes_and_holds_little_on_our_heap_however_long_it_runs() {
         );
     }
 }
+
+#[test]
+fn an_idle_event_stream_keeps_nothing_of_a_long_event() {
+    for coding in ["gzip", "br", "zstd", "tw-predict"] {
+        let (_reply, usage) = heap::measure(|| {
+            let long = futures_util::stream::iter([Ok::<_, Infallible>(text(2 * MIB + 60_000))]);
+            let body = Body::from_stream(long.chain(futures_util::stream::pending()));
+            let events = response(&[("content-type", "text/event-stream")], body);
+            let asked = request(&[("accept-encoding", coding)], ());
+            let mut reply = finish(through(&CompressionLayer::new(), asked, events));
+            (0..1000).for_each(|_| drop(reply.frame().now_or_never()));
+            reply
+        });
+        assert!(usage.held < 340 << 10, "{coding} {usage:?}");
+    }
+}

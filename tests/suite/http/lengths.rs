@@ -31,18 +31,21 @@ async fn a_request_never_loses_its_body_and_a_whole_one_keeps_a_length() {
     let client =
         RequestCompressionLayer::new(Algorithm::Zstd).whole_up_to(MIB as u64).layer(client);
     let streamed = |len| halting(text(len).chunks(1000).map(<[u8]>::to_vec).collect());
-    for (version, len, is_whole, seen) in [
-        (Version::HTTP_11, 500, true, "length true, coded true"),
-        (Version::HTTP_11, MIB, true, "length true, coded true"),
-        (Version::HTTP_11, MIB + 1, true, "length true, coded false"),
-        (Version::HTTP_11, 5000, false, "length false, coded true"),
-        (Version::HTTP_10, 500, true, "length true, coded true"),
-        (Version::HTTP_10, 5000, false, "length true, coded false"),
+    let (declared, chunked) = (("content-length", "5000"), ("transfer-encoding", "chunked"));
+    for (version, len, stream_field, seen) in [
+        (Version::HTTP_11, 500, None, "length true, coded true"),
+        (Version::HTTP_11, MIB, None, "length true, coded true"),
+        (Version::HTTP_11, MIB + 1, None, "length true, coded false"),
+        (Version::HTTP_11, 5000, Some(declared), "length true, coded false"),
+        (Version::HTTP_11, 5000, Some(chunked), "length false, coded true"),
+        (Version::HTTP_11, 5000, Some(("accept", "*/*")), "length false, coded true"),
+        (Version::HTTP_10, 500, None, "length true, coded true"),
+        (Version::HTTP_10, 5000, Some(declared), "length true, coded false"),
     ] {
         let request = Request::post(&url).version(version);
-        let request = match is_whole {
-            true => request.body(text(len).into()),
-            false => request.header("content-length", len).body(streamed(len)),
+        let request = match stream_field {
+            None => request.body(text(len).into()),
+            Some((name, value)) => request.header(name, value).body(streamed(len)),
         };
         let reply = client.clone().oneshot(request.unwrap()).await.unwrap();
         assert_eq!(field(&reply, "seen"), seen, "{version:?} {len}");

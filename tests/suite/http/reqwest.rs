@@ -69,14 +69,15 @@ async fn requests_and_replies_travel_with_the_model_and_survive_a_redirect() {
 #[tokio::test]
 async fn a_streamed_request_is_compressed_and_a_marked_one_is_not() {
     let (url, seen) = watched_server().await;
-    let pieces = text(5000)
-        .chunks(100)
-        .map(|piece| Frame::data(Bytes::from(piece.to_vec())))
-        .collect::<Vec<_>>();
-    let body = StreamBody::new(futures_util::stream::iter(pieces).map(Ok::<_, Infallible>));
-    let streamed = client().post(&url).body(::reqwest::Body::wrap(body));
+    let streamed_body = || {
+        let pieces = [text(5000)[..99].to_vec(), text(5000)[99..].to_vec()];
+        let frames = pieces.map(|piece| Ok::<_, Infallible>(Frame::data(Bytes::from(piece))));
+        ::reqwest::Body::wrap(StreamBody::new(futures_util::stream::iter(frames)))
+    };
+    let streamed = client().post(&url).body(streamed_body());
+    let declared = client().post(&url).header("content-length", 5000).body(streamed_body());
     let secret = client().post(&url).body(text(5000)).with_extension(NoCompression);
-    for (request, coding) in [(streamed, "tw-predict"), (secret, "")] {
+    for (request, coding) in [(streamed, "tw-predict"), (declared, "tw-predict"), (secret, "")] {
         assert!(request.send().await.unwrap().bytes().await.unwrap() == text(5000));
         assert_eq!(std::mem::take(&mut *seen.lock().unwrap())[0].0, coding);
     }

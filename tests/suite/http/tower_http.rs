@@ -103,3 +103,14 @@ async fn quality_sets_the_level_of_every_standard_coding() {
         assert!(len_at(Precise(i32::MIN)).await >= fastest);
     }
 }
+
+#[tokio::test]
+async fn generic_code_needs_no_bound_on_a_request_bodys_error() {
+    fn wrap<B: http_body::Body, S: Service<Request<CompressionBody<B>>>>(
+        service: S,
+    ) -> impl Service<Request<B>, Response = S::Response, Error = S::Error> {
+        RequestCompression::new(service, tightwire::Algorithm::Gzip)
+    }
+    let reply = wrap(service_fn(page)).oneshot(Request::new(Whole::default())).await;
+    assert_eq!(reply.unwrap().status(), 200);
+}
