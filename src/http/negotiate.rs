@@ -117,26 +117,27 @@ impl Negotiator {
 
     /// Keeps what the response will need, and puts the preconditions in the application's terms.
     pub(super) fn note<B>(&self, request: &mut Request<B>) -> Asked {
+        // One pass over a request's few fields is quicker than hashing each name that is wanted.
         let mut headers = HeaderMap::new();
-        let mut keep = |name: HeaderName| {
-            request
-                .headers()
-                .get_all(&name)
-                .iter()
-                .for_each(|value| _ = headers.append(&name, value.clone()));
-        };
-        [ACCEPT_ENCODING, IF_NONE_MATCH, IF_RANGE, headers::MODEL].into_iter().for_each(&mut keep);
-        #[cfg(feature = "zstd")]
-        if self.settings.offer.is_some() {
-            [dcz::AVAILABLE, dcz::FETCH_SITE, dcz::FETCH_MODE, http::header::ORIGIN]
-                .into_iter()
-                .for_each(keep);
+        for (name, value) in request.headers().iter().filter(|(name, _)| self.needs_field(name)) {
+            headers.append(name, value.clone());
         }
         validators::unmark(request.headers_mut());
         validators::drop_unsafe_range(request.headers_mut(), || {
             self.choose(&headers, &HeaderMap::new(), Shape::Unknown).is_some()
         });
         Asked { method: request.method().clone(), headers }
+    }
+
+    fn needs_field(&self, name: &HeaderName) -> bool {
+        #[cfg(feature = "zstd")]
+        if self.settings.offer.is_some()
+            && [dcz::AVAILABLE, dcz::FETCH_SITE, dcz::FETCH_MODE, http::header::ORIGIN]
+                .contains(name)
+        {
+            return true;
+        }
+        matches!(*name, ACCEPT_ENCODING | IF_NONE_MATCH | IF_RANGE) || name == headers::MODEL
     }
 
     #[cfg_attr(not(feature = "zstd"), allow(unused_variables, reason = "there is no dictionary"))]

@@ -94,8 +94,8 @@ impl Negotiator {
         let is_head = asked.method == Method::HEAD;
         let is_unseen = is_head && http_body::Body::is_end_stream(&body);
         // Answers with no body must be able to tell which tag this one has.
-        if (is_unseen || validators::strong_tag(headers).is_some())
-            && !is_worth_it_unseen(&choice, len)
+        if !is_worth_it_unseen(&choice, len)
+            && (is_unseen || validators::strong_tag(headers).is_some())
         {
             return body;
         }

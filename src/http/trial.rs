@@ -18,8 +18,10 @@ use crate::{
 
 /// With none of its bytes to go by, a shorter body is not expected to pay for a coding.
 pub(super) const MIN_UNSEEN_LEN: u64 = 256;
+/// A long body is flushed and judged after this much, which is where zstd ends a block anyway.
+const ROUND_LEN: usize = 128 << 10;
 /// A body that has not shrunk by here is sent as it is.
-const MAX_SAMPLE_LEN: u64 = 4 * STEP_LEN as u64;
+const MAX_SAMPLE_LEN: u64 = 2 * ROUND_LEN as u64;
 /// What chunks cost over a `Content-Length`, with the end of a coding's own stream.
 const STREAMING_LEN: u64 = 48;
 /// No coding adds more than a byte to this many that it cannot shrink.
@@ -67,12 +69,12 @@ impl Trial<'_> {
         }
     }
 
-    /// Compresses a step at a time, until more is saved than the rest could lose. Returns the
+    /// Compresses a round at a time, until more is saved than the rest could lose. Returns the
     /// engine, and the bytes that it has taken off `data`.
     fn sample(&self, data: &mut VecDeque<Bytes>) -> Result<Option<(Engine, u64)>> {
         let (mut coder, mut coded, mut fed) = (self.pool.take()?, Vec::new(), 0);
         while fed < MAX_SAMPLE_LEN && !data.is_empty() {
-            let mut room = STEP_LEN;
+            let mut room = ROUND_LEN;
             while room > 0
                 && let Some(front) = data.front_mut()
             {

@@ -4,6 +4,8 @@ use super::matches::{END_OF_BLOCK, FIRST_DISTANCE, SYMBOLS, Token};
 use crate::entropy::huffman::code_lens;
 
 const MAX_CODE_LEN: u8 = 15;
+/// After the length and the distance of one match.
+const MAX_EXTRA_BITS: u32 = 5 + 13;
 
 /// The last-block bit, then the kind of block.
 const FIXED_BLOCK: u32 = 0b011;
@@ -45,7 +47,8 @@ pub(super) fn write(tokens: &[Token], header: &mut Vec<Token>, out: &mut Vec<u8>
     writer.put(DYNAMIC_BLOCK, 3);
     put_lens(own, header, &mut writer);
     let header_cost = 8 * (writer.out.len() - start) as u32 + writer.pending_len - 3;
-    let [literal_lens, distance_lens] = if header_cost + cost(own) < cost(fixed) {
+    let (own_cost, fixed_cost) = (cost(own), cost(fixed));
+    let [literal_lens, distance_lens] = if header_cost + own_cost < fixed_cost {
         own
     } else {
         writer.out.truncate(start);
@@ -56,7 +59,8 @@ pub(super) fn write(tokens: &[Token], header: &mut Vec<Token>, out: &mut Vec<u8>
     let mut codes = [Code::default(); SYMBOLS];
     assign_codes(literal_lens, &mut codes[..FIRST_DISTANCE]);
     assign_codes(distance_lens, &mut codes[FIRST_DISTANCE..]);
-    writer.put_tokens(tokens, &codes);
+    let extra_bits = MAX_EXTRA_BITS * distance_counts.iter().sum::<u32>();
+    writer.put_tokens(tokens, &codes, (header_cost + own_cost).min(fixed_cost) + extra_bits);
     writer.put(0, 7);
 }
 
@@ -89,7 +93,7 @@ fn put_lens(lens: [&[u8]; 2], header: &mut Vec<Token>, writer: &mut LowBitsFirst
     ordered.iter().for_each(|&len| writer.put(len.into(), 3));
     let mut codes = [Code::default(); 19];
     assign_codes(&len_lens, &mut codes);
-    writer.put_tokens(header, &codes);
+    writer.put_tokens(header, &codes, 2 * u32::from(MAX_LEN_CODE_LEN) * header.len() as u32);
 }
 
 /// Symbol 16 repeats the last length, and 17 and 18 are short and long runs of zeros.
@@ -149,11 +153,22 @@ impl LowBitsFirst<'_> {
         (self.pending, self.pending_len) = (pending >> (pending_len & !7), pending_len % 8);
     }
 
-    #[inline(always)]
-    fn put_tokens(&mut self, tokens: &[Token], codes: &[Code]) {
+    /// Like [`put`](Self::put) for each, but into room that is made once, so that the state stays
+    /// in registers. They come to at most `bit_len` bits.
+    fn put_tokens(&mut self, tokens: &[Token], codes: &[Code], bit_len: u32) {
+        let (mut filled, mut pending, mut pending_len) =
+            (self.out.len(), self.pending, self.pending_len);
+        self.out.resize(filled + (pending_len + bit_len) as usize / 8 + size_of::<u64>(), 0);
+        let room = &mut self.out[..];
         for &Token { symbol, extra, extra_len } in tokens {
             let Code { bits, len } = codes[usize::from(symbol)];
-            self.put(u32::from(bits) | u32::from(extra) << len, (len + extra_len).into());
+            pending |= (u64::from(bits) | u64::from(extra) << len) << pending_len;
+            pending_len += u32::from(len + extra_len);
+            room[filled..filled + size_of::<u64>()].copy_from_slice(&pending.to_le_bytes());
+            filled += (pending_len / 8) as usize;
+            (pending, pending_len) = (pending >> (pending_len & !7), pending_len % 8);
         }
+        self.out.truncate(filled);
+        (self.pending, self.pending_len) = (pending, pending_len);
     }
 }
