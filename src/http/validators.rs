@@ -78,8 +78,8 @@ pub(super) fn drop_unsafe_range(request: &mut HeaderMap, may_be_coded: impl FnOn
 }
 
 /// Gives `response` its tag in the form that `request` names, and says whether it names one. A
-/// cache refreshes or extends only the copy whose tag it sees. A coded copy's may be weak with no mark,
-/// and is named only to a request that accepts a coding.
+/// cache refreshes or extends only the copy whose tag it sees. A coded copy's may be weak with no
+/// mark, and is named only to a request that accepts a coding.
 pub(super) fn echo_held(request: &HeaderMap, response: &mut HeaderMap, may_be_coded: bool) -> bool {
     let Some(strong) = strong_tag(response) else { return false };
     let lines = || request.get_all(IF_NONE_MATCH).into_iter().chain(request.get(IF_RANGE));

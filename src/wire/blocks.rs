@@ -5,7 +5,7 @@ use super::{
     workers::Workers,
 };
 use crate::{
-    Config, Error, Limit, Result,
+    Config, Result,
     algorithm::{Compress, Outcome, ReadStream, STEP_LEN, WriteStream, take_up_to},
 };
 
@@ -101,28 +101,12 @@ impl WriteStream for BlockWriter {
     }
 }
 
-impl FrameReader {
-    /// Refuses a block that would pass the total limit before it takes any memory or time.
-    fn read_within_total(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<Event> {
-        let (earlier, max) = (self.decoded_len, self.config().max_total);
-        let room = usize::try_from(max.saturating_sub(earlier)).unwrap_or(usize::MAX);
-        self.read(input, room, out).map_err(|error| match error {
-            Error::LimitExceeded { limit: Limit::Message, size, .. } => Error::LimitExceeded {
-                limit: Limit::Total,
-                size: size.saturating_add(earlier),
-                max,
-            },
-            error => error,
-        })
-    }
-}
-
 impl ReadStream for FrameReader {
     /// Takes one item at a time, so that a bad frame cannot take the good ones before it along.
     fn read(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<()> {
         let (start, draining) = (out.len(), input.is_empty());
         // An empty block must not look like the last one that threads have in hand.
-        while self.read_within_total(input, out)? != Event::NeedsInput
+        while FrameReader::read(self, input, self.total_quota(), out)? != Event::NeedsInput
             && draining
             && out.len() == start
         {}

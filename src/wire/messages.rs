@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::{
     Stats, hand_out,
-    stream::{Event, FrameReader, FrameWriter},
+    stream::{Event, FrameReader, FrameWriter, Quota},
 };
 use crate::{
     Config, Error, Limit, Result,
@@ -187,22 +187,13 @@ fn read_message(
     input: &mut &[u8],
     message: &mut Vec<u8>,
 ) -> Result<bool> {
-    let max = frames.config().max_message;
+    let max = frames.config().max_message as u64;
     loop {
-        let earlier = message.len();
-        match frames.read(input, max - earlier, message) {
-            Ok(Event::NeedsInput) => return Ok(false),
-            Ok(Event::Block { ends_message: true }) => return Ok(true),
-            Ok(Event::Block { .. } | Event::Passed) => {}
-            // The frame reader knows only of the room that was left.
-            Err(Error::LimitExceeded { limit: limit @ Limit::Message, size, .. }) => {
-                return Err(Error::LimitExceeded {
-                    limit,
-                    size: size.saturating_add(earlier as u64),
-                    max: max as u64,
-                });
-            }
-            Err(error) => return Err(error),
+        let quota = Quota { limit: Limit::Message, used: message.len() as u64, max };
+        match frames.read(input, quota, message)? {
+            Event::NeedsInput => return Ok(false),
+            Event::Block { ends_message: true } => return Ok(true),
+            Event::Block { .. } | Event::Passed => {}
         }
     }
 }

@@ -10,7 +10,7 @@ mod writer;
 
 pub(super) use self::{
     header::{Header, MAGIC},
-    reader::{Event, FrameReader},
+    reader::{Event, FrameReader, Quota},
     writer::FrameWriter,
 };
 

@@ -6,7 +6,7 @@ use super::{
     spares::Spares,
 };
 use crate::{
-    Config, Error, Result,
+    Config, Error, Limit, Result,
     algorithm::{take_up_to, trim},
 };
 
@@ -21,6 +21,13 @@ pub(in crate::wire) enum Event {
     Block { ends_message: bool },
 }
 
+/// A limit on output, and how much of it has gone.
+pub(in crate::wire) struct Quota {
+    pub(in crate::wire) limit: Limit,
+    pub(in crate::wire) used: u64,
+    pub(in crate::wire) max: u64,
+}
+
 /// Reads any number of streams in a row.
 pub(in crate::wire) struct FrameReader {
     config: Config,
@@ -28,7 +35,7 @@ pub(in crate::wire) struct FrameReader {
     stream: Option<Stream>,
     spares: Spares,
     has_ended_once: bool,
-    pub(in crate::wire) decoded_len: u64,
+    decoded_len: u64,
     /// `partial` is a whole frame that is much work. It waits for the next call, so that an async
     /// caller can make that on another thread.
     pub(in crate::wire) holds_heavy_frame: bool,
@@ -51,7 +58,7 @@ impl FrameReader {
         }
     }
 
-    /// Decodes large blocks on other threads. They ignore `room`, so the caller must check it.
+    /// Decodes large blocks on other threads. They ignore the quota, so the caller must check it.
     pub(in crate::wire) fn with_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
@@ -60,17 +67,29 @@ impl FrameReader {
         &self.config
     }
 
-    /// Reads at most one item. A block longer than `room` is an [`Error::LimitExceeded`].
+    /// The limit on all that this reader decodes.
+    pub(in crate::wire) fn total_quota(&self) -> Quota {
+        Quota { limit: Limit::Total, used: self.decoded_len, max: self.config.max_total }
+    }
+
+    /// Reads at most one item. A block that would pass the quota is an [`Error::LimitExceeded`].
     ///
     /// After an error `out` may end in unchecked bytes.
     pub(in crate::wire) fn read(
         &mut self,
         input: &mut &[u8],
-        room: usize,
+        Quota { limit, used, max }: Quota,
         out: &mut Vec<u8>,
     ) -> Result<Event> {
         let (available, start) = (input.len(), out.len());
-        let event = self.read_item(input, room, out)?;
+        let room = usize::try_from(max.saturating_sub(used)).unwrap_or(usize::MAX);
+        let event = self.read_item(input, room, out).map_err(|error| match error {
+            // An algorithm knows only of the room that was left.
+            Error::LimitExceeded { limit: Limit::Message, size, .. } => {
+                Error::LimitExceeded { limit, size: size.saturating_add(used), max }
+            }
+            error => error,
+        })?;
         self.decoded_len += (out.len() - start) as u64;
         self.spares.pay(available - input.len() + out.len() - start);
         if input.is_empty() && self.is_finished() {
