@@ -3,12 +3,12 @@
 use std::{
     fs, io,
     path::{Path, PathBuf},
-    pin::Pin,
+    pin::{Pin, pin},
     sync::{
         Arc, LazyLock,
         atomic::{AtomicUsize, Ordering},
     },
-    task::{Context, Poll, ready},
+    task::{Context, Poll, Waker, ready},
     time::Duration,
 };
 
@@ -214,6 +214,16 @@ pub fn inner(error: &io::Error) -> Error {
 /// Turns a hang into a failure. It is far too long to be a test of speed.
 pub async fn without_hanging<T>(work: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(300), work).await.expect("it hung")
+}
+
+/// Runs a future that waits for no I/O, and so is ready to go on whenever it yields.
+pub fn finish<T>(future: impl Future<Output = T>) -> T {
+    let (mut future, mut cx) = (pin!(future), Context::from_waker(Waker::noop()));
+    loop {
+        if let Poll::Ready(output) = future.as_mut().poll(&mut cx) {
+            return output;
+        }
+    }
 }
 
 /// Starts a task that counts the turns that it gets.

@@ -1,16 +1,12 @@
 //! What a stranger's body can cost, in either direction.
+//!
+//! These run with no runtime, so that nothing goes to another thread, where it would not be counted.
 
 use futures_util::FutureExt;
 use tightwire::{Algorithm, Error, Limit, http::DecompressionLayer};
 
 use super::*;
 use crate::{heap, hostile::*, rule::Limits, support::*};
-
-/// With no runtime nothing goes to another thread, where it would not be counted.
-fn finish<T>(future: impl Future<Output = T>) -> T {
-    let mut future = std::pin::pin!(future);
-    std::iter::repeat_with(|| future.as_mut().now_or_never()).find_map(|output| output).unwrap()
-}
 
 fn fetch(client: &DecompressionLayer, coding: &str, body: impl Into<Body>) -> Response<Body> {
     let server = answering(response(&[("content-encoding", coding)], body));

@@ -8,11 +8,7 @@ mod models;
 mod nested;
 mod round_trip;
 
-use std::{
-    pin::pin,
-    sync::LazyLock,
-    task::{Context, Poll, Waker},
-};
+use std::sync::LazyLock;
 
 use tightwire::Config;
 
@@ -79,16 +75,6 @@ fn pieces(mut input: &[u8]) -> Vec<Vec<u8>> {
 
 fn repeated(piece: &[u8]) -> Vec<u8> {
     piece.repeat(REPEATED_LEN.div_ceil(piece.len().max(1)))
-}
-
-/// Nothing here waits for I/O, so a future that yields is ready to go on at once.
-fn finish<T>(future: impl Future<Output = T>) -> T {
-    let (mut future, mut cx) = (pin!(future), Context::from_waker(Waker::noop()));
-    loop {
-        if let Poll::Ready(output) = future.as_mut().poll(&mut cx) {
-            return output;
-        }
-    }
 }
 
 fn sample() -> Vec<Vec<u8>> {
