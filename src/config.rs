@@ -97,7 +97,7 @@ impl Config {
     ///
     /// | Algorithm | Sizes | Default |
     /// | --- | --- | --- |
-    /// | `predict` | 16 KiB to 16 MiB | 1 MiB |
+    /// | `predict`, `quick` | 16 KiB to 16 MiB | 1 MiB |
     /// | `sr` | 16 KiB to 128 MiB | 1 MiB |
     /// | `br` | 256 KiB to 16 MiB | 4 MiB |
     /// | `zstd` | 1 KiB to 8 MiB | 2 MiB |
@@ -198,7 +198,7 @@ impl Config {
         self
     }
 
-    /// For `predict`: code each block alone, which is quicker to start than a learner.
+    /// For `predict` and `quick`: code each block alone, which is quicker to start than a learner.
     #[cfg(feature = "http")]
     pub(crate) fn stateless(mut self) -> Self {
         self.size_log = Some(crate::algorithm::STATELESS);

@@ -8,6 +8,10 @@ use crate::{Error, Limit, Result};
 /// Roughly the most that one call reads or writes, so that callers can yield in between.
 pub(crate) const STEP_LEN: usize = 64 << 10;
 
+/// As the size in the header of a `predict` or `quick` stream: each block is coded alone, and no
+/// state is kept between them.
+pub(crate) const STATELESS: u8 = 0;
+
 /// Compresses blocks. On a stream it may learn from each; the matching [`Decompress`] must then
 /// see the same blocks in the same order.
 pub(crate) trait Compress: Send {

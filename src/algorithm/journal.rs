@@ -17,6 +17,12 @@ pub(super) struct Journal {
 }
 
 impl Journal {
+    /// Whether it is taking notes.
+    #[inline(always)]
+    pub(super) fn is_open(&self) -> bool {
+        self.room > 0
+    }
+
     #[inline(always)]
     pub(super) fn note(&mut self, cells: impl IntoIterator<Item = usize>) {
         if self.room > 0 {

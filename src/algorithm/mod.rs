@@ -3,13 +3,15 @@
 #[cfg(feature = "bwt")]
 mod bwt;
 mod contract;
-#[cfg(any(target_arch = "x86_64", test))]
 pub(crate) mod cpu;
 mod journal;
 mod matching;
+mod noise;
 mod predict;
 mod prefetch;
+mod primed;
 mod primer;
+mod quick;
 mod rzip;
 mod skrot;
 mod splay;
@@ -19,8 +21,6 @@ mod standard;
 
 use std::{fmt, str::FromStr};
 
-#[cfg(feature = "http")]
-pub(crate) use self::predict::STATELESS;
 pub(crate) use self::{
     contract::*,
     predict::{Frozen, train},
@@ -66,6 +66,9 @@ pub enum Algorithm {
     /// Zstandard (RFC 8878).
     #[cfg(feature = "zstd")]
     Zstd,
+    /// Our codec for small messages where time matters: a little larger than `predict`, and
+    /// quicker to write than zstd.
+    Quick,
 }
 
 struct Registration {
@@ -96,6 +99,7 @@ impl Algorithm {
         Self::Brotli,
         #[cfg(feature = "zstd")]
         Self::Zstd,
+        Self::Quick,
     ];
 
     fn registration(self) -> Registration {
@@ -118,6 +122,7 @@ impl Algorithm {
             Self::Brotli => (12, "br", &standard::Brotli),
             #[cfg(feature = "zstd")]
             Self::Zstd => (13, "zstd", &standard::Zstd),
+            Self::Quick => (14, "quick", &quick::Quick),
         };
         Registration { id, name, spec }
     }

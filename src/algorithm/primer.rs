@@ -2,12 +2,13 @@
 
 use std::{fmt, sync::Arc};
 
-use super::{Algorithm, predict::Frozen, skrot};
+use super::{Algorithm, predict::Frozen, quick, skrot};
 
 /// A model's content, and what each algorithm has derived from it. Derived state is built on
 /// first use and only read afterwards.
 pub(crate) struct Primer {
     content: Content,
+    pub(super) quick: quick::Derived,
     pub(super) skrot: skrot::Presets,
     #[cfg(feature = "zstd")]
     pub(super) zstd: super::standard::Dictionaries,
@@ -23,6 +24,7 @@ impl Primer {
     pub(crate) fn new(content: Content) -> Self {
         Self {
             content,
+            quick: quick::Derived::default(),
             skrot: skrot::Presets::default(),
             #[cfg(feature = "zstd")]
             zstd: Default::default(),

@@ -56,6 +56,11 @@ impl Codec {
         Self::new(Algorithm::Predict)
     }
 
+    /// Writes [`Algorithm::Quick`], which takes a little more room than `predict` and far less time.
+    pub fn quick() -> Self {
+        Self::new(Algorithm::Quick)
+    }
+
     /// Writes [`Algorithm::Splay`].
     pub fn splay() -> Self {
         Self::new(Algorithm::Splay)

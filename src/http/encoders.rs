@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderValue};
 use super::{headers, policy, pool::Pool};
 use crate::{Algorithm, Config, Result, io::Coder, wire::ByteCompressor};
 
-/// Up to this, `predict` codes a body alone instead of setting up a stream's tables.
+/// Up to this, `predict` and `quick` code a body alone instead of setting up a stream's tables.
 const MAX_STATELESS_LEN: u64 = 8192;
 
 /// What kind of body a coder is wanted for.
@@ -59,11 +59,11 @@ impl Encoder {
             let make = make.clone();
             Pool::new(move || make(&config).map(Coder::Compress))
         };
-        let is_predict = config.algorithm() == Algorithm::Predict;
+        let has_stateless = matches!(config.algorithm(), Algorithm::Predict | Algorithm::Quick);
         Self {
             token,
             is_standard: false,
-            short_pool: is_predict.then(|| pool(config.clone().stateless())),
+            short_pool: has_stateless.then(|| pool(config.clone().stateless())),
             lean_pool: pool(config.clone().lean()),
             pool: pool(config),
         }

@@ -6,16 +6,18 @@
 use std::sync::Arc;
 
 use super::{
-    DEFAULT_SIZE_LOG,
-    frozen::{self, Asker, Frozen},
+    frozen::{self, Frozen},
     history::History,
     learner::Learner,
-    noise::is_noise,
     side::{Decoding, Known, Side},
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, Outcome},
+    algorithm::{
+        Compress, Decompress, Outcome,
+        noise::is_noise,
+        primed::{Asker, DEFAULT_SIZE_LOG},
+    },
     entropy::range::{ONE, RangeEncoder},
 };
 

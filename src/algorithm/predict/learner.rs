@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, Outcome},
+    algorithm::{Compress, Decompress, Outcome, noise::is_noise},
     entropy::range::RangeEncoder,
     work,
 };
@@ -57,7 +57,7 @@ impl Learner {
 
 impl Compress for Learner {
     fn compress(&mut self, block: &[u8], out: &mut Vec<u8>) -> Result<Outcome> {
-        if super::noise::is_noise(block) {
+        if is_noise(block) {
             return Ok(Outcome::Declined);
         }
         self.encode(block, out);

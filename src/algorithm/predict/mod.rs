@@ -3,7 +3,7 @@
 //! From symbol ranking it takes guessing the next byte and paying almost nothing when right; from
 //! Skrót, starting each message from a model of earlier ones. Start reading at [`message`].
 //!
-//! Every constant outside `noise`, `frozen::train` and `frozen::fit` is part of the format.
+//! Every constant outside `frozen::train` and `frozen::fit` is part of the format.
 
 mod alone;
 mod alphabet;
@@ -13,7 +13,6 @@ mod history;
 mod kernel;
 mod learner;
 mod message;
-mod noise;
 mod pointer;
 mod side;
 #[cfg(test)]
@@ -21,15 +20,12 @@ mod tests;
 mod weights;
 
 pub(crate) use self::frozen::{Frozen, train};
-use self::{alone::Alone, frozen::Asker, learner::Learner};
-use super::{Algorithm, Compress, Decompress, Mode, Params, Primer, Setting, Spec};
+use self::{alone::Alone, learner::Learner};
+use super::{
+    Algorithm, Compress, Decompress, Mode, Params, Primer, STATELESS, Setting, Spec,
+    primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
+};
 use crate::Result;
-
-const MIN_SIZE_LOG: u8 = 14;
-const DEFAULT_SIZE_LOG: u8 = 20;
-const MAX_SIZE_LOG: u8 = 24;
-/// In a stream's header: each block is coded alone, and no state is kept between them.
-pub(crate) const STATELESS: u8 = 0;
 
 pub(super) struct Predict;
 
@@ -62,21 +58,20 @@ impl Spec for Predict {
     }
 
     fn size_logs(&self) -> Option<Setting<u8>> {
-        Some(Setting { range: MIN_SIZE_LOG..=MAX_SIZE_LOG, default: DEFAULT_SIZE_LOG })
+        Some(Setting { range: SIZE_LOGS, default: DEFAULT_SIZE_LOG })
     }
 
     fn reader_memory(&self, size_log: u8) -> Option<usize> {
         match size_log {
             STATELESS => Some(1 << DEFAULT_SIZE_LOG),
-            MIN_SIZE_LOG..=MAX_SIZE_LOG => Some(1 << size_log),
-            _ => None,
+            _ => SIZE_LOGS.contains(&size_log).then(|| 1 << size_log),
         }
     }
 
     fn setup_len(&self, params: &Params) -> usize {
         match (params.size_log, params.primer.as_deref().and_then(Primer::trained)) {
             (STATELESS, _) => 1 << DEFAULT_SIZE_LOG,
-            (size_log, Some(model)) => model.primed_setup_len(size_log),
+            (size_log, Some(model)) => primed::setup_len(model.text().len(), size_log),
             (size_log, None) => 1 << size_log,
         }
     }

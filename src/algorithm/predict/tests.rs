@@ -34,7 +34,7 @@ fn both_kernels_write_and_read_the_same_bits() {
 
     let model = std::sync::Arc::new(Frozen::read(&body, 1 << 20).unwrap());
     let coders: [&dyn Fn() -> Box<dyn EitherRole>; 4] = [
-        &|| Box::new(Learner::new(MIN_SIZE_LOG)),
+        &|| Box::new(Learner::new(*SIZE_LOGS.start())),
         &|| Box::new(model.primed(DEFAULT_SIZE_LOG, Asker::Own)),
         &|| Box::new(Alone::new(None)),
         &|| Box::new(Alone::new(Some(model.clone()))),

@@ -5,9 +5,10 @@
 
 use super::{FLAG_WEIGHTS, file::Fitted};
 use crate::{
+    algorithm::cpu::Portable,
     algorithm::predict::{
         context::Key,
-        kernel::{Kernel, LANES, Portable, Row},
+        kernel::{Kernel, LANES, Row},
         side::{Choice, Side},
         weights::{FlagKeys, Question, Weights, flag_slot, squash},
     },

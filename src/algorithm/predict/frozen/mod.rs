@@ -2,13 +2,10 @@
 
 mod file;
 mod fit;
-mod primed;
 mod train;
 
 use std::hint::select_unpredictable;
 
-pub(super) use self::primed::Asker;
-use self::primed::Primed;
 pub(crate) use self::train::train;
 use super::{
     context::Key,
@@ -18,6 +15,10 @@ use super::{
     message::{FrozenMessage, Message},
     side::{Choice, Side},
     weights::{Adaptive, FlagKeys, Question, Weights, flag_slot, squash},
+};
+use crate::algorithm::{
+    Decompress,
+    primed::{Asker, Primed},
 };
 
 /// A longer message has enough in it to learn from, and is not coded frozen.
@@ -60,7 +61,7 @@ struct Tables {
 pub(crate) struct Frozen {
     sample: Sample,
     tables: Tables,
-    primed: Primed,
+    primed: Primed<Learner>,
 }
 
 impl Frozen {
@@ -69,17 +70,22 @@ impl Frozen {
         self.sample.history.contents()
     }
 
+    pub(crate) fn messages(&self) -> impl Iterator<Item = &[u8]> {
+        self.sample.messages()
+    }
+
     pub(super) fn code<S: Side>(&self, own: &mut History, side: S) -> S {
         code(&mut &self.tables, &self.sample.history, own, side)
     }
 
     /// A learner that has read the sample.
     pub(super) fn primed(&self, size_log: u8, asker: Asker) -> Learner {
-        self.primed.learner(&self.sample, size_log, asker)
-    }
-
-    pub(super) fn primed_setup_len(&self, size_log: u8) -> usize {
-        primed::setup_len(&self.sample, size_log)
+        let origin = self.primed.origin(self.text().len(), size_log, asker, || {
+            let mut learner = Learner::new(size_log);
+            self.messages().for_each(|message| learner.learn(message));
+            learner
+        });
+        Learner::starting_as(origin, size_log)
     }
 }
 

@@ -7,35 +7,12 @@ use std::{
     mem::transmute,
 };
 
-use super::{COARSE_SHIFT, Kernel, LANES, Row, TaggedRow, Task, scale_to};
-
-/// Proof that the processor has the instructions used here: only [`Avx2::detect`] makes one.
-#[derive(Clone, Copy)]
-pub(super) struct Avx2(());
+use super::{COARSE_SHIFT, Kernel, LANES, Row, TaggedRow, scale_to};
+use crate::algorithm::cpu::Avx2;
 
 impl Avx2 {
-    #[inline]
-    pub(super) fn detect() -> Option<Self> {
-        let present = is_x86_feature_detected!("avx2")
-            && is_x86_feature_detected!("bmi1")
-            && is_x86_feature_detected!("bmi2")
-            && is_x86_feature_detected!("lzcnt")
-            && is_x86_feature_detected!("movbe");
-        present.then_some(Self(()))
-    }
-
-    #[inline]
-    pub(super) fn run<T: Task>(self, task: T) -> T::Output {
-        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe")]
-        fn run<T: Task>(kernel: Avx2, task: T) -> T::Output {
-            task.run(kernel)
-        }
-        // SAFETY: `self` proves these features.
-        unsafe { run(self, task) }
-    }
-
     #[inline(always)]
-    fn load(self, lanes: [i16; LANES]) -> __m256i {
+    fn register(self, lanes: [i16; LANES]) -> __m256i {
         // SAFETY: both types are 32 bytes, and any bits are valid for either.
         unsafe { transmute(lanes) }
     }
@@ -43,7 +20,7 @@ impl Avx2 {
     /// 1 to 16.
     #[inline(always)]
     fn ordinals(self) -> __m256i {
-        self.load(std::array::from_fn(|lane| lane as i16 + 1))
+        self.register(std::array::from_fn(|lane| lane as i16 + 1))
     }
 
     #[inline(always)]
@@ -89,17 +66,17 @@ impl Kernel for Avx2 {
 
     #[inline(always)]
     fn gaps<const N: usize>(self, rows: [&Row; N]) -> __m256i {
-        let mut sum = self.load([0; LANES]);
+        let mut sum = self.register([0; LANES]);
         for row in rows {
             // SAFETY: `self` proves AVX2.
-            sum = unsafe { _mm256_adds_epi16(sum, self.load(row.0)) };
+            sum = unsafe { _mm256_adds_epi16(sum, self.register(row.0)) };
         }
         self.below_highest(sum)
     }
 
     #[inline(always)]
     fn tagged_gaps<const N: usize>(self, rows: [&TaggedRow; N]) -> __m256i {
-        let without_tag = self.load(std::array::from_fn(|lane| -i16::from(lane < LANES - 1)));
+        let without_tag = self.register(std::array::from_fn(|lane| -i16::from(lane < LANES - 1)));
         // SAFETY: `self` proves AVX2, and any 16 bytes are a valid `__m128i`.
         unsafe {
             let mut sum = _mm256_setzero_si256();
@@ -169,7 +146,7 @@ impl Kernel for Avx2 {
     fn apply(self, row: &mut Row, correction: __m256i) {
         // SAFETY: `self` proves AVX2, and any 32 bytes are a valid row.
         row.0 = unsafe {
-            transmute::<__m256i, [i16; LANES]>(_mm256_adds_epi16(self.load(row.0), correction))
+            transmute::<__m256i, [i16; LANES]>(_mm256_adds_epi16(self.register(row.0), correction))
         };
     }
 }

@@ -3,10 +3,12 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod portable;
+#[cfg(any(target_arch = "aarch64", target_feature = "simd128", test))]
+mod vector;
 
 use std::num::NonZeroU32;
 
-pub(super) use self::portable::Portable;
+use crate::algorithm::cpu::on_best_kernel;
 
 pub(super) const LANES: usize = 16;
 
@@ -80,16 +82,7 @@ pub(super) trait Task {
 /// Runs `task` on the best kernel that this processor has.
 #[inline]
 pub(super) fn dispatch<T: Task>(task: T) -> T::Output {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx2) = avx2::Avx2::detect().filter(|_| !crate::algorithm::cpu::portable_only()) {
-        return avx2.run(task);
-    }
-    run_portable(task)
-}
-
-#[inline(never)]
-fn run_portable<T: Task>(task: T) -> T::Output {
-    task.run(Portable)
+    on_best_kernel!(task)
 }
 
 #[cfg(test)]
@@ -97,6 +90,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::algorithm::cpu::{Portable, Vector};
 
     /// Every operation, on one set of inputs.
     #[derive(Clone, Copy)]
@@ -120,12 +114,13 @@ mod tests {
         #![proptest_config(crate::testing::seeded(4096))]
 
         #[test]
-        fn the_chosen_kernel_equals_the_portable_one(
+        fn every_kernel_equals_the_portable_one(
             rows: [[i16; LANES]; 3], tagged: [[i8; LANES]; 3], shift in 0..8, point: u16, rate in 1..2000u16,
         ) {
             let rows = rows.map(|row| Row(row.map(|logit| logit >> shift)));
             let probe = Probe(rows, tagged.map(|row| TaggedRow(row.map(|logit| logit >> shift))), point, rate);
             let result @ (sums, frozen, _, learnt) = probe.run(Portable);
+            prop_assert_eq!(probe.run(Vector), result);
             prop_assert_eq!(dispatch(probe), result);
 
             for sums in [sums, frozen] {

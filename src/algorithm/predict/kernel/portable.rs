@@ -1,11 +1,9 @@
-//! The reference kernel: plain loops, which compilers turn into SSE2 or NEON.
+//! The reference kernel: plain loops, which compilers partly turn into vectors.
 
 use std::array::from_fn;
 
 use super::{COARSE_SHIFT, Kernel, LANES, Row, TaggedRow, scale_to};
-
-#[derive(Clone, Copy)]
-pub(in super::super) struct Portable;
+use crate::algorithm::cpu::Portable;
 
 #[inline(always)]
 fn high_product(a: u16, b: u16) -> u16 {

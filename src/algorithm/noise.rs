@@ -1,7 +1,5 @@
 //! Noticing, for a fraction of the cost of trying, that a block will not shrink.
 
-use super::{context::key, history::read};
-
 /// Shorter blocks are too few samples, and may well repeat an earlier message.
 const MIN_LEN: usize = 1024;
 const SAMPLES: usize = 64;
@@ -28,10 +26,10 @@ fn has_repeats(block: &[u8]) -> bool {
     let mut seen = [0u64; 256];
     let (mut anchors, mut repeats) = (0usize, 0);
     for position in memchr::memchr_iter(block[0], &block[..block.len() - 8]) {
-        let word = u64::from_le_bytes(read(block, position + 1));
+        let word = block[position + 1..].first_chunk().map_or(0, |&word| u64::from_le_bytes(word));
+        let slot = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize;
         anchors += 1;
-        repeats +=
-            usize::from(std::mem::replace(&mut seen[key(word, 0) as usize >> 24], word) == word);
+        repeats += usize::from(std::mem::replace(&mut seen[slot], word) == word);
     }
     repeats > anchors / 16
 }

@@ -1,0 +1,69 @@
+//! States that have read a model's sample, so that streams can start as copies of them.
+
+use std::{
+    ops::RangeInclusive,
+    sync::{Arc, Mutex, PoisonError, Weak},
+};
+
+use crate::work;
+
+/// The sizes of state that `predict` and `quick` take, as logarithms.
+pub(super) const SIZE_LOGS: RangeInclusive<u8> = 14..=24;
+pub(super) const DEFAULT_SIZE_LOG: u8 = 20;
+
+/// Reading a byte of the sample takes about as long as building this many bytes of tables.
+const TABLE_BYTES_PER_SAMPLE_BYTE: usize = 64;
+
+/// Who wants a state of some size.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Asker {
+    /// Our own configuration, which will ask again.
+    Own,
+    /// A stream's header, which anyone can write.
+    Peer,
+}
+
+/// One state for each size. Those up to the default, 2 MiB in all, and those that we asked for
+/// ourselves last as long as the model. Any other goes with its last stream.
+pub(super) struct Primed<T>([Mutex<Slot<T>>; *SIZE_LOGS.end() as usize + 1]);
+
+struct Slot<T> {
+    in_use: Weak<T>,
+    kept: Option<Arc<T>>,
+}
+
+impl<T> Default for Primed<T> {
+    fn default() -> Self {
+        Self(std::array::from_fn(|_| Mutex::new(Slot { in_use: Weak::new(), kept: None })))
+    }
+}
+
+impl<T> Primed<T> {
+    /// The state of one size, which `read` makes from a sample of `sample_len` if there is none.
+    pub(super) fn origin(
+        &self,
+        sample_len: usize,
+        size_log: u8,
+        asker: Asker,
+        read: impl FnOnce() -> T,
+    ) -> Arc<T> {
+        let mut slot = self.0[usize::from(size_log)].lock().unwrap_or_else(PoisonError::into_inner);
+        let origin = slot.in_use.upgrade().unwrap_or_else(|| {
+            work::count_tables(sample_len * TABLE_BYTES_PER_SAMPLE_BYTE);
+            Arc::new(read())
+        });
+        slot.in_use = Arc::downgrade(&origin);
+        if asker == Asker::Own || size_log <= DEFAULT_SIZE_LOG {
+            slot.kept = Some(origin.clone());
+        }
+        origin
+    }
+}
+
+/// What a peer's state can cost each time, as bytes of tables.
+pub(super) fn setup_len(sample_len: usize, size_log: u8) -> usize {
+    match size_log {
+        ..=DEFAULT_SIZE_LOG => 1 << size_log,
+        _ => (2 << size_log) + sample_len * TABLE_BYTES_PER_SAMPLE_BYTE,
+    }
+}

@@ -1,0 +1,102 @@
+//! Arithmetic on sixteen frequencies, and tests on 64 bytes, at once. Every implementation gives
+//! the same bits.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod portable;
+#[cfg(test)]
+mod tests;
+#[cfg(any(target_arch = "aarch64", target_feature = "simd128", test))]
+mod vector;
+
+use std::ops::RangeInclusive;
+
+use crate::algorithm::cpu::on_best_kernel;
+
+pub(super) const LANES: usize = 16;
+/// The bytes of text that are looked at, or copied, at once.
+pub(super) const WINDOW: usize = 64;
+pub(super) const HALF: usize = WINDOW / 2;
+
+/// For each lane, the chance out of 2^15 that a decision falls in an earlier one. That is always
+/// zero for the first, whose place is free for other use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(32))]
+pub(super) struct Row(pub(super) [i16; LANES]);
+
+/// Marks the branch that calls it as rare, which keeps registers for the others.
+#[cold]
+pub(super) fn cold() {}
+
+/// For each choice of eight bytes, which ones they are from the last to the first, and then `80`.
+static SQUEEZES: [[u8; 8]; 256] = {
+    let (mut table, mut chosen) = ([[0x80; 8]; 256], 0);
+    while chosen < table.len() {
+        let (mut rest, mut place) = (chosen, 0);
+        while rest != 0 {
+            table[chosen][place] = rest.ilog2() as u8;
+            (rest, place) = (rest ^ 1 << rest.ilog2(), place + 1);
+        }
+        chosen += 1;
+    }
+    table
+};
+
+pub(super) trait Kernel: Copy {
+    type Lanes: Copy;
+
+    fn load(self, row: &Row) -> Self::Lanes;
+
+    /// Sets `row` to `from + (to - from) * share / 2^15`, rounded.
+    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, share: i16);
+
+    /// Where each lane starts, out of 2^15.
+    fn starts(self, odds: &Row) -> Row;
+
+    /// Where each lane starts out of `range`, rounded down, and the last that is at or before `point`.
+    fn find(self, odds: &Row, range: i16, point: i16) -> (Row, usize);
+
+    /// A bit, the first lowest, for each byte that is in one of `ranges`.
+    fn within<const N: usize, const R: usize>(
+        self,
+        bytes: &[u8; N],
+        ranges: [RangeInclusive<u8>; R],
+    ) -> u64;
+
+    /// A bit for each byte that is the same in both.
+    fn equal<const N: usize>(self, a: &[u8; N], b: &[u8; N]) -> u64;
+
+    /// Those of eight bytes, the first lowest, that `chosen` has a bit for, side by side, the last lowest.
+    fn squeeze(self, bytes: u64, chosen: u8) -> u64;
+
+    /// One more than the index of the `count`th lowest of `bits`, which has that many, up to
+    /// fifteen; zero for none.
+    #[inline(always)]
+    fn after_nth(self, bits: u64, count: usize) -> usize {
+        const ONES: u64 = u64::MAX / 0xff;
+        // The running count of bits, byte by byte, tells which byte it is in.
+        let pairs = bits - (bits >> 1 & (0x55 * ONES));
+        let nibbles = (pairs & (0x33 * ONES)) + (pairs >> 2 & (0x33 * ONES));
+        let sums = ((nibbles + (nibbles >> 4)) & (0x0f * ONES)).wrapping_mul(ONES);
+        let reached = ((sums | (0x80 * ONES)) - count as u64 * ONES) & (0x80 * ONES);
+        let start = reached.trailing_zeros() & 56;
+        let rest = count - usize::from(((sums << 8) >> start) as u8);
+        let byte = usize::from((bits >> start) as u8);
+        let from_last = (byte.count_ones() as usize).wrapping_sub(rest);
+        if count == 0 { 0 } else { start as usize + usize::from(SQUEEZES[byte][from_last % 8]) + 1 }
+    }
+}
+
+/// Work that is generic over the kernel. `run` must be inlined, so that it is compiled with the
+/// instructions of the kernel that it is given.
+pub(super) trait Task {
+    type Output;
+
+    fn run<K: Kernel>(self, kernel: K) -> Self::Output;
+}
+
+/// Runs `task` on the best kernel that this processor has.
+#[inline]
+pub(super) fn dispatch<T: Task>(task: T) -> T::Output {
+    on_best_kernel!(task)
+}

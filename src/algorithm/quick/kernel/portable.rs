@@ -1,0 +1,74 @@
+//! The reference kernel: plain loops.
+
+use std::{array::from_fn, ops::RangeInclusive};
+
+use super::{Kernel, LANES, Row, SQUEEZES};
+use crate::algorithm::cpu::Portable;
+
+#[inline(always)]
+fn rounded_product(a: i16, b: i16) -> i16 {
+    ((i32::from(a) * i32::from(b) + (1 << 14)) >> 15) as i16
+}
+
+/// Gathers eight flags at a time with one multiplication.
+#[inline(always)]
+fn to_bits<const N: usize>(flags: [bool; N]) -> u64 {
+    flags.map(u8::from).as_chunks().0.iter().rfold(0, |bits, &eight| {
+        bits << 8 | u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56
+    })
+}
+
+impl Kernel for Portable {
+    type Lanes = [i16; LANES];
+
+    #[inline(always)]
+    fn load(self, row: &Row) -> Self::Lanes {
+        row.0
+    }
+
+    #[inline(always)]
+    fn blend(self, row: &mut Row, from: Self::Lanes, Row(to): &Row, share: i16) {
+        let step = |lane: usize| rounded_product(to[lane].wrapping_sub(from[lane]), share);
+        row.0 = from_fn(|lane| from[lane].wrapping_add(step(lane)));
+    }
+
+    #[inline(always)]
+    fn starts(self, odds: &Row) -> Row {
+        Row(from_fn(|lane| odds.0[lane] & -i16::from(lane > 0)))
+    }
+
+    #[inline(always)]
+    fn find(self, odds: &Row, range: i16, point: i16) -> (Row, usize) {
+        let starts = self
+            .starts(odds)
+            .0
+            .map(|start| ((u32::from(start as u16) * u32::from((range << 1) as u16)) >> 16) as i16);
+        let begun: u16 = starts.iter().map(|&start| u16::from(start <= point)).sum();
+        (Row(starts), usize::from(begun) - 1)
+    }
+
+    #[inline(always)]
+    fn within<const N: usize, const R: usize>(
+        self,
+        bytes: &[u8; N],
+        ranges: [RangeInclusive<u8>; R],
+    ) -> u64 {
+        let mut flags = [false; N];
+        for range in ranges {
+            let (first, last) = range.into_inner();
+            flags = from_fn(|at| flags[at] | (bytes[at].wrapping_sub(first) <= last - first));
+        }
+        to_bits(flags)
+    }
+
+    #[inline(always)]
+    fn equal<const N: usize>(self, a: &[u8; N], b: &[u8; N]) -> u64 {
+        to_bits::<N>(from_fn(|at| a[at] == b[at]))
+    }
+
+    #[inline(always)]
+    fn squeeze(self, bytes: u64, chosen: u8) -> u64 {
+        let (bytes, order) = (bytes.to_le_bytes(), SQUEEZES[usize::from(chosen)]);
+        u64::from_le_bytes(order.map(|at| bytes.get(usize::from(at)).copied().unwrap_or(0)))
+    }
+}

@@ -1,0 +1,93 @@
+//! `quick`, the codec for small messages where time matters. `docs/quick.md` describes it as a
+//! whole.
+//!
+//! It makes each decision cheap, and leaves all searching to the writer. Start reading at [`walk`].
+//!
+//! Every constant here is part of the format, but for the sizes of buffers.
+
+mod alone;
+mod alphabets;
+mod cursor;
+mod kernel;
+mod model;
+mod odds;
+mod parse;
+mod past;
+mod places;
+mod questions;
+mod range;
+mod reader;
+mod scratch;
+mod side;
+mod stream;
+#[cfg(test)]
+mod tests;
+mod tokens;
+mod walk;
+mod words;
+mod writer;
+
+pub(super) use self::model::Derived;
+use self::{
+    alone::Alone,
+    stream::{StreamReader, StreamWriter},
+};
+use super::{
+    Compress, Decompress, Mode, Params, STATELESS, Setting, Spec,
+    primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
+};
+use crate::Result;
+
+pub(super) struct Quick;
+
+fn is_alone(params: &Params) -> bool {
+    params.mode == Mode::Alone || params.size_log == STATELESS
+}
+
+fn origin(params: &Params, asker: Asker) -> Option<std::sync::Arc<stream::Origin>> {
+    params.primer.as_deref().map(|primer| model::primed(primer, params.size_log, asker))
+}
+
+impl Spec for Quick {
+    fn compressor(&self, params: &Params) -> Result<Box<dyn Compress>> {
+        Ok(match is_alone(params) {
+            true => Box::new(Alone::new(params.primer.clone())),
+            false => Box::new(StreamWriter::new(params.size_log, origin(params, Asker::Own))),
+        })
+    }
+
+    fn decompressor(&self, params: &Params) -> Result<Box<dyn Decompress>> {
+        Ok(match is_alone(params) {
+            true => Box::new(Alone::new(params.primer.clone())),
+            false => Box::new(StreamReader::new(params.size_log, origin(params, Asker::Peer))),
+        })
+    }
+
+    fn size_logs(&self) -> Option<Setting<u8>> {
+        Some(Setting { range: SIZE_LOGS, default: DEFAULT_SIZE_LOG })
+    }
+
+    fn reader_memory(&self, size_log: u8) -> Option<usize> {
+        match size_log {
+            STATELESS => Some(1 << DEFAULT_SIZE_LOG),
+            _ => SIZE_LOGS.contains(&size_log).then(|| 1 << size_log),
+        }
+    }
+
+    fn setup_len(&self, params: &Params) -> usize {
+        match &params.primer {
+            Some(primer) if params.size_log != STATELESS => {
+                primed::setup_len(model::sample_len(primer), params.size_log)
+            }
+            _ => self.idle_len(params),
+        }
+    }
+
+    fn idle_len(&self, params: &Params) -> usize {
+        self.reader_memory(params.size_log).unwrap_or(0)
+    }
+
+    fn takes_model(&self) -> bool {
+        true
+    }
+}

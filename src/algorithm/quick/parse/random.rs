@@ -1,0 +1,65 @@
+//! Telling random characters from the rest, by masks alone.
+
+use crate::algorithm::quick::{
+    alphabets::{BASE64, BASE64_URL, BYTES, LOWER_HEX, Run, UPPER_HEX},
+    kernel::{Kernel, WINDOW},
+    words::{digits, first_bits},
+};
+
+pub(super) const MIN_LEN: usize = 4;
+const MIN_HEX_LEN: usize = 8;
+const MIN_BASE64_LEN: usize = 16;
+
+/// The characters at the start of `ahead` that look random, out of the first `room`.
+///
+/// `resumes` says that a run has just ended, which lowers the bar.
+#[inline(always)]
+pub(super) fn text(
+    kernel: impl Kernel,
+    ahead: &[u8; WINDOW],
+    room: usize,
+    resumes: bool,
+) -> Option<Run> {
+    let (digits, upper) = (digits(kernel, ahead), kernel.within(ahead, [b'A'..=b'Z']));
+    // Most long words are numbers, or have no digit and no capital after their start.
+    if !resumes && (digits & 0xfff == 0xfff || (digits | upper) & 0xfe == 0) {
+        return None;
+    }
+    let len_of = |others: u64| ((digits | others).trailing_ones() as usize).min(room);
+    let lower = kernel.within(ahead, [b'a'..=b'z']);
+    let standard = len_of(lower | upper | kernel.within(ahead, [b'+'..=b'+', b'/'..=b'/']));
+    let url = len_of(lower | upper | kernel.within(ahead, [b'-'..=b'-', b'_'..=b'_']));
+    let (alphabet, len) = if url > standard { (BASE64_URL, url) } else { (BASE64, standard) };
+    let count = |bits: u64| (bits & first_bits(len)).count_ones() as usize;
+    // Random letters change case at every third step, and names only between words.
+    let changes = count(lower & upper << 1 | upper & lower << 1);
+    if len >= MIN_BASE64_LEN && 7 * changes >= len && 5 * count(upper) >= len {
+        return Some(Run { alphabet, len });
+    }
+
+    let hex = |alphabet, letters: u64| {
+        let len = len_of(letters);
+        let is_mixed = letters & first_bits(len) != 0 && digits & first_bits(len) != 0;
+        let is_random = if resumes { len >= MIN_LEN } else { len >= MIN_HEX_LEN && is_mixed };
+        is_random.then_some(Run { alphabet, len })
+    };
+    let lower_hex = hex(LOWER_HEX, kernel.within(ahead, [b'a'..=b'f']));
+    let upper_hex = hex(UPPER_HEX, kernel.within(ahead, [b'A'..=b'F']));
+    upper_hex.into_iter().chain(lower_hex).max_by_key(|run| run.len)
+}
+
+/// The first `len` bytes of `ahead`, if they look random. `later` starts eight bytes on.
+#[inline(always)]
+pub(super) fn bytes(
+    kernel: impl Kernel,
+    ahead: &[u8; WINDOW],
+    later: &[u8; WINDOW],
+    len: usize,
+) -> Option<Run> {
+    let count = |bits: u64| (bits & first_bits(len)).count_ones() as usize;
+    let high = count(kernel.within(ahead, [0x80..=0xff]));
+    // Numbers have bytes near zero, and arrays of them repeat bytes eight apart.
+    let orderly = count(kernel.within(ahead, [0..=1, 0xff..=0xff]) | kernel.equal(ahead, later));
+    let is_random = len >= 8 && high.abs_diff(len / 2) <= 1 + len / 6 && orderly <= len / 16;
+    is_random.then_some(Run { alphabet: BYTES, len })
+}

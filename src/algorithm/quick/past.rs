@@ -1,0 +1,159 @@
+//! The text that matches copy from: earlier messages, and the start of this one.
+
+use super::{
+    kernel::{WINDOW, cold},
+    places::Places,
+};
+use crate::{
+    algorithm::{prefetch::prefetch, take_up_to},
+    work,
+};
+
+/// Follows each message in the ring, so that its last word ends.
+const TERMINATOR: u8 = b'\n';
+
+/// Earlier messages. Positions count bytes from the first, and wrap. Stale bytes and positions
+/// are harmless, because both sides have the same ones.
+#[derive(Clone)]
+pub(super) struct Past {
+    /// A power of two, and then a copy of the first window.
+    ring: Vec<u8>,
+    mask: u32,
+    /// Bytes ever appended.
+    len: u64,
+    /// The distance from the end to the start of the latest message.
+    pub(super) latest: u32,
+    /// Where each field last had each value.
+    pub(super) values: Places,
+}
+
+impl Past {
+    pub(super) fn new(capacity: usize, values: usize) -> Self {
+        Self {
+            ring: vec![0; capacity + WINDOW],
+            mask: capacity as u32 - 1,
+            len: 0,
+            latest: 1,
+            values: Places::new(values),
+        }
+    }
+
+    #[inline(always)]
+    fn capacity(&self) -> usize {
+        self.ring.len() - WINDOW
+    }
+
+    /// The position of byte `at` of the next message.
+    #[inline(always)]
+    pub(super) fn position(&self, at: usize) -> u32 {
+        (self.len as u32).wrapping_add(at as u32)
+    }
+
+    /// The longest distance that is of use at byte `at` of the next message.
+    #[inline(always)]
+    pub(super) fn reach(&self, at: usize) -> u32 {
+        (self.len.min(self.capacity() as u64) + at as u64).min((1 << 24) - 1) as u32
+    }
+
+    /// Starts fetching the latest message, which the next is sure to look at, and the place where
+    /// that will go. On one of many connections they have left the cache.
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        const LINE: u32 = 64;
+        let start = self.position(0).wrapping_sub(self.latest);
+        for line in 0..8 {
+            let at = start.wrapping_add(line * LINE) & self.mask;
+            prefetch(self.ring.as_ptr().wrapping_add(at as usize));
+        }
+    }
+
+    pub(super) fn append(&mut self, message: &[u8]) {
+        self.write(message);
+        self.write(&[TERMINATOR]);
+        self.latest = message.len() as u32 + 1;
+    }
+
+    #[inline(always)]
+    fn write(&mut self, mut bytes: &[u8]) {
+        let capacity = self.capacity();
+        while !bytes.is_empty() {
+            let head = self.len as usize & (capacity - 1);
+            let piece = take_up_to(&mut bytes, capacity - head);
+            self.ring[head..head + piece.len()].copy_from_slice(piece);
+            self.len += piece.len() as u64;
+            if head < WINDOW {
+                self.ring.copy_within(..WINDOW, capacity);
+            }
+        }
+    }
+
+    /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
+    pub(super) fn restore(&mut self, origin: Option<&Self>) {
+        let (len, latest) = origin.map_or((0, 1), |origin| (origin.len, origin.latest));
+        let capacity = self.capacity();
+        let start = len as usize & (capacity - 1);
+        let end = start + (self.len - len).min(capacity as u64) as usize;
+        for written in [start..end.min(capacity), 0..end.saturating_sub(capacity)] {
+            work::count_tables(written.len());
+            match origin {
+                Some(origin) => self.ring[written.clone()].copy_from_slice(&origin.ring[written]),
+                None => self.ring[written].fill(0),
+            }
+        }
+        self.ring.copy_within(..WINDOW, capacity);
+        self.values.restore(origin.map(|origin| &origin.values));
+        (self.len, self.latest) = (len, latest);
+    }
+
+    /// What lies `distance` before byte `at` of `message`, which has a window's room after `at`.
+    /// Only a writer may look further than `distance` bytes into it.
+    #[inline(always)]
+    pub(super) fn peek<'a, const N: usize>(
+        &'a self,
+        message: &'a [u8],
+        at: usize,
+        distance: u32,
+    ) -> &'a [u8; N] {
+        match at.checked_sub(distance as usize) {
+            Some(start) => bytes_at(message, start),
+            None => bytes_at(
+                &self.ring,
+                (self.position(at).wrapping_sub(distance) & self.mask) as usize,
+            ),
+        }
+    }
+
+    /// What a match at `distance` would copy next.
+    #[inline(always)]
+    pub(super) fn source<const N: usize>(
+        &self,
+        message: &[u8],
+        at: usize,
+        distance: u32,
+    ) -> [u8; N] {
+        let bytes = self.peek(message, at, distance);
+        if distance as usize <= at && (distance as usize) < N {
+            cold();
+            return repeated(bytes, distance as usize);
+        }
+        *bytes
+    }
+}
+
+/// The `N` bytes from `at`, which callers have left room for.
+#[inline(always)]
+pub(super) fn bytes_at<const N: usize>(text: &[u8], at: usize) -> &[u8; N] {
+    // No text is longer than this allows, and the sum then needs no check for overflow.
+    let at = at as u32 as usize;
+    &text[at..at + N].as_chunks().0[0]
+}
+
+/// The first `period` bytes of `bytes`, over and over.
+#[inline(always)]
+fn repeated<const N: usize>(bytes: &[u8; N], period: usize) -> [u8; N] {
+    let mut buffer = [0; 2 * WINDOW];
+    for start in (0..N).step_by(period.max(1)) {
+        buffer[start..start + N].copy_from_slice(bytes);
+    }
+    *bytes_at(&buffer, 0)
+}

@@ -1,0 +1,72 @@
+//! A table from hashes to the latest position that had them.
+
+use crate::algorithm::journal::Journal;
+
+/// An entry is the top byte of its key, above these bits of a position.
+const POSITION_MASK: u32 = (1 << 24) - 1;
+
+#[inline(always)]
+fn entry(key: u32, position: u32) -> u32 {
+    key & !POSITION_MASK | position & POSITION_MASK
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Places {
+    /// A power of two.
+    entries: Vec<u32>,
+    changed: Journal,
+}
+
+impl Places {
+    pub(super) fn new(len: usize) -> Self {
+        Self { entries: vec![0; len], changed: Journal::default() }
+    }
+
+    /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
+    /// Only what [`file_all`](Self::file_all) changed is sure to.
+    pub(super) fn restore(&mut self, origin: Option<&Self>) {
+        self.changed.restore_from(&mut self.entries, origin.map(|origin| &origin.entries[..]));
+    }
+
+    /// Becomes empty, with `len` entries.
+    #[inline]
+    pub(super) fn clear(&mut self, len: usize) {
+        self.entries.clear();
+        self.entries.resize(len, 0);
+    }
+
+    #[inline(always)]
+    fn slot(&self, key: u32) -> usize {
+        key as usize & self.entries.len().wrapping_sub(1)
+    }
+
+    #[inline(always)]
+    pub(super) fn file(&mut self, key: u32, position: u32) {
+        let slot = self.slot(key);
+        self.entries[slot] = entry(key, position);
+    }
+
+    /// Files pairs of a key and a position.
+    #[inline(always)]
+    pub(super) fn file_all(&mut self, pairs: impl Iterator<Item = (u32, u32)> + Clone) {
+        let entries = &mut self.entries[..];
+        let mask = entries.len() - 1;
+        for (key, position) in pairs.clone() {
+            entries[key as usize & mask] = entry(key, position);
+        }
+        self.changed.note(pairs.map(|(key, _)| key as usize & mask));
+    }
+
+    /// How far before `position` the one in the slot for `key` is, whichever key filed it.
+    #[inline(always)]
+    pub(super) fn distance_in_slot(&self, key: u32, position: u32) -> u32 {
+        position.wrapping_sub(self.entries[self.slot(key)]) & POSITION_MASK
+    }
+
+    /// How far before `position` the one filed under `key` is, or zero if there is none.
+    #[inline(always)]
+    pub(super) fn distance(&self, key: u32, position: u32) -> u32 {
+        let is_own = (self.entries[self.slot(key)] ^ key) <= POSITION_MASK;
+        if is_own { self.distance_in_slot(key, position) } else { 0 }
+    }
+}

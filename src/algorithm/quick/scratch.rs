@@ -1,0 +1,191 @@
+//! Coding one message, in buffers that all the coders of a thread share. With many connections
+//! they stay in the cache, and cost no memory for each.
+
+use std::cell::Cell;
+
+use super::{
+    cursor::value_key,
+    kernel::{Kernel, Task, WINDOW, dispatch},
+    odds::{Odds, Prefetcher, Undo},
+    parse::{Indexes, Parser},
+    past::{Past, bytes_at},
+    range::{Chunks, Decoder, Encoder},
+    reader::{self, Reader},
+    walk::{FieldStart, Starts, Walked, walk},
+    writer::{Batch, Step, Steps, Writer},
+};
+use crate::{
+    Result,
+    algorithm::{STEP_LEN, check_len, trim},
+    work,
+};
+
+pub(super) struct Scratch {
+    latest: Latest,
+    steps: Steps,
+    chunks: Chunks,
+    undo: Undo,
+}
+
+/// The latest message.
+struct Latest {
+    /// Its bytes, with room after them.
+    padded: Vec<u8>,
+    starts: Starts,
+    walked: Walked,
+}
+
+thread_local! {
+    static SHARED: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+}
+
+impl Scratch {
+    #[cold]
+    fn new() -> Box<Self> {
+        let starts = [FieldStart::default(); _];
+        let latest = Latest { padded: Vec::new(), starts, walked: Walked::default() };
+        Box::new(Self { latest, steps: [Step::raw(0, 0); _], chunks: [0; _], undo: Undo::new() })
+    }
+
+    #[inline]
+    pub(super) fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        // A thread that is ending may have dropped its own already.
+        let mut scratch = SHARED.try_with(Cell::take).ok().flatten().unwrap_or_else(Self::new);
+        let result = work(&mut scratch);
+        if scratch.latest.padded.len() > 2 * STEP_LEN {
+            scratch.latest.padded = Vec::new();
+        }
+        trim(&mut scratch.undo);
+        _ = SHARED.try_with(|shared| shared.set(Some(scratch)));
+        result
+    }
+
+    /// Appends the code for `message`, and says whether an index changed it.
+    #[inline]
+    pub(super) fn write(
+        &mut self,
+        message: &[u8],
+        past: &Past,
+        indexes: Indexes<'_>,
+        odds: &mut impl Odds,
+        mut encoder: Encoder,
+        out: &mut Vec<u8>,
+    ) -> bool {
+        let Self { latest, steps, chunks, undo } = self;
+        let prefetcher = odds.prefetcher();
+        let mut code = |steps: &[Step], may_use_index: bool| {
+            let undo = Some(&mut *undo).filter(|_| may_use_index && odds.may_be_undone());
+            encoder = dispatch(Batch { steps, odds: &mut *odds, encoder, chunks, undo });
+            encoder.write(chunks, out);
+        };
+        let used_index = latest.list(message, past, indexes, prefetcher, steps, &mut code);
+        encoder.finish(out);
+        used_index
+    }
+
+    /// Finds the fields of `message`, for [`remember`](Self::remember), and codes nothing.
+    pub(super) fn parse(&mut self, message: &[u8], past: &Past, indexes: Indexes<'_>) {
+        self.latest.list(message, past, indexes, Prefetcher::IDLE, &mut self.steps, &mut |_, _| {});
+    }
+
+    /// What the latest message changed, if its odds may be undone and it used an index.
+    pub(super) fn undo(&self) -> &Undo {
+        &self.undo
+    }
+
+    #[inline]
+    pub(super) fn read(
+        &mut self,
+        decoder: Decoder<'_>,
+        past: &Past,
+        odds: impl Odds,
+        max_len: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let Latest { padded, starts, walked } = &mut self.latest;
+        *walked =
+            dispatch(Read { reader: Reader::new(decoder, odds, padded, max_len), past, starts });
+        if walked.len > max_len || !walked.is_whole {
+            work::count(walked.len);
+            return check_len(walked.len, max_len).and(Err(reader::damaged()));
+        }
+        out.extend_from_slice(&padded[..walked.len]);
+        // As a writer has it, for the hash of the last value.
+        padded[walked.len..walked.len + 8].fill(0);
+        Ok(())
+    }
+
+    /// Adds the latest message to `past`, with the values of its fields.
+    #[inline]
+    pub(super) fn remember(&self, past: &mut Past) {
+        let Latest { padded, starts, walked } = &self.latest;
+        let first = past.position(0);
+        past.values.file_all(starts[..walked.fields.min(starts.len())].iter().map(|start| {
+            let value = u64::from_le_bytes(*bytes_at(padded, start.at as usize));
+            (value_key(start.key, value, walked.is_binary).0, first.wrapping_add(start.at))
+        }));
+        past.append(&padded[..walked.len]);
+    }
+}
+
+impl Latest {
+    /// Walks `message`, and gives its steps to `code` a batch at a time.
+    #[inline]
+    fn list(
+        &mut self,
+        message: &[u8],
+        past: &Past,
+        indexes: Indexes<'_>,
+        prefetcher: Prefetcher,
+        steps: &mut Steps,
+        code: &mut dyn FnMut(&[Step], bool),
+    ) -> bool {
+        const PADDING: usize = 2 * WINDOW;
+        let len = message.len();
+        if self.padded.len() < len + PADDING {
+            self.padded.resize(len + PADDING, 0);
+        }
+        self.padded[..len].copy_from_slice(message);
+        self.padded[len..len + PADDING].fill(0);
+        let parser = Parser::new(&self.padded, len, indexes);
+        let writer = Writer::new(parser, prefetcher, steps, code);
+        let used_index;
+        (self.walked, used_index) = dispatch(Write { writer, past, starts: &mut self.starts });
+        used_index
+    }
+}
+
+struct Write<'a, 'b> {
+    writer: Writer<'a, 'b>,
+    past: &'a Past,
+    starts: &'a mut Starts,
+}
+
+impl Task for Write<'_, '_> {
+    type Output = (Walked, bool);
+
+    #[inline(always)]
+    fn run<K: Kernel>(self, kernel: K) -> Self::Output {
+        let mut writer = self.writer;
+        let walked = walk(kernel, &mut writer, self.past, self.starts);
+        (walked, writer.finish())
+    }
+}
+
+struct Read<'a, O> {
+    reader: Reader<'a, O>,
+    past: &'a Past,
+    starts: &'a mut Starts,
+}
+
+impl<O: Odds> Task for Read<'_, O> {
+    type Output = Walked;
+
+    #[inline(always)]
+    fn run<K: Kernel>(self, kernel: K) -> Walked {
+        let mut reader = self.reader;
+        reader.odds.assert_not_empty();
+        let walked = walk(kernel, &mut reader, self.past, self.starts);
+        Walked { is_whole: walked.is_whole && reader.is_at_end(), ..walked }
+    }
+}

@@ -1,0 +1,164 @@
+//! The state of a stream: odds and earlier text that grow wiser, but never larger.
+
+use std::sync::Arc;
+
+use super::{
+    odds::{Row, Rows},
+    parse::Indexes,
+    past::Past,
+    places::Places,
+    range::{Decoder, Encoder},
+    scratch::Scratch,
+};
+use crate::{
+    Result,
+    algorithm::{Compress, Decompress, Outcome, noise::is_noise},
+    work,
+};
+
+/// A reader has no index, so it learns from a stored block as if there were none, and the writer
+/// has to take back what it learnt. A longer block than this has too much to take back, and both
+/// start their odds over.
+const MAX_RELEARNT_LEN: usize = 8192;
+
+/// What both ends of a stream know.
+#[derive(Clone)]
+pub(super) struct Learnt {
+    pub(super) rows: Rows,
+    pub(super) past: Past,
+}
+
+impl Learnt {
+    /// Of `2^size_log` bytes, half go to rows, a quarter to text and a sixteenth to the places of
+    /// values. A writer's index takes another sixteenth.
+    pub(super) fn new(size_log: u8) -> Self {
+        let size = 1usize << size_log;
+        work::count_tables(size);
+        let rows = Rows::new(size / 2 / size_of::<Row>());
+        Self { rows, past: Past::new(size / 4, places_len(size_log)) }
+    }
+
+    fn starting_as(origin: Option<&Origin>, size_log: u8) -> Self {
+        let Some(origin) = origin else { return Self::new(size_log) };
+        work::count_tables(1 << size_log);
+        origin.learnt.clone()
+    }
+
+    /// Codes `block` with no regard for the code.
+    fn learn(&mut self, scratch: &mut Scratch, block: &[u8], index: Option<&mut Places>) {
+        let (indexes, mut code) = (Indexes { own: index, model: None }, Vec::new());
+        scratch.write(
+            block,
+            &self.past,
+            indexes,
+            &mut self.rows.learning(),
+            Encoder::NEW,
+            &mut code,
+        );
+        scratch.remember(&mut self.past);
+    }
+
+    /// What both ends do with a block that is sent as it is.
+    fn learn_stored(&mut self, scratch: &mut Scratch, block: &[u8], origin: Option<&Origin>) {
+        if block.len() <= MAX_RELEARNT_LEN {
+            return self.learn(scratch, block, None);
+        }
+        self.rows.restore(origin.map(|origin| &origin.learnt.rows));
+        self.past.append(block);
+    }
+}
+
+fn places_len(size_log: u8) -> usize {
+    (1 << size_log) / 16 / size_of::<u32>()
+}
+
+/// A writer's state after a model's sample, which streams start as copies of.
+pub(super) struct Origin {
+    pub(super) learnt: Learnt,
+    pub(super) index: Places,
+}
+
+impl Origin {
+    pub(super) fn after(messages: &[&[u8]], size_log: u8) -> Self {
+        let (mut learnt, mut index) = (Learnt::new(size_log), Places::new(places_len(size_log)));
+        Scratch::with(|scratch| {
+            messages.iter().for_each(|message| learnt.learn(scratch, message, Some(&mut index)));
+        });
+        Self { learnt, index }
+    }
+}
+
+pub(super) struct StreamWriter {
+    learnt: Learnt,
+    index: Places,
+    origin: Option<Arc<Origin>>,
+}
+
+impl StreamWriter {
+    pub(super) fn new(size_log: u8, origin: Option<Arc<Origin>>) -> Self {
+        let index = match &origin {
+            Some(origin) => origin.index.clone(),
+            None => Places::new(places_len(size_log)),
+        };
+        Self { learnt: Learnt::starting_as(origin.as_deref(), size_log), index, origin }
+    }
+}
+
+impl Compress for StreamWriter {
+    fn compress(&mut self, block: &[u8], out: &mut Vec<u8>) -> Result<Outcome> {
+        if is_noise(block) {
+            return Ok(Outcome::Declined);
+        }
+        let (learnt, start) = (&mut self.learnt, out.len());
+        learnt.past.prefetch();
+        Scratch::with(|scratch| {
+            let indexes = Indexes { own: Some(&mut self.index), model: None };
+            let is_short = block.len() <= MAX_RELEARNT_LEN;
+            let mut odds = learnt.rows.learning();
+            odds.may_be_undone = is_short;
+            let used_index =
+                scratch.write(block, &learnt.past, indexes, &mut odds, Encoder::NEW, out);
+            // Without the index, the reader will learn just what has been learnt here.
+            if out.len() - start < block.len() || is_short && !used_index {
+                scratch.remember(&mut learnt.past);
+            } else {
+                learnt.rows.undo(scratch.undo());
+                learnt.learn_stored(scratch, block, self.origin.as_deref());
+            }
+        });
+        Ok(Outcome::Coded)
+    }
+}
+
+pub(super) struct StreamReader {
+    learnt: Learnt,
+    origin: Option<Arc<Origin>>,
+}
+
+impl StreamReader {
+    pub(super) fn new(size_log: u8, origin: Option<Arc<Origin>>) -> Self {
+        Self { learnt: Learnt::starting_as(origin.as_deref(), size_log), origin }
+    }
+}
+
+impl Decompress for StreamReader {
+    fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
+        let Learnt { rows, past } = &mut self.learnt;
+        past.prefetch();
+        Scratch::with(|scratch| {
+            scratch.read(Decoder::new(code), past, rows.learning(), max_len, out)?;
+            scratch.remember(past);
+            Ok(())
+        })
+    }
+
+    fn learn(&mut self, block: &[u8]) {
+        Scratch::with(|scratch| self.learnt.learn_stored(scratch, block, self.origin.as_deref()));
+    }
+
+    fn reset(&mut self) {
+        let origin = self.origin.as_deref().map(|origin| &origin.learnt);
+        self.learnt.rows.restore(origin.map(|origin| &origin.rows));
+        self.learnt.past.restore(origin.map(|origin| &origin.past));
+    }
+}

@@ -1,0 +1,164 @@
+//! The walk through one message, the same for writer and reader.
+//!
+//! A message is a series of [`bytes`] that are spelt out, [`matches`] that copy earlier text, and
+//! runs of random characters that are sent raw. It is in one of two dialects: text, which has
+//! words, or binary.
+
+mod bytes;
+mod matches;
+
+use super::{
+    alphabets::{ALPHABETS, STRETCHES},
+    cursor::Cursor,
+    kernel::{HALF, Kernel, LANES, WINDOW, cold},
+    odds::Question,
+    past::{Past, bytes_at},
+    questions,
+    range::CHUNK_BITS,
+    side::Side,
+    tokens::Token,
+    words,
+};
+
+/// Where a field begins. Its value is filed once the message is whole.
+#[derive(Clone, Copy, Default)]
+pub(super) struct FieldStart {
+    pub(super) key: u32,
+    pub(super) at: u32,
+}
+
+/// A message's fields. Later ones replace earlier ones, from the start.
+pub(super) type Starts = [FieldStart; 2048];
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Walked {
+    pub(super) len: usize,
+    pub(super) fields: usize,
+    pub(super) is_binary: bool,
+    /// Whether the message came to its end.
+    pub(super) is_whole: bool,
+}
+
+#[inline(always)]
+pub(super) fn walk<K: Kernel, S: Side>(
+    kernel: K,
+    side: &mut S,
+    past: &Past,
+    starts: &mut Starts,
+) -> Walked {
+    let cursor = Cursor::new(past.position(0), past.latest);
+    match side.decide(kernel, questions::dialect(), side.is_binary(kernel).into()) {
+        0 => Walk::<K, S, false> { kernel, side, past, starts, fields: 0, cursor }.run(),
+        1 => Walk::<K, S, true> { kernel, side, past, starts, fields: 0, cursor }.run(),
+        _ => Walked::default(),
+    }
+}
+
+struct Walk<'a, K, S, const BINARY: bool> {
+    kernel: K,
+    side: &'a mut S,
+    past: &'a Past,
+    starts: &'a mut Starts,
+    fields: usize,
+    cursor: Cursor,
+}
+
+impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
+    #[inline(always)]
+    fn run(mut self) -> Walked {
+        self.begin_field(0);
+        let mut settled = None;
+        let is_whole = loop {
+            let next = match settled.take() {
+                Some(op) => Some(op).filter(|_| self.side.proceed(self.cursor.at)),
+                None => self.code_bytes(),
+            };
+            let start = self.cursor.at;
+            match next {
+                None => break false,
+                Some(Token::END) => break true,
+                Some(Token::RUN) => self.code_run(),
+                Some(op) => settled = self.code_match(op),
+            }
+            // An operation must give a byte, or a short code could keep a reader busy for nothing.
+            if self.cursor.at == start {
+                break false;
+            }
+        };
+        Walked { len: self.cursor.at, fields: self.fields, is_binary: BINARY, is_whole }
+    }
+
+    #[inline(always)]
+    fn decide(&mut self, question: Question, lane: usize) -> usize {
+        self.side.decide(self.kernel, question, lane)
+    }
+
+    #[inline(always)]
+    fn position(&self) -> u32 {
+        self.past.position(self.cursor.at)
+    }
+
+    /// What a match at `distance` would copy next.
+    #[inline(always)]
+    fn source<const N: usize>(&self, distance: u32) -> [u8; N] {
+        self.past.source(self.side.message(), self.cursor.at, distance)
+    }
+
+    /// The last `N` bytes, the latest lowest.
+    #[inline(always)]
+    fn before<const N: usize>(&self) -> u64 {
+        let (message, at) = (self.side.message(), self.cursor.at);
+        let byte = |back| message.get(at.wrapping_sub(back)).map_or(0, |&byte| u64::from(byte));
+        (0..N).fold(0, |bytes, place| bytes | byte(place + 1) << (8 * place))
+    }
+
+    #[inline(always)]
+    fn begin_field(&mut self, field: u64) {
+        self.cursor.begin_field::<BINARY>(field);
+        let start = FieldStart { key: self.cursor.field_key, at: self.cursor.at as u32 };
+        self.starts[self.fields % self.starts.len()] = start;
+        self.fields += 1;
+    }
+
+    /// Looks further along the earlier text, if its word goes on beyond what has been seen.
+    #[inline(always)]
+    fn find_ends(&mut self) {
+        if self.cursor.ends == 0 {
+            cold();
+            let distance = self.cursor.aligned::<false>(self.position());
+            self.cursor.ends =
+                words::delimiters(self.kernel, &self.source::<HALF>(distance)) as u32;
+            self.cursor.ends_from = self.position().wrapping_sub(distance);
+        }
+    }
+
+    #[inline(always)]
+    fn code_run(&mut self) {
+        cold();
+        let run = self.side.plan().run;
+        let last = run.len.wrapping_sub(1);
+        let lane = run.alphabet * STRETCHES + last / LANES;
+        let lane = self.decide(questions::run::<BINARY>(&self.cursor, 0), lane);
+        let (Some(alphabet), stretch) = (ALPHABETS.get(lane / STRETCHES), lane % STRETCHES) else {
+            return;
+        };
+        let question = questions::run::<BINARY>(&self.cursor, 1 + stretch);
+        let len = stretch * LANES + self.decide(question, last) + 1;
+
+        let mut bytes: [u8; WINDOW] = *bytes_at(self.side.message(), self.cursor.at);
+        for group in bytes[..len].chunks_mut((CHUNK_BITS / alphabet.bits) as usize) {
+            let bits = group.len() as u32 * alphabet.bits;
+            let packed = self.side.code_raw(if S::KNOWS { alphabet.pack(group) } else { 0 }, bits);
+            if !S::KNOWS {
+                alphabet.unpack(packed, group);
+            }
+        }
+        self.side.put(self.cursor.at, &bytes);
+        self.cursor.begin_op(Token::RUN);
+        self.cursor.pass(len);
+        self.cursor.guess = 0;
+        if !BINARY {
+            self.find_ends();
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Words and the delimiters between them, a window at a time.
+
+use super::kernel::{Kernel, WINDOW};
+
+/// Whether `byte` is part of a word or number, as opposed to a delimiter.
+#[inline(always)]
+pub(super) fn in_word(byte: u8) -> bool {
+    static IN_WORD: [bool; 256] = {
+        let (mut table, mut byte) = ([true; 256], 0u8);
+        while byte < 0x80 {
+            table[byte as usize] = byte.is_ascii_alphanumeric();
+            byte += 1;
+        }
+        table
+    };
+    IN_WORD[usize::from(byte)]
+}
+
+#[inline(always)]
+pub(super) fn delimiters<const N: usize>(kernel: impl Kernel, bytes: &[u8; N]) -> u64 {
+    !kernel.within(bytes, [b'0'..=b'9', b'A'..=b'Z', b'a'..=b'z', 0x80..=0xff])
+}
+
+#[inline(always)]
+pub(super) fn digits<const N: usize>(kernel: impl Kernel, bytes: &[u8; N]) -> u64 {
+    kernel.within(bytes, [b'0'..=b'9'])
+}
+
+/// A bit for each of the first `len` bytes of a window.
+#[inline(always)]
+pub(super) fn first_bits(len: usize) -> u64 {
+    u64::MAX.unbounded_shr(WINDOW.saturating_sub(len) as u32)
+}
+
+/// The low `len` bytes of `value`.
+#[inline(always)]
+pub(super) fn low_bytes(value: u64, len: usize) -> u64 {
+    value & first_bits(8 * len.min(8))
+}
+
+/// Eight bytes from `at`, the first lowest.
+#[inline(always)]
+pub(super) fn eight(window: &[u8; WINDOW], at: usize) -> u64 {
+    window[at.min(WINDOW - 8)..].first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes))
+}
+
+/// Shifts into `field` those of the last sixteen of `len` bytes that `chosen` has a bit for.
+#[inline(always)]
+pub(super) fn push_last(
+    kernel: impl Kernel,
+    mut field: u64,
+    bytes: &[u8; WINDOW],
+    chosen: u64,
+    len: usize,
+) -> u64 {
+    let start = len.saturating_sub(16).min(WINDOW - 16);
+    let chosen = (chosen & first_bits(len)) >> start;
+    for (chosen, at) in [(chosen as u8, start), ((chosen >> 8) as u8, start + 8)] {
+        // In two halves, since all 64 bits may go.
+        let half = 4 * chosen.count_ones();
+        field = field << half << half | kernel.squeeze(eight(bytes, at), chosen);
+    }
+    field
+}

@@ -1,0 +1,191 @@
+//! The side that has the message.
+//!
+//! It lists a message's decisions before it codes any. Their rows are fetched meanwhile, and the
+//! loop that codes them has hardly a branch to mispredict.
+
+use super::{
+    cursor::Cursor,
+    kernel::{Kernel, LANES, Task, cold},
+    odds::{Odds, Patience, Prefetcher, Question, Undo},
+    parse::Parser,
+    past::Past,
+    range::{Chunks, Encoder, MAX_CHUNKS},
+    side::{Plan, Side},
+    tokens::Token,
+};
+
+/// A step adds at most one chunk to the code.
+pub(super) type Steps = [Step; MAX_CHUNKS];
+/// More steps than the walk adds between two calls of [`Side::proceed`].
+const HEADROOM: usize = 256;
+
+/// A decision, or with a lane from [`LANES`] on, that many more raw bits.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    question: Question,
+    lane: u32,
+}
+
+impl Step {
+    #[inline(always)]
+    pub(super) const fn raw(value: u32, bits: u32) -> Self {
+        Self { question: Question::new(value, 0, 0, Patience::Most), lane: LANES as u32 + bits }
+    }
+}
+
+/// Codes some steps, and hands the encoder back.
+pub(super) struct Batch<'a, O> {
+    pub(super) steps: &'a [Step],
+    pub(super) odds: &'a mut O,
+    pub(super) encoder: Encoder,
+    pub(super) chunks: &'a mut Chunks,
+    pub(super) undo: Option<&'a mut Undo>,
+}
+
+impl<O: Odds> Batch<'_, O> {
+    #[inline(always)]
+    fn code(self, kernel: impl Kernel, mut undo: Option<&mut Undo>) -> Encoder {
+        let Self { steps, odds, mut encoder, chunks, .. } = self;
+        let mut odds = odds.reborrow();
+        odds.assert_not_empty();
+        for &Step { question, lane } in steps {
+            if let Some(bits) = lane.checked_sub(LANES as u32) {
+                encoder.encode_raw(question.narrow, bits, chunks);
+                continue;
+            }
+            odds.decide(
+                kernel,
+                question,
+                undo.as_deref_mut(),
+                #[inline(always)]
+                |row| {
+                    encoder.encode(kernel, row, lane as usize, chunks);
+                    lane as usize
+                },
+            );
+        }
+        encoder
+    }
+}
+
+impl<O: Odds> Task for Batch<'_, O> {
+    type Output = Encoder;
+
+    #[inline(always)]
+    fn run<K: Kernel>(mut self, kernel: K) -> Encoder {
+        if self.odds.is_watched() {
+            self.steps.iter().for_each(|step| self.odds.watch(step.question));
+        }
+        // Two copies of the loop, so that the usual one has no call in it.
+        match self.undo.take() {
+            Some(undo) if O::LEARNS => self.code(kernel, Some(undo)),
+            _ => self.code(kernel, None),
+        }
+    }
+}
+
+pub(super) struct Writer<'a, 'b> {
+    parser: Parser<'a, 'b>,
+    prefetcher: Prefetcher,
+    steps: &'a mut Steps,
+    listed: usize,
+    /// Takes a batch of steps, and whether an index has changed the message's, or yet may.
+    code: &'a mut dyn FnMut(&[Step], bool),
+}
+
+impl<'a, 'b> Writer<'a, 'b> {
+    #[inline(always)]
+    pub(super) fn new(
+        parser: Parser<'a, 'b>,
+        prefetcher: Prefetcher,
+        steps: &'a mut Steps,
+        code: &'a mut dyn FnMut(&[Step], bool),
+    ) -> Self {
+        Self { parser, prefetcher, steps, listed: 0, code }
+    }
+
+    #[inline(always)]
+    fn list(&mut self, step: Step) {
+        self.steps[self.listed % MAX_CHUNKS] = step;
+        self.listed += 1;
+    }
+
+    /// Codes the last steps, and says whether an index has changed any.
+    #[inline(always)]
+    pub(super) fn finish(self) -> bool {
+        (self.code)(&self.steps[..self.listed], self.parser.used_index);
+        self.parser.used_index
+    }
+}
+
+impl Side for Writer<'_, '_> {
+    const KNOWS: bool = true;
+
+    #[inline(always)]
+    fn message(&self) -> &[u8] {
+        self.parser.padded
+    }
+
+    #[inline(always)]
+    fn is_binary(&self, kernel: impl Kernel) -> bool {
+        self.parser.is_binary(kernel)
+    }
+
+    #[inline(always)]
+    fn next_token<const BINARY: bool>(
+        &mut self,
+        kernel: impl Kernel,
+        past: &Past,
+        cursor: &Cursor,
+    ) -> Token {
+        self.parser.next_token::<BINARY>(kernel, past, cursor)
+    }
+
+    #[inline(always)]
+    fn plain_token<const BINARY: bool>(&mut self, past: &Past, at: usize) -> Option<Token> {
+        self.parser.plain_token::<BINARY>(past, at)
+    }
+
+    #[inline(always)]
+    fn instead_of_tail(
+        &mut self,
+        kernel: impl Kernel,
+        past: &Past,
+        cursor: &Cursor,
+        len: usize,
+    ) -> Option<Token> {
+        self.parser.instead_of_tail(kernel, past, cursor, len)
+    }
+
+    #[inline(always)]
+    fn plan(&self) -> Plan {
+        self.parser.plan
+    }
+
+    #[inline(always)]
+    fn agreement<const N: usize>(&self, kernel: impl Kernel, at: usize, source: &[u8; N]) -> usize {
+        self.parser.agreement(kernel, at, source)
+    }
+
+    #[inline(always)]
+    fn decide(&mut self, _: impl Kernel, question: Question, lane: usize) -> usize {
+        self.prefetcher.fetch(question);
+        self.list(Step { question, lane: (lane % LANES) as u32 });
+        lane % LANES
+    }
+
+    #[inline(always)]
+    fn code_raw(&mut self, value: u32, bits: u32) -> u32 {
+        self.list(Step::raw(value, bits));
+        value
+    }
+
+    #[inline(always)]
+    fn proceed(&mut self, _: usize) -> bool {
+        if self.listed > MAX_CHUNKS - HEADROOM {
+            cold();
+            (self.code)(&self.steps[..std::mem::take(&mut self.listed)], true);
+        }
+        true
+    }
+}
