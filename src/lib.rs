@@ -10,6 +10,7 @@
 //!
 //! Each takes an [`Algorithm`], or a [`Config`] that adds levels, limits and a [`Model`]. The
 //! default, [`Algorithm::Predict`], sends short messages in about half of zstd's bytes.
+//! [`Algorithm::Quick`] takes a little more room, and encodes about as fast as zstd.
 //!
 //! ```
 //! use futures_util::{SinkExt, TryStreamExt};
@@ -34,8 +35,9 @@
 //!
 //! # Features
 //!
-//! `predict`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the features
-//! but `reqwest` are on by default, so a library should turn the defaults off and name what it needs.
+//! `predict`, `quick`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
+//! features but `reqwest` are on by default, so a library should turn the defaults off and name what
+//! it needs.
 //!
 //! | Feature | Adds |
 //! | --- | --- |

@@ -22,7 +22,11 @@ pub fn name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
+/// Its records come in long runs of one kind, so its halves have little in common.
+const SORTED_SET: &str = "gtfs_rt";
+
 pub struct MessageSet {
+    pub name: String,
     pub is_lines: bool,
     pub all: Vec<Vec<u8>>,
     pub training: Vec<Vec<u8>>,
@@ -30,30 +34,35 @@ pub struct MessageSet {
 }
 
 impl MessageSet {
-    /// Lines are split in halves. Records in a `.u32le` file come in runs of one kind, so they
-    /// are split into even and odd.
-    pub fn read(path: &Path) -> Result<Self> {
-        let bytes = read(path)?;
-        if path.extension().is_none_or(|extension| extension != "u32le") {
-            let lines = bytes.split(|&byte| byte == b'\n').filter(|line| !line.is_empty());
-            let all: Vec<_> = lines.map(<[u8]>::to_vec).collect();
-            let (training, measured) = all.split_at(all.len() / 2);
-            return Ok(Self {
-                is_lines: true,
-                training: training.to_vec(),
-                measured: measured.to_vec(),
-                all,
-            });
-        }
-        let (mut all, mut rest) = (Vec::new(), &bytes[..]);
-        while let Some((&len, after)) = rest.split_first_chunk() {
-            let record;
-            (record, rest) = after
-                .split_at_checked(u32::from_le_bytes(len) as usize)
-                .context("a record is cut")?;
-            all.push(record.to_vec());
-        }
-        let every_other = |first| all.iter().skip(first).step_by(2).cloned().collect();
-        Ok(Self { is_lines: false, training: every_other(0), measured: every_other(1), all })
+    pub fn read_all(corpus: &Path) -> Result<Vec<Self>> {
+        files(&corpus.join("messages"))?.iter().map(|path| Self::read(path)).collect()
     }
+
+    /// A set is split in halves, but for [`SORTED_SET`], which is split into even and odd.
+    pub fn read(path: &Path) -> Result<Self> {
+        let (bytes, name) = (read(path)?, name(path));
+        let is_lines = path.extension().is_none_or(|extension| extension != "u32le");
+        let all = if is_lines { lines(&bytes) } else { records(&bytes)? };
+        let every_other = |first| all.iter().skip(first).step_by(2).cloned().collect();
+        let (training, measured) = match name.starts_with(SORTED_SET) {
+            true => (every_other(0), every_other(1)),
+            false => (all[..all.len() / 2].to_vec(), all[all.len() / 2..].to_vec()),
+        };
+        Ok(Self { name, is_lines, all, training, measured })
+    }
+}
+
+fn lines(bytes: &[u8]) -> Vec<Vec<u8>> {
+    bytes.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()).map(<[u8]>::to_vec).collect()
+}
+
+fn records(mut rest: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let mut records = Vec::new();
+    while let Some((&len, after)) = rest.split_first_chunk() {
+        let record;
+        (record, rest) =
+            after.split_at_checked(u32::from_le_bytes(len) as usize).context("a record is cut")?;
+        records.push(record.to_vec());
+    }
+    Ok(records)
 }

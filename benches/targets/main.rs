@@ -11,6 +11,7 @@ mod bulk;
 #[allow(dead_code, reason = "the program uses the rest")]
 #[path = "../../src/bin/tightwire/compare/coders.rs"]
 mod coders;
+mod connections;
 mod corpus;
 mod events;
 mod growth;
@@ -24,6 +25,7 @@ mod predict;
 #[path = "../../tests/suite/process.rs"]
 mod process;
 mod queue;
+mod quick;
 mod siege;
 mod skrot;
 mod sockets;
@@ -41,6 +43,8 @@ type Section = fn(&Path) -> Result<()>;
 
 const SECTIONS: &[(&str, Section)] = &[
     ("predict", predict::run),
+    ("quick", quick::run),
+    ("connections", connections::run),
     ("originals", bulk::originals),
     ("bwt", bulk::bwt),
     ("skrot", skrot::run),

@@ -7,8 +7,8 @@ use tightwire::{Config, Model};
 
 use crate::{
     coders::{self, Coder, Run, Setting},
-    corpus::{self, MessageSet},
-    timing::{ROUNDS, at_least, at_most, race},
+    corpus::MessageSet,
+    timing::{at_least, at_most, geometric_means, race, take_turns},
 };
 
 const SMALL_MEMORY: usize = 128 << 10;
@@ -20,11 +20,10 @@ pub fn run(corpus: &Path) -> Result<()> {
     let (mut alone_rows, mut stream_rows) = (Vec::new(), Vec::new());
     let (mut alone_ratios, mut stream_ratios, mut small_ratios) =
         (Vec::new(), Vec::new(), Vec::new());
-    for path in corpus::files(&corpus.join("messages"))? {
-        let set = MessageSet::read(&path)?;
+    for set in MessageSet::read_all(corpus)? {
         let ((alone_row, alone), (stream_row, stream, small)) = (alone(&set)?, stream(&set)?);
-        alone_rows.push(format!("| {} | {alone_row} |", corpus::name(&path)));
-        stream_rows.push(format!("| {} | {stream_row} |", corpus::name(&path)));
+        alone_rows.push(format!("| {} | {alone_row} |", set.name));
+        stream_rows.push(format!("| {} | {stream_row} |", set.name));
         if set.is_lines {
             alone_ratios.push(alone);
             stream_ratios.push(stream);
@@ -62,20 +61,6 @@ pub fn run(corpus: &Path) -> Result<()> {
     Ok(())
 }
 
-fn geometric_means<const N: usize>(rows: &[[f64; N]]) -> [f64; N] {
-    std::array::from_fn(|column| {
-        (rows.iter().map(|row| row[column].ln()).sum::<f64>() / rows.len() as f64).exp()
-    })
-}
-
-/// Ours and a peer, taking turns.
-fn duel(ours: &Coder, peer: &Coder, setting: Setting, messages: &[Vec<u8>]) -> Result<(Run, Run)> {
-    let round = || Ok((Run::of(ours, setting, messages)?, Run::of(peer, setting, messages)?));
-    (1..2 * ROUNDS).try_fold(round()?, |best: (Run, Run), _| {
-        round().map(|next| (best.0.best(next.0), best.1.best(next.1)))
-    })
-}
-
 fn speed_columns(ours: Run, peer: Run, messages: &[Vec<u8>]) -> String {
     let speed = |time: Duration| {
         messages.iter().map(Vec::len).sum::<usize>() as f64 / 1e6 / time.as_secs_f64()
@@ -105,12 +90,8 @@ fn alone(MessageSet { training, measured, .. }: &MessageSet) -> Result<(String, 
             .context("too few samples")
     };
     let smallest = Run::of(&zstd(19)?, Setting::Alone, measured)?.wire_bytes;
-    let (ours, peer) = duel(
-        &Coder::Ours(Config::default().model(model.clone())?),
-        &zstd(3)?,
-        Setting::Alone,
-        measured,
-    )?;
+    let ours = Coder::Ours(Config::default().model(model.clone())?);
+    let [ours, peer] = take_turns([&ours, &zstd(3)?], Setting::Alone, measured)?;
 
     let raw = measured.iter().map(Vec::len).sum();
     let bytes = byte_columns(&[raw, peer.wire_bytes, smallest, ours.wire_bytes], measured);
@@ -122,7 +103,8 @@ fn alone(MessageSet { training, measured, .. }: &MessageSet) -> Result<(String, 
 fn stream(MessageSet { all, .. }: &MessageSet) -> Result<(String, Ratios, f64)> {
     let zstd = |level| Coder::Zstd { level, dictionary: Vec::new() };
     let size = |coder| Run::of(&coder, Setting::Stream, all).map(|run| run.wire_bytes);
-    let (ours, peer) = duel(&Coder::Ours(Config::default()), &zstd(3), Setting::Stream, all)?;
+    let [ours, peer] =
+        take_turns([&Coder::Ours(Config::default()), &zstd(3)], Setting::Stream, all)?;
     let (deflate, brotli) = (size(Coder::Deflate { level: 6 })?, size(Coder::Brotli { level: 5 })?);
     let small = size(Coder::Ours(Config::default().memory(SMALL_MEMORY)?))?;
 

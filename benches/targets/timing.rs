@@ -1,8 +1,10 @@
 //! Timing on a noisy machine: rivals take turns, and each one's best turn counts.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
+
+use crate::coders::{Coder, Run, Setting};
 
 pub const ROUNDS: usize = 7;
 
@@ -22,9 +24,30 @@ pub fn race<const N: usize>(
     Ok(best)
 }
 
+/// The best run of each coder on the same messages.
+pub fn take_turns<const N: usize>(
+    coders: [&Coder; N],
+    setting: Setting,
+    messages: &[Vec<u8>],
+) -> Result<[Run; N]> {
+    let mut best = [Run { wire_bytes: 0, encode: Duration::MAX, decode: Duration::MAX }; N];
+    for _ in 0..2 * ROUNDS {
+        for (coder, best) in coders.iter().zip(&mut best) {
+            *best = Run::of(coder, setting, messages)?.best(*best);
+        }
+    }
+    Ok(best)
+}
+
+pub fn geometric_means<const N: usize>(rows: &[[f64; N]]) -> [f64; N] {
+    std::array::from_fn(|column| {
+        (rows.iter().map(|row| row[column].ln()).sum::<f64>() / rows.len() as f64).exp()
+    })
+}
+
 /// A ratio that must reach `target`, with its verdict.
 pub fn at_least(measured: f64, target: f64) -> String {
-    format!("{measured:.2} (at least {target}: {})", verdict(measured >= target))
+    format!("{measured:.3} (at least {target}: {})", verdict(measured >= target))
 }
 
 /// A ratio that must stay under `target`, with its verdict.

@@ -42,8 +42,8 @@ fn rank(algorithm: Algorithm) -> usize {
     PREFERRED.iter().position(|&name| name == algorithm.name()).unwrap_or(PREFERRED.len())
 }
 
-/// `predict` and the standard codings in this build, the best first. Our other codecs are slower
-/// or save less, so a peer gets them only from someone who names them.
+/// `predict` and the standard codings in this build, the best first. A peer gets our other codecs
+/// only from someone who names them.
 pub(super) fn usual() -> impl Iterator<Item = Algorithm> {
     PREFERRED.into_iter().filter_map(|name| name.parse().ok())
 }

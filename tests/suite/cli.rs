@@ -198,7 +198,7 @@ fn lines_pass_a_live_pipe_at_once_and_a_closed_one_ends_it_quietly() {
 #[test]
 fn a_trained_model_packs_streams_and_is_asked_for() {
     let (desk, plain) = (Desk::new(), [&lines(&events(2, 50))[..], b"\r\n\n\xff\n"].concat());
-    for codec in ["predict", "zstd", "skrot-lzma", "skrot-lz4"] {
+    for codec in ["predict", "quick", "zstd", "skrot-lzma", "skrot-lz4"] {
         desk.run(&format!("train --codec {codec} -o m --force"), &lines(&events(1, 300)));
         let packed = desk.run(&format!("pack --codec {codec} --model m"), &plain);
         assert!(packed.len() < plain.len() * 3 / 5, "{codec}");
@@ -292,6 +292,8 @@ fn compare_reports_plots_and_advises() {
     let report: serde_json::Value =
         serde_json::from_slice(&desk.run("compare --json", &samples)).unwrap();
     assert_eq!(report["alone"]["best"]["codec"], "predict + model");
+    assert!(report["alone"]["best_at_zstd_speed"]["rust"].is_string());
+    assert!(tables.contains("as fast as zstd-3") && tables.contains("quick + model"));
     assert!(
         report["stream"]["results"][0]["bytes_per_message"].as_f64()
             < report["raw_bytes_per_message"].as_f64()

@@ -31,7 +31,8 @@ pub struct Train {
     #[command(flatten)]
     destination: Destination,
 
-    /// What the model is for: predict (which also serves zstd), skrot-lzma or skrot-lz4
+    /// What the model is for: predict, quick and zstd share one kind; skrot-lzma and skrot-lz4
+    /// each have their own
     #[arg(long, value_name = "NAME", default_value = "predict")]
     codec: Algorithm,
 
@@ -44,7 +45,7 @@ impl Train {
     pub fn run(self) -> Result<()> {
         if !self.codec.takes_model() {
             return Err(usage(format!(
-                "{} takes no model; choose predict, zstd, skrot-lzma or skrot-lz4",
+                "{} takes no model; choose predict, quick, zstd, skrot-lzma or skrot-lz4",
                 self.codec
             )));
         }

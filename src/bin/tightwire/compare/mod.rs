@@ -13,7 +13,7 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish, ProgressIterator};
-use tightwire::{Algorithm, Config};
+use tightwire::{Algorithm, Config, Model};
 
 use self::{
     coders::{Coder, Run, Setting},
@@ -29,6 +29,8 @@ const MAX_HALF_LEN: usize = 4 << 20;
 const MAX_HALF_MESSAGES: usize = 20_000;
 /// A codec is run again until this is spent, and its best time counts.
 const TIME_PER_CODEC: Duration = Duration::from_millis(150);
+/// That time comes in turns, so that one busy moment on the machine does not decide the advice.
+const TURNS: u32 = 5;
 
 /// Measure every codec, and its peers, on your messages
 ///
@@ -74,9 +76,7 @@ impl Compare {
         );
 
         let entries = progress::spin("training", || entries(training, measured))?;
-        let bar = ProgressBar::new(entries.len() as u64).with_finish(ProgressFinish::AndClear);
-        let rows = entries.into_iter().progress_with(bar).map(|entry| measure(entry, measured));
-        let report = Report::new(training.len(), measured, rows.collect::<Result<_>>()?);
+        let report = Report::new(training.len(), measured, measure(entries, measured)?);
 
         if let Some(mut plot) = plot {
             plot.write(plot::draw(&report).as_bytes())?;
@@ -117,6 +117,7 @@ fn entries(training: &[Vec<u8>], measured: &[Vec<u8>]) -> Result<Vec<Entry>> {
     };
     const WITH_MODEL: &str = r#".model(Model::load("messages.model")?)?"#;
 
+    let model = Model::train(training)?;
     let standard = [Algorithm::Gzip, Algorithm::Deflate, Algorithm::Brotli, Algorithm::Zstd];
     for &algorithm in Algorithm::ALL.iter().filter(|algorithm| !standard.contains(algorithm)) {
         let config = Config::new(algorithm).max_message(usize::MAX);
@@ -124,7 +125,11 @@ fn entries(training: &[Vec<u8>], measured: &[Vec<u8>]) -> Result<Vec<Entry>> {
             add(algorithm.to_string(), Coder::Ours(config.clone()), algorithm, "");
         }
         if algorithm.takes_model() {
-            let coder = Coder::Ours(config.model(train::train(algorithm, training)?)?);
+            let model = match train::is_skrot(algorithm) {
+                true => train::train(algorithm, training)?,
+                false => model.clone(),
+            };
+            let coder = Coder::Ours(config.model(model)?);
             add(format!("{algorithm} + model"), coder, algorithm, WITH_MODEL);
         }
     }
@@ -146,12 +151,33 @@ fn entries(training: &[Vec<u8>], measured: &[Vec<u8>]) -> Result<Vec<Entry>> {
     Ok(entries)
 }
 
-fn measure(Entry { name, setting, coder, config }: Entry, messages: &[Vec<u8>]) -> Result<Row> {
-    let started = Instant::now();
-    let mut run = Run::of(&coder, setting, messages).with_context(|| name.clone())?;
-    while started.elapsed() < TIME_PER_CODEC {
-        run = run.best(Run::of(&coder, setting, messages)?);
-    }
+fn measure(entries: Vec<Entry>, messages: &[Vec<u8>]) -> Result<Vec<Row>> {
+    let timed = |entry: &Entry| -> Result<(Run, Duration)> {
+        let started = Instant::now();
+        let run = Run::of(&entry.coder, entry.setting, messages);
+        Ok((run.with_context(|| entry.name.clone())?, started.elapsed()))
+    };
+    let bar = ProgressBar::new(entries.len() as u64).with_finish(ProgressFinish::AndClear);
+    let mut runs = entries.iter().progress_with(bar).map(timed).collect::<Result<Vec<_>>>()?;
+    progress::spin("timing", || -> Result<()> {
+        for turn in 1..=TURNS {
+            for (entry, (best, spent)) in entries.iter().zip(&mut runs) {
+                while *spent < TIME_PER_CODEC * turn / TURNS {
+                    let (run, time) = timed(entry)?;
+                    (*best, *spent) = (best.best(run), *spent + time);
+                }
+            }
+        }
+        Ok(())
+    })?;
+    entries.into_iter().zip(runs).map(|(entry, (run, _))| row(entry, run, messages)).collect()
+}
+
+fn row(
+    Entry { name, setting, coder, config }: Entry,
+    run: Run,
+    messages: &[Vec<u8>],
+) -> Result<Row> {
     let plain_bytes: usize = messages.iter().map(Vec::len).sum();
     let speed = |time: Duration| plain_bytes as f64 / 1e6 / time.as_secs_f64().max(1e-9);
     Ok(Row {

@@ -34,22 +34,26 @@ pub fn draw(report: &Report) -> String {
     parts.join("\n") + "\n</svg>\n"
 }
 
-/// Speed is logarithmic and size starts at zero.
+/// Both are logarithmic, so that equal distances are equal ratios.
 struct Axes {
     /// Powers of ten.
     slowest: i32,
     fastest: i32,
+    /// Bytes for each message.
+    smallest: f64,
     largest: f64,
 }
 
 impl Axes {
     fn fitting(rows: &[&Row], raw: f64) -> Self {
+        const MARGIN: f64 = 1.15;
         let decades = || rows.iter().map(|row| row.encode_speed.log10().floor() as i32);
-        let largest = rows.iter().map(|row| row.bytes_per_message).fold(raw, f64::max) * 1.05;
+        let sizes = || rows.iter().map(|row| row.bytes_per_message);
         Self {
             slowest: decades().min().unwrap_or(0),
             fastest: decades().max().unwrap_or(0) + 1,
-            largest,
+            smallest: sizes().fold(raw, f64::min) / MARGIN,
+            largest: sizes().fold(raw, f64::max) * MARGIN,
         }
     }
 
@@ -59,7 +63,21 @@ impl Axes {
     }
 
     fn y(&self, bytes: f64) -> f64 {
-        BOTTOM - (BOTTOM - TOP) * bytes / self.largest
+        BOTTOM - (BOTTOM - TOP) * (bytes / self.smallest).log(self.largest / self.smallest)
+    }
+
+    /// Round sizes, as many as have room.
+    fn size_ticks(&self) -> Vec<f64> {
+        let tenths: &[u32] = match self.largest / self.smallest {
+            ..4.0 => &[10, 12, 15, 20, 25, 30, 40, 50, 60, 80],
+            ..40.0 => &[10, 15, 20, 30, 50, 70],
+            _ => &[10, 20, 50],
+        };
+        // Divided last, so that a size under one prints as the short decimal that it is.
+        let sizes = (0..12).flat_map(|decade| {
+            tenths.iter().map(move |&tenths| f64::from(tenths) * 10f64.powi(decade) / 1000.0)
+        });
+        sizes.filter(|size| (self.smallest..=self.largest).contains(size)).collect()
     }
 
     fn draw(&self, title: &str, raw: f64) -> Vec<String> {
@@ -67,11 +85,11 @@ impl Axes {
         let mut parts = vec![
             format!(r#"<text x="{LEFT}" y="28" font-size="15" font-weight="bold">{title}</text>"#),
             format!(
-                r#"<text x="{centre}" y="{}" text-anchor="middle">encoding speed, MB/s</text>"#,
+                r#"<text x="{centre}" y="{}" text-anchor="middle">encoding speed, MB/s (logarithmic)</text>"#,
                 BOTTOM + 38.0
             ),
             format!(
-                r#"<text transform="translate(18 {middle}) rotate(-90)" text-anchor="middle">bytes per message</text>"#
+                r#"<text transform="translate(18 {middle}) rotate(-90)" text-anchor="middle">bytes per message (logarithmic)</text>"#
             ),
         ];
         for speed in (self.slowest..=self.fastest).map(|decade| 10f64.powi(decade)) {
@@ -82,15 +100,7 @@ impl Axes {
                 BOTTOM + 18.0
             ));
         }
-        let decade = 10f64.powf((self.largest / 8.0).log10().floor());
-        let step = [1.0, 2.0, 5.0]
-            .map(|digit| digit * decade)
-            .into_iter()
-            .find(|step| step * 8.0 >= self.largest);
-        let step = step.unwrap_or(10.0 * decade);
-        for bytes in
-            (0..=8).map(|tick| f64::from(tick) * step).filter(|&bytes| bytes <= self.largest)
-        {
+        for bytes in self.size_ticks() {
             let y = self.y(bytes);
             parts.push(format!(r##"<path d="M{LEFT} {y:.1}H{RIGHT}" stroke="#ddd"/>"##));
             parts.push(format!(

@@ -22,12 +22,12 @@ pub struct Row {
 
 impl Row {
     fn rust(&self) -> String {
-        match self.setting {
-            Setting::Stream if self.config == "Algorithm::Predict" => {
-                "Framed::new(socket, Codec::predict())".into()
+        match (self.setting, self.config.as_str()) {
+            (Setting::Stream, "Algorithm::Predict" | "Algorithm::Quick") => {
+                format!("Framed::new(socket, Codec::{}())", self.name)
             }
-            Setting::Stream => format!("Framed::new(socket, Codec::new({}))", self.config),
-            Setting::Alone => format!("Packer::new({})", self.config),
+            (Setting::Stream, config) => format!("Framed::new(socket, Codec::new({config}))"),
+            (Setting::Alone, config) => format!("Packer::new({config})"),
         }
     }
 
@@ -35,6 +35,19 @@ impl Row {
         self.config.contains("Model")
     }
 }
+
+/// What a piece of advice is after.
+#[derive(Clone, Copy)]
+enum Goal {
+    /// The fewest bytes, among codecs that encode at least as fast as zstd-3.
+    Speed,
+    Size,
+}
+
+const GOALS: [(Goal, &str); 2] = [
+    (Goal::Speed, "To encode at least as fast as zstd-3"),
+    (Goal::Size, "To send the fewest bytes"),
+];
 
 pub struct Report {
     trained_on: usize,
@@ -56,13 +69,23 @@ impl Report {
         self.rows.iter().filter(move |row| row.setting == setting)
     }
 
-    /// The smallest, unless one that needs no model is within a tenth of it.
-    fn best(&self, setting: Setting) -> Option<&Row> {
-        let smallest = self.rows(setting).next()?;
-        let close = self
-            .rows(setting)
-            .take_while(|row| row.bytes_per_message <= smallest.bytes_per_message * 1.1);
-        close.into_iter().find(|row| !row.needs_model()).or(Some(smallest))
+    /// zstd-3 as one would use it: with a dictionary only where each message goes alone.
+    fn zstd(&self, setting: Setting) -> Option<&Row> {
+        let named = |name| self.rows(setting).find(|row| row.name == name);
+        named("zstd-3 + dictionary").filter(|_| setting == Setting::Alone).or(named("zstd-3"))
+    }
+
+    /// The smallest that meets `goal`, unless one that needs no model is within a tenth of it.
+    fn best(&self, setting: Setting, goal: Goal) -> Option<&Row> {
+        let min_speed = match goal {
+            Goal::Speed => self.zstd(setting)?.encode_speed,
+            Goal::Size => 0.0,
+        };
+        let rows = || self.rows(setting).filter(|row| row.encode_speed >= min_speed);
+        let smallest = rows().next()?;
+        let max_bytes = (smallest.bytes_per_message * 1.1).min(self.raw_bytes_per_message);
+        let mut close = rows().take_while(|row| row.bytes_per_message < max_bytes);
+        close.find(|row| !row.needs_model()).or(Some(smallest))
     }
 
     pub fn tables(&self) -> String {
@@ -91,8 +114,11 @@ impl Report {
                 )
             }));
         }
-        for (setting, title) in SETTINGS {
-            lines.extend(self.best(setting).map(|best| self.advice(title, best)));
+        for (goal, heading) in GOALS {
+            lines.push(format!("\n{heading}"));
+            for (setting, title) in SETTINGS {
+                lines.extend(self.best(setting, goal).map(|best| self.advice(title, best)));
+            }
         }
         lines.join("\n") + "\n"
     }
@@ -100,12 +126,12 @@ impl Report {
     fn advice(&self, title: &str, best: &Row) -> String {
         if best.bytes_per_message >= self.raw_bytes_per_message {
             return format!(
-                "\n{title}, nothing makes these messages smaller; send them as they are."
+                "  {title}, nothing makes these messages smaller; send them as they are."
             );
         }
         let training =
             if best.needs_model() { " (make the model with `tightwire train`)" } else { "" };
-        format!("\n{title}, choose {}{training}:\n    {}", best.name, best.rust())
+        format!("  {title}, choose {}{training}:\n    {}", best.name, best.rust())
     }
 
     pub fn json(&self) -> String {
@@ -120,9 +146,15 @@ impl Report {
                     "memory_bytes": row.memory,
                 })
             };
-            let best =
-                self.best(setting).map(|best| json!({ "codec": best.name, "rust": best.rust() }));
-            json!({ "results": self.rows(setting).map(row).collect::<Value>(), "best": best })
+            let best = |goal| {
+                let best = self.best(setting, goal)?;
+                Some(json!({ "codec": best.name, "rust": best.rust() }))
+            };
+            json!({
+                "results": self.rows(setting).map(row).collect::<Value>(),
+                "best": best(Goal::Size),
+                "best_at_zstd_speed": best(Goal::Speed),
+            })
         };
         let report = json!({
             "trained_on": self.trained_on,
@@ -132,5 +164,42 @@ impl Report {
             "alone": section(Setting::Alone),
         });
         format!("{report:#}\n")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The advice for speed and for size, from each codec's name, bytes and encoding speed.
+    fn advice(setting: Setting, codecs: &[(&str, f64, f64)]) -> [String; 2] {
+        let row = |&(name, bytes_per_message, encode_speed): &(&str, f64, f64)| Row {
+            name: name.into(),
+            setting,
+            is_ours: true,
+            config: if name.contains('+') { "Model" } else { "" }.into(),
+            bytes_per_message,
+            encode_speed,
+            decode_speed: 1.0,
+            memory: 0,
+        };
+        let report = Report::new(1, &[vec![0; 100]], codecs.iter().map(row).collect());
+        GOALS.map(|(goal, _)| report.best(setting, goal).unwrap().name.clone())
+    }
+
+    #[test]
+    fn advice_for_speed_is_the_smallest_that_keeps_up_with_zstd() {
+        let with_quick_at = |speed| {
+            [
+                ("predict + model", 19.0, 20.0),
+                ("predict", 20.0, 20.0),
+                ("quick", 24.0, speed),
+                ("zstd-3 + dictionary", 48.0, 40.0),
+                ("zstd-3", 50.0, 50.0),
+            ]
+        };
+        assert_eq!(advice(Setting::Stream, &with_quick_at(50.0)), ["quick", "predict"]);
+        assert_eq!(advice(Setting::Stream, &with_quick_at(45.0)), ["zstd-3", "predict"]);
+        assert_eq!(advice(Setting::Alone, &with_quick_at(45.0)), ["quick", "predict"]);
     }
 }

@@ -27,8 +27,8 @@ use crate::{
     options,
 };
 
-/// The tables of `predict` or `sr` for each direction. It is a quarter of the library's default,
-/// because a tunnel may hold a thousand connections.
+/// The tables of `predict`, `quick` or `sr` for each direction. It is a quarter of the library's
+/// default, because a tunnel may hold a thousand connections.
 const DEFAULT_MEMORY: usize = 256 << 10;
 const BACKLOG: u32 = 4096;
 
@@ -68,7 +68,7 @@ struct Settings {
     #[command(flatten)]
     model: OneModel,
 
-    /// The tables or window for what this end sends [default: 256K for predict and sr]
+    /// The tables or window for what this end sends [default: 256K for predict, quick and sr]
     #[arg(long, value_name = "SIZE", value_parser = options::size)]
     memory: Option<usize>,
 
@@ -113,7 +113,8 @@ impl Tunnel {
             .model
             .config(settings.codec, Algorithm::Predict)?
             .max_memory(settings.max_memory);
-        let has_tables = matches!(config.algorithm(), Algorithm::Predict | Algorithm::Sr);
+        let has_tables =
+            matches!(config.algorithm(), Algorithm::Predict | Algorithm::Quick | Algorithm::Sr);
         if let Some(memory) = settings.memory.or(has_tables.then_some(DEFAULT_MEMORY)) {
             config = config.memory(memory).map_err(usage)?;
         }

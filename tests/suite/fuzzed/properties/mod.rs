@@ -48,6 +48,7 @@ pub const TARGETS: &[Target] = &[
     Target { name: "nested", check: nested::check, seeds: nested::seeds },
     Target { name: "round_trip", check: round_trip::check, seeds: round_trip::seeds },
     decoders!("predict", "predict"),
+    decoders!("quick", "quick"),
     decoders!("splay", "splay"),
     decoders!("sr", "sr"),
     decoders!("rzip", "rzip"),
