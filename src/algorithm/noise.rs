@@ -6,6 +6,7 @@ const SAMPLES: usize = 64;
 const SAMPLE_LEN: usize = 64;
 
 /// Whether `block` looks encrypted or already compressed.
+#[inline]
 pub(super) fn is_noise(block: &[u8]) -> bool {
     block.len() >= MIN_LEN && has_even_bytes(block) && !has_repeats(block)
 }

@@ -41,6 +41,11 @@ pub(super) const MAX_CHUNKS: usize = 1024;
 /// Code that is ready but for carries. Each is three bytes, below a carry into those before.
 pub(super) type Chunks = [u32; MAX_CHUNKS];
 
+/// The most bytes that a code of so many decisions and raw values can have.
+pub(super) const fn max_code_len(steps: usize) -> usize {
+    CHUNK_LEN * (steps + 1)
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Encoder {
     /// `RANGE_BITS + pending` bits, and above them a carry.

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{STEP_LEN, check_len, trim},
+    algorithm::{STEP_LEN, check_len},
     work,
 };
 
@@ -44,7 +44,12 @@ impl Scratch {
     fn new() -> Box<Self> {
         let starts = [FieldStart::default(); _];
         let latest = Latest { padded: Vec::new(), starts, walked: Walked::default() };
-        Box::new(Self { latest, steps: [Step::raw(0, 0); _], chunks: [0; _], undo: Undo::new() })
+        Box::new(Self {
+            latest,
+            steps: [Step::raw(0, 0); _],
+            chunks: [0; _],
+            undo: Undo::default(),
+        })
     }
 
     #[inline]
@@ -55,7 +60,7 @@ impl Scratch {
         if scratch.latest.padded.len() > 2 * STEP_LEN {
             scratch.latest.padded = Vec::new();
         }
-        trim(&mut scratch.undo);
+        scratch.undo.clear();
         _ = SHARED.try_with(|shared| shared.set(Some(scratch)));
         result
     }
@@ -73,8 +78,8 @@ impl Scratch {
     ) -> bool {
         let Self { latest, steps, chunks, undo } = self;
         let prefetcher = odds.prefetcher();
-        let mut code = |steps: &[Step], may_use_index: bool| {
-            let undo = Some(&mut *undo).filter(|_| may_use_index && odds.may_be_undone());
+        let mut code = |steps: &[Step], is_at_risk: bool| {
+            let undo = Some(&mut *undo).filter(|_| is_at_risk && odds.may_be_undone());
             encoder = dispatch(Batch { steps, odds: &mut *odds, encoder, chunks, undo });
             encoder.write(chunks, out);
         };

@@ -9,7 +9,7 @@ use super::{
     odds::{Odds, Patience, Prefetcher, Question, Undo},
     parse::Parser,
     past::Past,
-    range::{Chunks, Encoder, MAX_CHUNKS},
+    range::{Chunks, Encoder, MAX_CHUNKS, max_code_len},
     side::{Plan, Side},
     tokens::Token,
 };
@@ -42,12 +42,20 @@ pub(super) struct Batch<'a, O> {
     pub(super) undo: Option<&'a mut Undo>,
 }
 
-impl<O: Odds> Batch<'_, O> {
+impl<O: Odds> Task for Batch<'_, O> {
+    type Output = Encoder;
+
     #[inline(always)]
-    fn code(self, kernel: impl Kernel, mut undo: Option<&mut Undo>) -> Encoder {
-        let Self { steps, odds, mut encoder, chunks, .. } = self;
+    fn run<K: Kernel>(self, kernel: K) -> Encoder {
+        let Self { steps, odds, mut encoder, chunks, mut undo } = self;
+        if odds.is_watched() {
+            steps.iter().for_each(|step| odds.watch(step.question));
+        }
         let mut odds = odds.reborrow();
         odds.assert_not_empty();
+        if let Some(undo) = &mut undo {
+            odds.save(steps.iter().map(|step| step.question), undo);
+        }
         for &Step { question, lane } in steps {
             if let Some(bits) = lane.checked_sub(LANES as u32) {
                 encoder.encode_raw(question.narrow, bits, chunks);
@@ -68,28 +76,14 @@ impl<O: Odds> Batch<'_, O> {
     }
 }
 
-impl<O: Odds> Task for Batch<'_, O> {
-    type Output = Encoder;
-
-    #[inline(always)]
-    fn run<K: Kernel>(mut self, kernel: K) -> Encoder {
-        if self.odds.is_watched() {
-            self.steps.iter().for_each(|step| self.odds.watch(step.question));
-        }
-        // Two copies of the loop, so that the usual one has no call in it.
-        match self.undo.take() {
-            Some(undo) if O::LEARNS => self.code(kernel, Some(undo)),
-            _ => self.code(kernel, None),
-        }
-    }
-}
-
 pub(super) struct Writer<'a, 'b> {
     parser: Parser<'a, 'b>,
     prefetcher: Prefetcher,
     steps: &'a mut Steps,
     listed: usize,
-    /// Takes a batch of steps, and whether an index has changed the message's, or yet may.
+    /// Whether these are the message's first steps.
+    is_first: bool,
+    /// Takes a batch of steps, and whether it may have to be undone.
     code: &'a mut dyn FnMut(&[Step], bool),
 }
 
@@ -101,7 +95,7 @@ impl<'a, 'b> Writer<'a, 'b> {
         steps: &'a mut Steps,
         code: &'a mut dyn FnMut(&[Step], bool),
     ) -> Self {
-        Self { parser, prefetcher, steps, listed: 0, code }
+        Self { parser, prefetcher, steps, listed: 0, is_first: true, code }
     }
 
     #[inline(always)]
@@ -113,7 +107,8 @@ impl<'a, 'b> Writer<'a, 'b> {
     /// Codes the last steps, and says whether an index has changed any.
     #[inline(always)]
     pub(super) fn finish(self) -> bool {
-        (self.code)(&self.steps[..self.listed], self.parser.used_index);
+        let must_shrink = self.is_first && max_code_len(self.listed) < self.parser.len;
+        (self.code)(&self.steps[..self.listed], self.parser.used_index && !must_shrink);
         self.parser.used_index
     }
 }
@@ -184,6 +179,7 @@ impl Side for Writer<'_, '_> {
     fn proceed(&mut self, _: usize) -> bool {
         if self.listed > MAX_CHUNKS - HEADROOM {
             cold();
+            self.is_first = false;
             (self.code)(&self.steps[..std::mem::take(&mut self.listed)], true);
         }
         true

@@ -5,11 +5,13 @@
 
 mod question;
 mod row;
+mod undo;
 
 use self::{question::slot, row::Header};
 pub(super) use self::{
     question::{Prefetcher, Question, ROOTS},
     row::Patience,
+    undo::Undo,
 };
 pub(super) use super::kernel::Row;
 use super::kernel::{Kernel, cold};
@@ -18,10 +20,6 @@ use crate::algorithm::journal::Journal;
 const UNUSED: Row = Row::even(Header::new(0, 0));
 const FIRST_ROOTS: [Row; ROOTS] = [Row::even(Header::new(0, Patience::Most as u8)); ROOTS];
 const BROAD_PATIENCE: Patience = Patience::SixtyFour;
-
-/// Rows as they were before a message changed them, in the order of the changes. The roots'
-/// slots follow the table's.
-pub(super) type Undo = Vec<(usize, [i16; 16])>;
 
 #[derive(Clone)]
 pub(super) struct Rows {
@@ -53,10 +51,10 @@ impl Rows {
     }
 
     pub(super) fn undo(&mut self, undo: &Undo) {
-        for &(slot, lanes) in undo.iter().rev() {
+        for (slot, row) in undo.rewind() {
             match slot.checked_sub(self.table.len()) {
-                Some(root) => self.roots[root].0 = lanes,
-                None => self.table[slot].0 = lanes,
+                Some(root) => self.roots[root] = row,
+                None => self.table[slot] = row,
             }
         }
     }
@@ -71,8 +69,6 @@ impl Rows {
 
 /// A view of rows, which may learn from the decisions that they code.
 pub(super) trait Odds {
-    const LEARNS: bool;
-
     /// Gives `code` the row for `question`, and returns the lane that it names.
     fn decide(
         &mut self,
@@ -83,6 +79,13 @@ pub(super) trait Odds {
     ) -> usize;
 
     fn table(&self) -> &[Row];
+
+    /// Saves the narrow rows of `questions`. Any others are saved by [`decide`](Self::decide).
+    #[inline(always)]
+    fn save(&self, questions: impl ExactSizeIterator<Item = Question>, undo: &mut Undo) {
+        let table = self.table();
+        undo.save_all(table, questions.map(|question| slot(question.narrow, table.len())));
+    }
 
     /// A copy that can live in registers.
     fn reborrow(&mut self) -> impl Odds;
@@ -119,8 +122,6 @@ pub(super) struct Frozen<'a> {
 }
 
 impl Odds for Frozen<'_> {
-    const LEARNS: bool = false;
-
     #[inline(always)]
     fn decide(
         &mut self,
@@ -163,21 +164,16 @@ pub(super) struct Learning<'a> {
 }
 
 impl Odds for Learning<'_> {
-    const LEARNS: bool = true;
-
     #[inline(always)]
     fn decide(
         &mut self,
         kernel: impl Kernel,
         question: Question,
-        mut undo: Option<&mut Undo>,
+        undo: Option<&mut Undo>,
         code: impl FnOnce(&Row) -> usize,
     ) -> usize {
         let table = &mut *self.table;
         let narrow = slot(question.narrow, table.len());
-        if let Some(undo) = &mut undo {
-            undo.push((narrow, table[narrow].0));
-        }
         if table[narrow].is_for(question.narrow) {
             let row = &mut table[narrow];
             let lane = code(row);
@@ -188,7 +184,8 @@ impl Odds for Learning<'_> {
         let (broad_key, root) = (question.broad_key(), question.root());
         let broad = slot(broad_key, table.len());
         if let Some(undo) = undo {
-            undo.extend([(broad, table[broad].0), (table.len() + root, self.roots[root].0)]);
+            undo.save(broad, &table[broad]);
+            undo.save(table.len() + root, &self.roots[root]);
         }
         let has_broad = table[broad].is_for(broad_key);
         let lender = if has_broad { &mut table[broad] } else { &mut self.roots[root] };

@@ -31,7 +31,7 @@ const MIN_FAR_IN_RUN: usize = 16;
 pub(super) struct Parser<'a, 'b> {
     /// The message, and then zeros.
     pub(super) padded: &'a [u8],
-    len: usize,
+    pub(super) len: usize,
     indexes: Indexes<'b>,
     survey: Survey,
     /// Up to here no operation is worth trying, but for a far match in binary.
