@@ -67,13 +67,21 @@ impl Past {
         }
     }
 
+    #[inline]
     pub(super) fn append(&mut self, message: &[u8]) {
-        self.write(message);
-        self.write(&[TERMINATOR]);
+        let head = (self.position(0) & self.mask) as usize;
+        if head >= WINDOW && head + message.len() < self.capacity() {
+            self.ring[head + message.len()] = TERMINATOR;
+            self.ring[head..head + message.len()].copy_from_slice(message);
+            self.len += message.len() as u64 + 1;
+        } else {
+            self.write(message);
+            self.write(&[TERMINATOR]);
+        }
         self.latest = message.len() as u32 + 1;
     }
 
-    #[inline(always)]
+    #[cold]
     fn write(&mut self, mut bytes: &[u8]) {
         let capacity = self.capacity();
         while !bytes.is_empty() {

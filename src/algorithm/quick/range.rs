@@ -18,16 +18,21 @@ fn shortfall(width: u32) -> u32 {
     width.leading_zeros() - (32 - RANGE_BITS)
 }
 
-/// The start and end of `lane`, where the last ends at `total`.
+/// The start and width of `lane` in `range`.
 #[inline(always)]
-fn edges(starts: Row, total: u32, lane: usize) -> (u32, u32) {
-    // Aligned, so that a lane is read back straight from the store of its vector.
-    #[repr(align(32))]
-    struct Edges([i16; LANES + 1]);
-    let mut edges = Edges([total as i16; _]);
-    edges.0[..LANES].copy_from_slice(&starts.0);
-    let edge = |at: usize| u32::from(edges.0[at] as u16);
-    (edge(lane % LANES), edge(lane % LANES + 1))
+fn slice(odds: &Row, lane: usize, range: u32) -> (u32, u32) {
+    /// For each edge, what to keep of the row's lane and what to add: the first lane is not an
+    /// edge, and the last edge is not in the row. It is quicker than a test of the lane.
+    static EDGES: [[u32; 2]; LANES + 1] = {
+        let mut edges = [[u32::MAX, 0]; _];
+        (edges[0], edges[LANES]) = ([0, 0], [0, 1 << RANGE_BITS]);
+        edges
+    };
+    let lane = lane % LANES;
+    let kept = |at: usize| u32::from(odds.0[at % LANES] as u16) & EDGES[at][0];
+    let [start, end] =
+        [kept(lane), kept(lane + 1) | EDGES[lane + 1][1]].map(|edge| (edge * range) >> RANGE_BITS);
+    (start, end - start)
 }
 
 /// The start and width of a flag that opens a code.
@@ -68,16 +73,8 @@ impl Encoder {
     }
 
     #[inline(always)]
-    pub(super) fn encode(
-        &mut self,
-        kernel: impl Kernel,
-        odds: &Row,
-        lane: usize,
-        chunks: &mut Chunks,
-    ) {
-        let (start, end) = edges(kernel.starts(odds), 1 << RANGE_BITS, lane);
-        let scale = |edge: u32| (edge * self.range) >> RANGE_BITS;
-        let (start, width) = (scale(start), scale(end) - scale(start));
+    pub(super) fn encode(&mut self, odds: &Row, lane: usize, chunks: &mut Chunks) {
+        let (start, width) = slice(odds, lane, self.range);
         let shift = shortfall(width);
         self.low = (self.low + u64::from(start)) << shift;
         self.range = width << shift;
@@ -206,10 +203,8 @@ impl<'a> Decoder<'a> {
 
     #[inline(always)]
     pub(super) fn decode(&mut self, kernel: impl Kernel, odds: &Row) -> usize {
-        let (starts, lane) =
-            kernel.find(odds, self.range as i16, (self.offset >> FRACTION_BITS) as i16);
-        let (start, end) = edges(starts, self.range, lane);
-        self.narrow((start, end - start));
+        let lane = kernel.find(odds, self.range as i16, (self.offset >> FRACTION_BITS) as i16);
+        self.narrow(slice(odds, lane, self.range));
         lane % LANES
     }
 

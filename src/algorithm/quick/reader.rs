@@ -2,7 +2,7 @@
 
 use super::{
     kernel::{Kernel, WINDOW, cold},
-    odds::{Odds, Question},
+    odds::{Odds, Question, Recorder},
     past::Past,
     range::Decoder,
     side::Side,
@@ -71,8 +71,8 @@ impl<O: Odds> Side for Reader<'_, O> {
         }
         self.odds.decide(
             kernel,
-            question,
-            None,
+            &question,
+            &mut Recorder::default(),
             #[inline(always)]
             |row| self.decoder.decode(kernel, row),
         )

@@ -79,8 +79,10 @@ impl Scratch {
         let Self { latest, steps, chunks, undo } = self;
         let prefetcher = odds.prefetcher();
         let mut code = |steps: &[Step], is_at_risk: bool| {
-            let undo = Some(&mut *undo).filter(|_| is_at_risk && odds.may_be_undone());
-            encoder = dispatch(Batch { steps, odds: &mut *odds, encoder, chunks, undo });
+            let saved = if is_at_risk && odds.may_be_undone() { steps.len() } else { 0 };
+            encoder = undo.record(saved, |undo| {
+                dispatch(Batch { steps, odds: &mut *odds, encoder, chunks, undo })
+            });
             encoder.write(chunks, out);
         };
         let used_index = latest.list(message, past, indexes, prefetcher, steps, &mut code);

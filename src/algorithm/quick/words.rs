@@ -29,7 +29,7 @@ pub(super) fn digits<const N: usize>(kernel: impl Kernel, bytes: &[u8; N]) -> u6
 /// A bit for each of the first `len` bytes of a window.
 #[inline(always)]
 pub(super) fn first_bits(len: usize) -> u64 {
-    u64::MAX.unbounded_shr(WINDOW.saturating_sub(len) as u32)
+    !(u64::MAX.unbounded_shl(len.min(WINDOW) as u32))
 }
 
 /// The low `len` bytes of `value`.

@@ -6,7 +6,7 @@
 use super::{
     cursor::Cursor,
     kernel::{Kernel, LANES, Task, cold},
-    odds::{Odds, Patience, Prefetcher, Question, Undo},
+    odds::{Odds, Patience, Prefetcher, Question, Recorder},
     parse::Parser,
     past::Past,
     range::{Chunks, Encoder, MAX_CHUNKS, max_code_len},
@@ -34,46 +34,62 @@ impl Step {
 }
 
 /// Codes some steps, and hands the encoder back.
-pub(super) struct Batch<'a, O> {
+pub(super) struct Batch<'a, 'b, O> {
     pub(super) steps: &'a [Step],
     pub(super) odds: &'a mut O,
     pub(super) encoder: Encoder,
     pub(super) chunks: &'a mut Chunks,
-    pub(super) undo: Option<&'a mut Undo>,
+    pub(super) undo: &'a mut Recorder<'b>,
 }
 
-impl<O: Odds> Task for Batch<'_, O> {
+impl<O: Odds> Task for Batch<'_, '_, O> {
     type Output = Encoder;
 
     #[inline(always)]
     fn run<K: Kernel>(self, kernel: K) -> Encoder {
-        let Self { steps, odds, mut encoder, chunks, mut undo } = self;
+        let Self { steps, odds, encoder, chunks, undo } = self;
         if odds.is_watched() {
             steps.iter().for_each(|step| odds.watch(step.question));
         }
-        let mut odds = odds.reborrow();
-        odds.assert_not_empty();
-        if let Some(undo) = &mut undo {
-            odds.save(steps.iter().map(|step| step.question), undo);
+        // Two copies of the loop, since the usual one needs every register.
+        if undo.is_idle() {
+            return code(kernel, steps, odds.reborrow(), encoder, chunks, &mut Recorder::default());
         }
-        for &Step { question, lane } in steps {
-            if let Some(bits) = lane.checked_sub(LANES as u32) {
-                encoder.encode_raw(question.narrow, bits, chunks);
-                continue;
-            }
-            odds.decide(
-                kernel,
-                question,
-                undo.as_deref_mut(),
-                #[inline(always)]
-                |row| {
-                    encoder.encode(kernel, row, lane as usize, chunks);
-                    lane as usize
-                },
-            );
-        }
+        let mut recorder = std::mem::take(undo);
+        let encoder = code(kernel, steps, odds.reborrow(), encoder, chunks, &mut recorder);
+        *undo = recorder;
         encoder
     }
+}
+
+#[inline(always)]
+fn code(
+    kernel: impl Kernel,
+    steps: &[Step],
+    mut odds: impl Odds,
+    mut encoder: Encoder,
+    chunks: &mut Chunks,
+    undo: &mut Recorder<'_>,
+) -> Encoder {
+    odds.assert_not_empty();
+    for Step { question, lane } in steps {
+        if let Some(bits) = lane.checked_sub(LANES as u32) {
+            encoder.encode_raw(question.narrow, bits, chunks);
+            continue;
+        }
+        let lane = *lane as usize;
+        odds.decide(
+            kernel,
+            question,
+            undo,
+            #[inline(always)]
+            |row| {
+                encoder.encode(row, lane, chunks);
+                lane
+            },
+        );
+    }
+    encoder
 }
 
 pub(super) struct Writer<'a, 'b> {

@@ -4,7 +4,7 @@
 
 use std::{arch::x86_64::*, mem::transmute, ops::RangeInclusive};
 
-use super::{HALF, Kernel, Row, SQUEEZES};
+use super::{HALF, Kernel, Row, SQUEEZES, STARTS};
 use crate::algorithm::cpu::Avx2;
 
 #[inline(always)]
@@ -23,35 +23,25 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn blend(self, row: &mut Row, from: __m256i, to: &Row, share: i16) {
+    fn blend(self, row: &mut Row, from: __m256i, to: &Row, shares: &Row) {
         // SAFETY: `self` proves AVX2, and any 32 bytes are a valid row.
         *row = unsafe {
-            let step = _mm256_mulhrs_epi16(
-                _mm256_sub_epi16(self.load(to), from),
-                _mm256_set1_epi16(share),
-            );
-            transmute::<__m256i, Row>(_mm256_add_epi16(from, step))
+            let starts = _mm256_and_si256(from, self.load(&STARTS));
+            let gaps = _mm256_sub_epi16(self.load(to), starts);
+            let steps = _mm256_mulhrs_epi16(gaps, self.load(shares));
+            transmute::<__m256i, Row>(_mm256_add_epi16(from, steps))
         };
     }
 
     #[inline(always)]
-    fn starts(self, odds: &Row) -> Row {
-        let but_first = Row(std::array::from_fn(|lane| -i16::from(lane > 0)));
-        // SAFETY: `self` proves AVX2, and any 32 bytes are a valid row.
-        unsafe {
-            transmute::<__m256i, Row>(_mm256_and_si256(self.load(odds), self.load(&but_first)))
-        }
-    }
-
-    #[inline(always)]
-    fn find(self, odds: &Row, range: i16, point: i16) -> (Row, usize) {
-        // SAFETY: `self` proves AVX2, and any 32 bytes are a valid row.
-        unsafe {
-            let starts =
-                _mm256_mulhi_epu16(self.load(&self.starts(odds)), _mm256_set1_epi16(range << 1));
-            let beyond = _mm256_movemask_epi8(_mm256_cmpgt_epi16(starts, _mm256_set1_epi16(point)));
-            (transmute::<__m256i, Row>(starts), beyond.trailing_zeros() as usize / 2 - 1)
-        }
+    fn find(self, odds: &Row, range: i16, point: i16) -> usize {
+        // SAFETY: `self` proves AVX2.
+        let beyond = unsafe {
+            let starts = _mm256_and_si256(self.load(odds), self.load(&STARTS));
+            let scaled = _mm256_mulhi_epu16(starts, _mm256_set1_epi16(range << 1));
+            _mm256_movemask_epi8(_mm256_cmpgt_epi16(scaled, _mm256_set1_epi16(point)))
+        };
+        beyond.trailing_zeros() as usize / 2 - 1
     }
 
     #[inline(always)]

@@ -24,6 +24,9 @@ pub(super) const HALF: usize = WINDOW / 2;
 #[repr(align(32))]
 pub(super) struct Row(pub(super) [i16; LANES]);
 
+/// Masks out the first lane.
+const STARTS: Row = Row([0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1]);
+
 /// Marks the branch that calls it as rare, which keeps registers for the others.
 #[cold]
 pub(super) fn cold() {}
@@ -47,14 +50,13 @@ pub(super) trait Kernel: Copy {
 
     fn load(self, row: &Row) -> Self::Lanes;
 
-    /// Sets `row` to `from + (to - from) * share / 2^15`, rounded.
-    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, share: i16);
+    /// Sets `row` to `from + (to - from) * shares / 2^15`, rounded. In the difference, the first
+    /// lane of `from` counts as zero.
+    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, shares: &Row);
 
-    /// Where each lane starts, out of 2^15.
-    fn starts(self, odds: &Row) -> Row;
-
-    /// Where each lane starts out of `range`, rounded down, and the last that is at or before `point`.
-    fn find(self, odds: &Row, range: i16, point: i16) -> (Row, usize);
+    /// The last lane that starts at or before `point`, once starts are scaled to `range` and
+    /// rounded down.
+    fn find(self, odds: &Row, range: i16, point: i16) -> usize;
 
     /// A bit, the first lowest, for each byte that is in one of `ranges`.
     fn within<const N: usize, const R: usize>(

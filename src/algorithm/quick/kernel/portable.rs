@@ -2,12 +2,17 @@
 
 use std::{array::from_fn, ops::RangeInclusive};
 
-use super::{Kernel, LANES, Row, SQUEEZES};
+use super::{Kernel, LANES, Row, SQUEEZES, STARTS};
 use crate::algorithm::cpu::Portable;
 
 #[inline(always)]
 fn rounded_product(a: i16, b: i16) -> i16 {
     ((i32::from(a) * i32::from(b) + (1 << 14)) >> 15) as i16
+}
+
+#[inline(always)]
+fn starts(lanes: [i16; LANES]) -> [i16; LANES] {
+    from_fn(|lane| lanes[lane] & STARTS.0[lane])
 }
 
 /// Gathers eight flags at a time with one multiplication.
@@ -27,24 +32,18 @@ impl Kernel for Portable {
     }
 
     #[inline(always)]
-    fn blend(self, row: &mut Row, from: Self::Lanes, Row(to): &Row, share: i16) {
-        let step = |lane: usize| rounded_product(to[lane].wrapping_sub(from[lane]), share);
+    fn blend(self, row: &mut Row, from: Self::Lanes, Row(to): &Row, Row(shares): &Row) {
+        let starts = starts(from);
+        let step = |lane: usize| rounded_product(to[lane].wrapping_sub(starts[lane]), shares[lane]);
         row.0 = from_fn(|lane| from[lane].wrapping_add(step(lane)));
     }
 
     #[inline(always)]
-    fn starts(self, odds: &Row) -> Row {
-        Row(from_fn(|lane| odds.0[lane] & -i16::from(lane > 0)))
-    }
-
-    #[inline(always)]
-    fn find(self, odds: &Row, range: i16, point: i16) -> (Row, usize) {
-        let starts = self
-            .starts(odds)
-            .0
-            .map(|start| ((u32::from(start as u16) * u32::from((range << 1) as u16)) >> 16) as i16);
-        let begun: u16 = starts.iter().map(|&start| u16::from(start <= point)).sum();
-        (Row(starts), usize::from(begun) - 1)
+    fn find(self, odds: &Row, range: i16, point: i16) -> usize {
+        let factor = u32::from((range << 1) as u16);
+        let scaled = starts(odds.0).map(|start| ((u32::from(start as u16) * factor) >> 16) as i16);
+        let begun: u16 = scaled.iter().map(|&start| u16::from(start <= point)).sum();
+        usize::from(begun) - 1
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use std::{array::from_fn, ops::RangeInclusive};
 
 use wide::{i16x8, u8x16};
 
-use super::{Kernel, Row, SQUEEZES};
+use super::{Kernel, Row, SQUEEZES, STARTS};
 use crate::algorithm::cpu::{Vector, halves, joined};
 
 /// Joins the bits of each sixteen bytes, the first lowest.
@@ -18,6 +18,11 @@ fn sixteen<const N: usize>(bytes: &[u8; N], part: usize) -> u8x16 {
     u8x16::new(bytes.as_chunks().0[part])
 }
 
+#[inline(always)]
+fn starts([low, high]: [i16x8; 2]) -> [i16x8; 2] {
+    [low & halves(&STARTS.0)[0], high]
+}
+
 impl Kernel for Vector {
     type Lanes = [i16x8; 2];
 
@@ -27,25 +32,21 @@ impl Kernel for Vector {
     }
 
     #[inline(always)]
-    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, share: i16) {
-        let (to, share) = (self.load(to), i16x8::splat(share));
-        row.0 = joined(from_fn(|half| from[half] + (to[half] - from[half]).mul_scale_round(share)));
+    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, shares: &Row) {
+        let starts = starts(from);
+        let (to, shares) = (self.load(to), self.load(shares));
+        let step = |half: usize| (to[half] - starts[half]).mul_scale_round(shares[half]);
+        row.0 = joined(from_fn(|half| from[half] + step(half)));
     }
 
     #[inline(always)]
-    fn starts(self, odds: &Row) -> Row {
-        let [low, high] = self.load(odds);
-        Row(joined([low & i16x8::new([0, -1, -1, -1, -1, -1, -1, -1]), high]))
-    }
-
-    #[inline(always)]
-    fn find(self, odds: &Row, range: i16, point: i16) -> (Row, usize) {
+    fn find(self, odds: &Row, range: i16, point: i16) -> usize {
         let factor = i16x8::splat(range << 1).cast_unsigned();
-        let starts = self.load(&self.starts(odds));
-        let starts = starts.map(|half| half.cast_unsigned().mul_keep_high(factor).cast_signed());
-        let [low, high] = starts.map(|half| half.simd_gt(i16x8::splat(point)));
-        let beyond = low.to_bitmask() | high.to_bitmask() << 8 | 1 << 16;
-        (Row(joined(starts)), beyond.trailing_zeros() as usize - 1)
+        let [low, high] = starts(self.load(odds)).map(|half| {
+            let scaled = half.cast_unsigned().mul_keep_high(factor).cast_signed();
+            scaled.simd_gt(i16x8::splat(point)).to_bitmask()
+        });
+        (low | high << 8 | 1 << 16).trailing_zeros() as usize - 1
     }
 
     #[inline(always)]

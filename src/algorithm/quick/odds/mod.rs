@@ -11,7 +11,7 @@ use self::{question::slot, row::Header};
 pub(super) use self::{
     question::{Prefetcher, Question, ROOTS},
     row::Patience,
-    undo::Undo,
+    undo::{Recorder, Undo},
 };
 pub(super) use super::kernel::Row;
 use super::kernel::{Kernel, cold};
@@ -73,19 +73,12 @@ pub(super) trait Odds {
     fn decide(
         &mut self,
         kernel: impl Kernel,
-        question: Question,
-        undo: Option<&mut Undo>,
+        question: &Question,
+        undo: &mut Recorder<'_>,
         code: impl FnOnce(&Row) -> usize,
     ) -> usize;
 
     fn table(&self) -> &[Row];
-
-    /// Saves the narrow rows of `questions`. Any others are saved by [`decide`](Self::decide).
-    #[inline(always)]
-    fn save(&self, questions: impl ExactSizeIterator<Item = Question>, undo: &mut Undo) {
-        let table = self.table();
-        undo.save_all(table, questions.map(|question| slot(question.narrow, table.len())));
-    }
 
     /// A copy that can live in registers.
     fn reborrow(&mut self) -> impl Odds;
@@ -126,8 +119,8 @@ impl Odds for Frozen<'_> {
     fn decide(
         &mut self,
         _: impl Kernel,
-        question: Question,
-        _: Option<&mut Undo>,
+        question: &Question,
+        _: &mut Recorder<'_>,
         code: impl FnOnce(&Row) -> usize,
     ) -> usize {
         let mut row = &self.table[slot(question.narrow, self.table.len())];
@@ -168,34 +161,33 @@ impl Odds for Learning<'_> {
     fn decide(
         &mut self,
         kernel: impl Kernel,
-        question: Question,
-        undo: Option<&mut Undo>,
+        question: &Question,
+        undo: &mut Recorder<'_>,
         code: impl FnOnce(&Row) -> usize,
     ) -> usize {
         let table = &mut *self.table;
         let narrow = slot(question.narrow, table.len());
+        undo.save(narrow, &table[narrow]);
         if table[narrow].is_for(question.narrow) {
             let row = &mut table[narrow];
             let lane = code(row);
-            row.learn(kernel, kernel.load(row), row.header(), lane);
+            row.learn(kernel, lane);
             return lane;
         }
         cold();
         let (broad_key, root) = (question.broad_key(), question.root());
         let broad = slot(broad_key, table.len());
-        if let Some(undo) = undo {
-            undo.save(broad, &table[broad]);
-            undo.save(table.len() + root, &self.roots[root]);
-        }
+        undo.save(broad, &table[broad]);
+        undo.save(table.len() + root, &self.roots[root]);
         let has_broad = table[broad].is_for(broad_key);
         let lender = if has_broad { &mut table[broad] } else { &mut self.roots[root] };
         let (odds, lane) = (kernel.load(lender), code(lender));
-        lender.learn(kernel, odds, lender.header(), lane);
+        lender.learn(kernel, lane);
         if !has_broad {
-            table[broad].learn(kernel, odds, Header::new(broad_key, BROAD_PATIENCE as u8), lane);
+            table[broad].inherit(kernel, odds, Header::new(broad_key, BROAD_PATIENCE as u8), lane);
         }
         let header = Header::new(question.narrow, question.first_age().max(self.least_age));
-        table[narrow].learn(kernel, odds, header, lane);
+        table[narrow].inherit(kernel, odds, header, lane);
         lane
     }
 

@@ -14,27 +14,26 @@ pub(in super::super) enum Patience {
     Most = 128,
 }
 
-/// For each age: how far a row moves, out of 2^15, and how much older that makes it.
-static AGES: [(i16, u16); 256] = {
-    let (mut ages, mut age) = ([(0, 0); 256], 0usize);
-    while age < ages.len() {
+/// For each age, how far a row moves, out of 2^15. The first lane is how much older it gets.
+static RATES: [Row; 256] = {
+    let (mut rates, mut age) = ([Row([0; LANES]); 256], 0usize);
+    while age < rates.len() {
         let lessons = if age < Patience::Eight as usize { age } else { age - (1 << age.ilog2()) };
-        let is_last = age >= 7 && (age + 1).is_power_of_two();
-        ages[age] =
-            (((1 << 21) / (340 + 92 * lessons + lessons * lessons)) as i16, !is_last as u16);
+        rates[age] = Row([((1 << 21) / (340 + 92 * lessons + lessons * lessons)) as i16; LANES]);
+        rates[age].0[0] = (age < 7 || !(age + 1).is_power_of_two()) as i16;
         age += 1;
     }
-    ages
+    rates
 };
 
 /// What a row moves towards, for each outcome. Lanes stay two apart, which is one unit of the
-/// narrowest range.
+/// narrowest range. The first is as good as one, so that the same arithmetic ages the header.
 static CERTAIN: [Row; LANES] = {
     let (mut rows, mut cell) = ([Row([0; LANES]); LANES], 0);
     while cell < LANES * LANES {
         let (outcome, lane) = (cell / LANES, cell % LANES);
         let start = if lane > outcome { (1 << 15) - 2 * (LANES - lane) } else { 2 * lane };
-        rows[outcome].0[lane] = start as i16;
+        rows[outcome].0[lane] = if lane == 0 { i16::MAX } else { start as i16 };
         cell += 1;
     }
     rows
@@ -63,26 +62,27 @@ impl Row {
     }
 
     #[inline(always)]
-    pub(super) fn header(&self) -> Header {
-        Header(self.0[0])
-    }
-
-    #[inline(always)]
     pub(super) fn is_for(&self, key: u32) -> bool {
         (self.0[0] >> 8) as u8 == (key >> 24) as u8
     }
 
-    /// Becomes `odds` after one more lesson, at the age in `header`.
     #[inline(always)]
-    pub(super) fn learn<K: Kernel>(
+    pub(super) fn learn(&mut self, kernel: impl Kernel, outcome: usize) {
+        let rates = &RATES[usize::from(self.0[0] as u8)];
+        kernel.blend(self, kernel.load(self), &CERTAIN[outcome % LANES], rates);
+    }
+
+    /// Becomes `odds` under a new header, and learns.
+    #[inline(always)]
+    pub(super) fn inherit<K: Kernel>(
         &mut self,
         kernel: K,
         odds: K::Lanes,
         header: Header,
         outcome: usize,
     ) {
-        let (rate, older) = AGES[usize::from(header.0 as u8)];
-        kernel.blend(self, odds, &CERTAIN[outcome % LANES], rate);
-        self.0[0] = header.0.wrapping_add_unsigned(older);
+        let rates = &RATES[usize::from(header.0 as u8)];
+        kernel.blend(self, odds, &CERTAIN[outcome % LANES], rates);
+        self.0[0] = header.0.wrapping_add(rates.0[0]);
     }
 }

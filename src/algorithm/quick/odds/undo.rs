@@ -1,58 +1,77 @@
 //! Rows as they were before a message changed them.
 
-use super::Row;
+use std::slice::IterMut;
 
+use super::Row;
+use crate::algorithm::quick::kernel::LANES;
+
+/// The most rows that one decision changes.
+const ROWS_PER_DECISION: usize = 3;
 /// The room that is kept for the next message.
 const MAX_IDLE_LEN: usize = 16 << 10;
 
-/// A log whose room is made beforehand, so that the loop that adds to it has no call in it.
+#[derive(Clone, Copy, Default)]
+struct Saved {
+    lanes: [i16; LANES],
+    /// The roots' slots follow the table's.
+    slot: u32,
+}
+
 #[derive(Default)]
 pub(in super::super) struct Undo {
-    /// The roots' slots follow the table's.
-    slots: Vec<u32>,
-    rows: Vec<Row>,
+    /// The first `len`, and then room.
+    saved: Vec<Saved>,
     len: usize,
 }
 
 impl Undo {
     #[inline]
     pub(in super::super) fn clear(&mut self) {
-        if self.rows.len() > MAX_IDLE_LEN {
-            *self = Self::default();
+        if self.saved.len() > MAX_IDLE_LEN {
+            self.saved = Vec::new();
         }
         self.len = 0;
     }
 
-    /// Saves the rows in `slots`, and makes room to [`save`](Self::save) two more for each.
-    #[inline(always)]
-    pub(super) fn save_all(&mut self, table: &[Row], slots: impl ExactSizeIterator<Item = usize>) {
-        let (start, count) = (self.len, slots.len());
-        if self.rows.len() < start + 3 * count {
-            self.grow(start + 3 * count);
+    /// Lets `work` save the rows of so many decisions.
+    #[inline]
+    pub(in super::super) fn record<T>(
+        &mut self,
+        decisions: usize,
+        work: impl FnOnce(&mut Recorder<'_>) -> T,
+    ) -> T {
+        let end = self.len + ROWS_PER_DECISION * decisions;
+        if self.saved.len() < end {
+            self.saved.resize(end, Saved::default());
         }
-        let room = self.slots[start..].iter_mut().zip(&mut self.rows[start..]);
-        for (slot, (saved_slot, saved_row)) in slots.zip(room) {
-            *saved_row = table[slot];
-            *saved_slot = slot as u32;
-        }
-        self.len += count;
+        let mut recorder = Recorder(self.saved[self.len..end].iter_mut());
+        let result = work(&mut recorder);
+        self.len = end - recorder.0.len();
+        result
     }
 
-    #[cold]
-    fn grow(&mut self, len: usize) {
-        self.slots.resize(len, 0);
-        self.rows.resize(len, Row::default());
+    /// Each slot and its row, the latest first.
+    pub(super) fn rewind(&self) -> impl Iterator<Item = (usize, Row)> {
+        self.saved[..self.len].iter().rev().map(|saved| (saved.slot as usize, Row(saved.lanes)))
+    }
+}
+
+/// Room that was made beforehand, so that the loop that fills it has no call in it. By default it
+/// has none, and saves nothing.
+#[derive(Default)]
+pub(in super::super) struct Recorder<'a>(IterMut<'a, Saved>);
+
+impl Recorder<'_> {
+    #[inline(always)]
+    pub(in super::super) fn is_idle(&self) -> bool {
+        self.0.len() == 0
     }
 
     #[inline(always)]
     pub(super) fn save(&mut self, slot: usize, row: &Row) {
-        self.slots[self.len] = slot as u32;
-        self.rows[self.len].clone_from(row);
-        self.len += 1;
-    }
-
-    /// What was saved, the latest first.
-    pub(super) fn rewind(&self) -> impl Iterator<Item = (usize, Row)> {
-        (0..self.len).rev().map(|at| (self.slots[at] as usize, self.rows[at]))
+        if let Some(saved) = self.0.next() {
+            saved.lanes = row.0;
+            saved.slot = slot as u32;
+        }
     }
 }

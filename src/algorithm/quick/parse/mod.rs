@@ -6,7 +6,7 @@ mod random;
 mod survey;
 
 pub(super) use self::indexes::Indexes;
-use self::survey::{MIN_ALIGNED, MIN_SAME, Survey};
+use self::survey::{MIN_ALIGNED, Survey};
 use super::{
     alphabets::{ALPHABETS, MAX_RUN_LEN, Run},
     cursor::{Cursor, hash, value_key},
@@ -41,31 +41,6 @@ pub(super) struct Parser<'a, 'b> {
     pub(super) plan: Plan,
     /// Whether an index has changed any choice.
     pub(super) used_index: bool,
-}
-
-/// The best match so far.
-struct Best {
-    worth: usize,
-    op: Token,
-    distance: u32,
-}
-
-impl Best {
-    #[inline(always)]
-    fn offer(&mut self, op: Token, distance: u32, len: usize, min_len: usize) {
-        // A place that has to be named must give more bytes than one that is implied.
-        let worth = len
-            + if op == Token::FAR {
-                0
-            } else if op == Token::RECALL {
-                3
-            } else {
-                4
-            };
-        if len >= min_len && worth > self.worth {
-            *self = Self { worth, op, distance };
-        }
-    }
 }
 
 impl<'a, 'b> Parser<'a, 'b> {
@@ -105,6 +80,14 @@ impl<'a, 'b> Parser<'a, 'b> {
         distance: u32,
     ) -> u64 {
         kernel.equal::<N>(bytes_at(self.padded, at), past.peek(self.padded, at, distance))
+    }
+
+    /// The same for half a window, as far as it holds for a match that starts at any of them. So it
+    /// stops at the end of the message, and where the source passes from the ring into the message.
+    #[inline(always)]
+    fn surely_right(&self, kernel: impl Kernel, past: &Past, at: usize, distance: u32) -> u32 {
+        let len = (self.len - at).min((distance as usize).wrapping_sub(at));
+        (self.right::<HALF>(kernel, past, at, distance) & ((1 << len.min(HALF)) - 1)) as u32
     }
 
     #[inline(always)]
@@ -147,22 +130,21 @@ impl<'a, 'b> Parser<'a, 'b> {
             if at == self.len {
                 return Token::END;
             }
-            let right = self.right::<HALF>(kernel, past, at, cursor.same) as u32;
+            let right = self.surely_right(kernel, past, at, cursor.same);
             let survey = match BINARY {
                 true => Survey::of_binary(
                     cursor,
                     right,
-                    self.right::<HALF>(kernel, past, at, cursor.earlier) as u32,
+                    self.surely_right(kernel, past, at, cursor.earlier),
                 ),
                 false => Survey::of_text(kernel, cursor, bytes_at(self.padded, at), right),
             };
             self.survey = survey.placed(at, self.len);
         }
         let passed = (at - self.survey.start) as u32;
-        let best = self.best_match::<BINARY>(kernel, past, cursor, passed);
-        if best.worth > 0 {
-            (self.plan.distance, self.survey.end) = (best.distance, 0);
-            return best.op;
+        if let Some((op, distance)) = self.find_match::<BINARY>(kernel, past, cursor, passed) {
+            (self.plan.distance, self.survey.end) = (distance, 0);
+            return op;
         }
         if self.survey.run >> passed & 1 == 1
             && let Some(run) = self.run::<BINARY>(kernel, past, cursor)
@@ -174,52 +156,52 @@ impl<'a, 'b> Parser<'a, 'b> {
         Token::of(self.padded[at])
     }
 
-    /// Tries what the survey suggests at the byte that is `passed` from its start.
+    /// The first match that the survey suggests at the byte that is `passed` from its start, and
+    /// that is long enough. Looking on for a longer one would gain next to nothing.
     #[inline(always)]
-    fn best_match<const BINARY: bool>(
+    fn find_match<const BINARY: bool>(
         &mut self,
         kernel: impl Kernel,
         past: &Past,
         cursor: &Cursor,
         passed: u32,
-    ) -> Best {
+    ) -> Option<(Token, u32)> {
         let (at, dialect, survey) = (cursor.at, usize::from(BINARY), self.survey);
         let is_suggested = |tries: u32| tries >> passed & 1 == 1;
-        let mut best = Best { worth: 0, op: Token::END, distance: 0 };
+        let found = std::mem::take(&mut self.found);
+        if is_suggested(survey.same) {
+            return Some((Token::SAME, cursor.same));
+        }
         if is_suggested(survey.aligned) {
             let distance = cursor.aligned::<BINARY>(past.position(at));
-            let source = u32::from_le_bytes(*past.peek(self.padded, at, distance));
-            // Most tries in text fail, and this says so sooner.
-            if BINARY || low_bytes(u64::from(source) ^ self.eight(at), MIN_ALIGNED[dialect]) == 0 {
-                let len = self.match_len(kernel, past, at, distance);
-                best.offer(Token::ALIGNED, distance, len, MIN_ALIGNED[dialect]);
+            if BINARY || self.repeats(past, at, distance, MIN_ALIGNED[dialect]) {
+                return Some((Token::ALIGNED, distance));
             }
-        }
-        if is_suggested(survey.same) {
-            let len = self.match_len(kernel, past, at, cursor.same);
-            best.offer(Token::SAME, cursor.same, len, MIN_SAME[dialect]);
         }
         if is_suggested(survey.recall) {
-            let (distance, len) = self.recall::<BINARY>(kernel, past, cursor);
-            best.offer(Token::RECALL, distance, len, MIN_RECALL);
-        }
-        if BINARY || is_suggested(survey.far) {
-            let found = std::mem::take(&mut self.found);
-            let is_open = found == 0 && (BINARY || best.worth == 0);
-            let distance = if is_open { self.search::<BINARY>(past, at) } else { found };
-            if distance != 0 {
-                let is_digit = !BINARY && found == 0 && self.padded[at].is_ascii_digit();
-                let min_len = if is_digit { MIN_FAR_FROM_DIGIT } else { MIN_FAR[dialect] };
-                best.offer(
-                    Token::FAR,
-                    distance,
-                    self.match_len(kernel, past, at, distance),
-                    min_len,
-                );
-                self.used_index |= best.op == Token::FAR;
+            let distance = self.recall::<BINARY>(past, cursor);
+            if distance != 0 && self.repeats(past, at, distance, MIN_RECALL) {
+                return Some((Token::RECALL, distance));
             }
         }
-        best
+        if !BINARY && !is_suggested(survey.far) {
+            return None;
+        }
+        let distance = if found == 0 { self.search::<BINARY>(past, at) } else { found };
+        let is_digit = !BINARY && found == 0 && self.padded[at].is_ascii_digit();
+        let min_len = if is_digit { MIN_FAR_FROM_DIGIT } else { MIN_FAR[dialect] };
+        if distance == 0 || self.match_len(kernel, past, at, distance) < min_len {
+            return None;
+        }
+        self.used_index = true;
+        Some((Token::FAR, distance))
+    }
+
+    /// Whether a match at `distance` gives `len` bytes, which is at most eight.
+    #[inline(always)]
+    fn repeats(&self, past: &Past, at: usize, distance: u32, len: usize) -> bool {
+        let source = u64::from_le_bytes(*past.peek(self.padded, at, distance));
+        low_bytes(source ^ self.eight(at), len) == 0 && at + len <= self.len
     }
 
     #[inline(always)]
@@ -233,24 +215,19 @@ impl<'a, 'b> Parser<'a, 'b> {
         if cursor.at == self.len {
             return Some(Token::END);
         }
-        let len;
-        (self.plan.distance, len) = self.recall::<false>(kernel, past, cursor);
-        (len >= tail_len + RECALL_GAIN).then_some(Token::RECALL)
+        let distance = self.recall::<false>(past, cursor);
+        self.plan.distance = distance;
+        let is_longer = distance != 0
+            && self.match_len(kernel, past, cursor.at, distance) >= tail_len + RECALL_GAIN;
+        is_longer.then_some(Token::RECALL)
     }
 
-    /// The distance and length of the match for the value that starts here.
+    /// How far back this field last had the value that starts here, or else zero.
     #[inline(always)]
-    fn recall<const BINARY: bool>(
-        &mut self,
-        kernel: impl Kernel,
-        past: &Past,
-        cursor: &Cursor,
-    ) -> (u32, usize) {
-        let at = cursor.at;
-        let (key, value) = value_key(cursor.field_key, self.eight(at), BINARY);
+    fn recall<const BINARY: bool>(&mut self, past: &Past, cursor: &Cursor) -> u32 {
+        let (key, value) = value_key(cursor.field_key, self.eight(cursor.at), BINARY);
         self.plan.value = value;
-        let distance = past.values.distance(key, past.position(at));
-        (distance, if distance == 0 { 0 } else { self.match_len(kernel, past, at, distance) })
+        past.values.distance(key, past.position(cursor.at))
     }
 
     #[inline(always)]

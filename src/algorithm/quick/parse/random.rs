@@ -60,6 +60,6 @@ pub(super) fn bytes(
     let high = count(kernel.within(ahead, [0x80..=0xff]));
     // Numbers have bytes near zero, and arrays of them repeat bytes eight apart.
     let orderly = count(kernel.within(ahead, [0..=1, 0xff..=0xff]) | kernel.equal(ahead, later));
-    let is_random = len >= 8 && high.abs_diff(len / 2) <= 1 + len / 6 && orderly <= len / 16;
+    let is_random = len >= 8 && high.abs_diff(len / 2) <= 1 + len / 6 && orderly <= 2 + len / 16;
     is_random.then_some(Run { alphabet: BYTES, len })
 }
