@@ -4,7 +4,7 @@
 //! A code ends on the shortest run of bytes that lies inside its interval when followed by zeros,
 //! which the decoder supplies.
 
-use super::kernel::{Kernel, LANES, Row};
+use super::kernel::{Kernel, LANES, Row, Slice};
 
 const RANGE_BITS: u32 = 15;
 const FULL_RANGE: u32 = (1 << RANGE_BITS) - 1;
@@ -18,25 +18,8 @@ fn shortfall(width: u32) -> u32 {
     width.leading_zeros() - (32 - RANGE_BITS)
 }
 
-/// The start and width of `lane` in `range`.
-#[inline(always)]
-fn slice(odds: &Row, lane: usize, range: u32) -> (u32, u32) {
-    /// For each edge, what to keep of the row's lane and what to add: the first lane is not an
-    /// edge, and the last edge is not in the row. It is quicker than a test of the lane.
-    static EDGES: [[u32; 2]; LANES + 1] = {
-        let mut edges = [[u32::MAX, 0]; _];
-        (edges[0], edges[LANES]) = ([0, 0], [0, 1 << RANGE_BITS]);
-        edges
-    };
-    let lane = lane % LANES;
-    let kept = |at: usize| u32::from(odds.0[at % LANES] as u16) & EDGES[at][0];
-    let [start, end] =
-        [kept(lane), kept(lane + 1) | EDGES[lane + 1][1]].map(|edge| (edge * range) >> RANGE_BITS);
-    (start, end - start)
-}
-
 /// The start and width of a flag that opens a code.
-fn flag_slice(is_set: bool) -> (u32, u32) {
+fn flag_slice(is_set: bool) -> Slice {
     const SELDOM: u32 = FULL_RANGE / 128;
     if is_set { (FULL_RANGE - SELDOM, SELDOM) } else { (0, FULL_RANGE - SELDOM) }
 }
@@ -74,7 +57,7 @@ impl Encoder {
 
     #[inline(always)]
     pub(super) fn encode(&mut self, odds: &Row, lane: usize, chunks: &mut Chunks) {
-        let (start, width) = slice(odds, lane, self.range);
+        let (start, width) = odds.slice(lane, self.range);
         let shift = shortfall(width);
         self.low = (self.low + u64::from(start)) << shift;
         self.range = width << shift;
@@ -176,7 +159,7 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline(always)]
-    fn narrow(&mut self, (start, width): (u32, u32)) {
+    fn narrow(&mut self, (start, width): Slice) {
         let shift = shortfall(width);
         self.offset -= u64::from(start) << FRACTION_BITS;
         self.range = width << shift;
@@ -203,8 +186,8 @@ impl<'a> Decoder<'a> {
 
     #[inline(always)]
     pub(super) fn decode(&mut self, kernel: impl Kernel, odds: &Row) -> usize {
-        let lane = kernel.find(odds, self.range as i16, (self.offset >> FRACTION_BITS) as i16);
-        self.narrow(slice(odds, lane, self.range));
+        let (lane, slice) = kernel.find(odds, self.range, (self.offset >> FRACTION_BITS) as u32);
+        self.narrow(slice);
         lane % LANES
     }
 

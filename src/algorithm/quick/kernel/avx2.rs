@@ -4,7 +4,7 @@
 
 use std::{arch::x86_64::*, mem::transmute, ops::RangeInclusive};
 
-use super::{HALF, Kernel, Row, SQUEEZES, STARTS};
+use super::{HALF, Kernel, Row, SQUEEZES, STARTS, Slice};
 use crate::algorithm::cpu::Avx2;
 
 #[inline(always)]
@@ -34,14 +34,27 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn find(self, odds: &Row, range: i16, point: i16) -> usize {
-        // SAFETY: `self` proves AVX2.
-        let beyond = unsafe {
-            let starts = _mm256_and_si256(self.load(odds), self.load(&STARTS));
-            let scaled = _mm256_mulhi_epu16(starts, _mm256_set1_epi16(range << 1));
-            _mm256_movemask_epi8(_mm256_cmpgt_epi16(scaled, _mm256_set1_epi16(point)))
-        };
-        beyond.trailing_zeros() as usize / 2 - 1
+    fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice) {
+        // The next decision waits for the width. The least distances from the point to an edge on
+        // either side give it sooner than the lane would. Those to the other side wrap around.
+        // SAFETY: `self` proves AVX2, and any 32 bytes are two halves.
+        unsafe {
+            let [low, high] = transmute::<Row, [__m128i; 2]>(*odds);
+            let low = _mm_and_si128(low, _mm256_castsi256_si128(self.load(&STARTS)));
+            let (factor, at) = (_mm_set1_epi16((2 * range) as i16), _mm_set1_epi16(point as i16));
+            let (low, high) = (_mm_mulhi_epu16(low, factor), _mm_mulhi_epu16(high, factor));
+            let (low_behind, high_behind) = (_mm_sub_epi16(at, low), _mm_sub_epi16(at, high));
+            let behind = _mm_minpos_epu16(_mm_min_epu16(low_behind, high_behind));
+
+            let before = _mm_xor_si128(at, _mm_set1_epi16(-1));
+            let with_end = _mm_add_epi16(before, _mm_cvtsi32_si128(range as i32));
+            let ahead = _mm_min_epu16(_mm_add_epi16(low, with_end), _mm_add_epi16(high, before));
+            let width = _mm_cvtsi128_si32(_mm_add_epi16(behind, _mm_minpos_epu16(ahead))) as u16;
+
+            let beyond = _mm_movemask_epi8(_mm_packs_epi16(low_behind, high_behind));
+            let start = point - u32::from(_mm_cvtsi128_si32(behind) as u16);
+            ((beyond >> 1 | 1 << 15).trailing_zeros() as usize, (start, u32::from(width) + 1))
+        }
     }
 
     #[inline(always)]

@@ -24,6 +24,28 @@ pub(super) const HALF: usize = WINDOW / 2;
 #[repr(align(32))]
 pub(super) struct Row(pub(super) [i16; LANES]);
 
+/// A start and a width.
+pub(super) type Slice = (u32, u32);
+
+impl Row {
+    /// The part of `range` that `lane` has. Its edges are rounded down.
+    #[inline(always)]
+    pub(super) fn slice(&self, lane: usize, range: u32) -> Slice {
+        /// For each edge, what to keep of the row's lane and what to add: the first lane is not an
+        /// edge, and the last edge is not in the row. It is quicker than a test of the lane.
+        static EDGES: [[u32; 2]; LANES + 1] = {
+            let mut edges = [[u32::MAX, 0]; _];
+            (edges[0], edges[LANES]) = ([0, 0], [0, 1 << 15]);
+            edges
+        };
+        let lane = lane % LANES;
+        let kept = |at: usize| u32::from(self.0[at % LANES] as u16) & EDGES[at][0];
+        let edges = [kept(lane), kept(lane + 1) | EDGES[lane + 1][1]];
+        let [start, end] = edges.map(|edge| (edge * range) >> 15);
+        (start, end - start)
+    }
+}
+
 /// Masks out the first lane.
 const STARTS: Row = Row([0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1]);
 
@@ -54,9 +76,8 @@ pub(super) trait Kernel: Copy {
     /// lane of `from` counts as zero.
     fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, shares: &Row);
 
-    /// The last lane that starts at or before `point`, once starts are scaled to `range` and
-    /// rounded down.
-    fn find(self, odds: &Row, range: i16, point: i16) -> usize;
+    /// The lane that holds `point`, and its [`slice`](Row::slice) of `range`.
+    fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice);
 
     /// A bit, the first lowest, for each byte that is in one of `ranges`.
     fn within<const N: usize, const R: usize>(

@@ -2,7 +2,7 @@
 
 use std::{array::from_fn, ops::RangeInclusive};
 
-use super::{Kernel, LANES, Row, SQUEEZES, STARTS};
+use super::{Kernel, LANES, Row, SQUEEZES, STARTS, Slice};
 use crate::algorithm::cpu::Portable;
 
 #[inline(always)]
@@ -39,11 +39,12 @@ impl Kernel for Portable {
     }
 
     #[inline(always)]
-    fn find(self, odds: &Row, range: i16, point: i16) -> usize {
-        let factor = u32::from((range << 1) as u16);
+    fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice) {
+        let factor = u32::from((2 * range) as u16);
         let scaled = starts(odds.0).map(|start| ((u32::from(start as u16) * factor) >> 16) as i16);
-        let begun: u16 = scaled.iter().map(|&start| u16::from(start <= point)).sum();
-        usize::from(begun) - 1
+        let begun: u16 = scaled.iter().map(|&start| u16::from(start <= point as i16)).sum();
+        let lane = usize::from(begun) - 1;
+        (lane, odds.slice(lane, range))
     }
 
     #[inline(always)]

@@ -14,14 +14,14 @@ struct Probe {
 }
 
 impl Task for Probe {
-    type Output = (Row, [u64; 7]);
+    type Output = (Row, [u64; 7], Slice);
 
     #[inline(always)]
     fn run<K: Kernel>(self, kernel: K) -> Self::Output {
         let Self { rows: [from, to], windows: [a, b], share, range, bits } = self;
         let mut blended = Row::default();
         kernel.blend(&mut blended, kernel.load(&from), &to, &Row([share; LANES]));
-        let lane = kernel.find(&from, range, share % range);
+        let (lane, slice) = kernel.find(&from, range as u32, (share % range) as u32);
         let half: &[u8; HALF] = &a.as_chunks().0[1];
         let count = (share as usize % LANES).min(bits.count_ones() as usize);
         let numbers = [
@@ -33,7 +33,7 @@ impl Task for Probe {
             kernel.squeeze(bits, share as u8),
             kernel.after_nth(bits, count) as u64,
         ];
-        (blended, numbers)
+        (blended, numbers, slice)
     }
 }
 

@@ -4,7 +4,7 @@ use std::{array::from_fn, ops::RangeInclusive};
 
 use wide::{i16x8, u8x16};
 
-use super::{Kernel, Row, SQUEEZES, STARTS};
+use super::{Kernel, Row, SQUEEZES, STARTS, Slice};
 use crate::algorithm::cpu::{Vector, halves, joined};
 
 /// Joins the bits of each sixteen bytes, the first lowest.
@@ -40,13 +40,14 @@ impl Kernel for Vector {
     }
 
     #[inline(always)]
-    fn find(self, odds: &Row, range: i16, point: i16) -> usize {
-        let factor = i16x8::splat(range << 1).cast_unsigned();
+    fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice) {
+        let factor = i16x8::splat((2 * range) as i16).cast_unsigned();
         let [low, high] = starts(self.load(odds)).map(|half| {
             let scaled = half.cast_unsigned().mul_keep_high(factor).cast_signed();
-            scaled.simd_gt(i16x8::splat(point)).to_bitmask()
+            scaled.simd_gt(i16x8::splat(point as i16)).to_bitmask()
         });
-        (low | high << 8 | 1 << 16).trailing_zeros() as usize - 1
+        let lane = (low | high << 8 | 1 << 16).trailing_zeros() as usize - 1;
+        (lane, odds.slice(lane, range))
     }
 
     #[inline(always)]
