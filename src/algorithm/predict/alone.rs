@@ -66,9 +66,13 @@ impl Compress for Alone {
         if is_noise(block) {
             return Ok(Outcome::Declined);
         }
-        self.code(Known { rest: block, sink: RangeEncoder::new(out) }, block.len(), |_| {})
-            .sink
-            .finish();
+        self.code(
+            Known::<_, false> { rest: block, sink: RangeEncoder::new(out) },
+            block.len(),
+            |_| {},
+        )
+        .sink
+        .finish();
         Ok(Outcome::Coded)
     }
 

@@ -9,6 +9,10 @@ const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 /// Bits of the skeleton that each delimiter takes.
 const DELIMITER_BITS: u32 = 7;
 
+/// Delimiters that name a field, for spans and for symbols. Fewer are learnt sooner.
+pub(super) const SPAN_DELIMITERS: u32 = 9;
+const SYMBOL_DELIMITERS: u32 = 5;
+
 /// A 32-bit hash, held wide because that is how it is used to index.
 pub(super) type Key = u64;
 
@@ -73,6 +77,17 @@ impl Context {
         self.skeleton = select_unpredictable(in_word, self.skeleton, extended);
         self.word_len = select_unpredictable(in_word, self.word_len.wrapping_add(1), 0);
         self.recent = self.recent << 8 | u64::from(byte);
+    }
+
+    /// The keys of a symbol that depend on nothing but the bytes before it.
+    #[inline(always)]
+    pub(super) fn symbol_keys(self) -> [Key; 4] {
+        [
+            key(self.recent & 0xff, 2),
+            key(self.recent & 0xffff, 3),
+            key(self.recent & 0xff_ffff, 4),
+            key(self.field(SYMBOL_DELIMITERS), 5),
+        ]
     }
 
     /// Which field, going by the last `delimiters`, and how far into it. It fits in 37 bits.

@@ -174,6 +174,17 @@ impl History {
         prefetch(&self.index[self.slot(key).0]);
     }
 
+    /// Starts fetching the latest message, and the place where the next will go.
+    #[inline(always)]
+    pub(super) fn prefetch_latest(&self) {
+        for position in (self.latest..).step_by(WINDOW).take(8) {
+            prefetch(self.bytes.as_ptr().wrapping_add(position));
+        }
+        for position in [self.latest, self.head] {
+            prefetch(self.hard.as_ptr().wrapping_add(position / 8));
+        }
+    }
+
     /// The position last filed under `key`, unless another key has taken its slot.
     #[inline(always)]
     pub(super) fn look_up(&self, key: Key) -> Option<usize> {

@@ -6,6 +6,7 @@ use super::{
     history::History,
     kernel::{Row, dispatch},
     message::Message,
+    scout::LastTurn,
     side::{Decoding, Discard, Known, Side},
     weights::Adaptive,
 };
@@ -21,6 +22,7 @@ pub(super) struct Learner {
     pub(super) history: History,
     /// What it began as a copy of, and goes back to for another stream.
     origin: Option<Arc<Self>>,
+    last_turn: LastTurn,
 }
 
 impl Learner {
@@ -36,14 +38,14 @@ impl Learner {
     }
 
     pub(super) fn of(weights: Adaptive, history: History) -> Self {
-        Self { weights, history, origin: None }
+        Self { weights, history, origin: None, last_turn: LastTurn::default() }
     }
 
     /// A copy of `origin`, whose size is `2^size_log`.
     pub(super) fn starting_as(origin: Arc<Self>, size_log: u8) -> Self {
         work::count_tables(1 << size_log);
         let (weights, history) = (origin.weights.clone(), origin.history.clone());
-        Self { weights, history, origin: Some(origin) }
+        Self { origin: Some(origin), ..Self::of(weights, history) }
     }
 
     pub(super) fn code<S: Side>(&mut self, side: S) -> S {
@@ -51,7 +53,11 @@ impl Learner {
     }
 
     pub(super) fn encode(&mut self, message: &[u8], out: &mut Vec<u8>) {
-        self.code(Known { rest: message, sink: RangeEncoder::new(out) }).sink.finish();
+        let (rest, sink) = (message, RangeEncoder::new(out));
+        match self.last_turn.was_long_ago() {
+            true => self.code(Known::<_, true> { rest, sink }).sink.finish(),
+            false => self.code(Known::<_, false> { rest, sink }).sink.finish(),
+        }
     }
 }
 
@@ -71,7 +77,7 @@ impl Decompress for Learner {
     }
 
     fn learn(&mut self, block: &[u8]) {
-        self.code(Known { rest: block, sink: Discard });
+        self.code(Known::<_, false> { rest: block, sink: Discard });
     }
 
     fn reset(&mut self) {

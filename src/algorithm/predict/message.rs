@@ -7,10 +7,11 @@
 
 use super::{
     alphabet::{self, END, Page, Step},
-    context::{Context, Key, TERMINATOR, key},
+    context::{Context, Key, SPAN_DELIMITERS, TERMINATOR, key},
     history::{History, MAX_SPAN, Window, read},
     kernel::{Kernel, LANES, Task},
     pointer::{Pointer, Texts},
+    scout::Scout,
     side::Side,
     weights::{Question, Weights},
 };
@@ -24,10 +25,6 @@ const REPEAT_EVIDENCE: u32 = 2;
 const EASY_CHANCE: u32 = ONE * 2 / 5;
 /// An offset's last lane means "at least this much further".
 const OFFSET_STRIDE: usize = LANES - 1;
-
-/// Delimiters that name a field, for spans and for symbols. Fewer are learnt sooner.
-const SPAN_DELIMITERS: u32 = 9;
-const SYMBOL_DELIMITERS: u32 = 5;
 
 /// Codes one message, and hands the side back.
 pub(super) struct Message<'a, W, S> {
@@ -77,6 +74,7 @@ struct Walk<'a, K, W, S> {
     side: S,
     pointer: Pointer,
     context: Context,
+    scout: Scout,
 }
 
 impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
@@ -88,9 +86,12 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
     ) -> Self {
         let texts = Texts { sample, own };
         let pointer = Pointer::at_latest_message(&texts);
+        if side.to_scout().is_some() {
+            texts.own.prefetch_latest();
+        }
         texts.own.make_room();
         texts.own.latest = texts.own.head();
-        Self { kernel, weights, texts, side, pointer, context: Context::START }
+        Self { kernel, weights, texts, side, pointer, context: Context::START, scout: Scout::NEW }
     }
 
     #[inline(always)]
@@ -208,14 +209,12 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
         let (guess, guess_was_hard) = (text.byte(position), text.hard_bits(position) & 1 == 1);
         let trust =
             if guess_is_wrong { 3 } else { u64::from(matched > 0) + u64::from(matched >= 8) };
-        let recent = self.context.recent;
-        let keys = [
-            key(u64::from(guess) << 3 | trust << 1 | u64::from(guess_was_hard), 1),
-            key(recent & 0xff, 2),
-            key(recent & 0xffff, 3),
-            key(recent & 0xff_ffff, 4),
-            key(self.context.field(SYMBOL_DELIMITERS), 5),
-        ];
+        let by_guess = key(u64::from(guess) << 3 | trust << 1 | u64::from(guess_was_hard), 1);
+        let [by_one, by_two, by_three, by_field] = self.context.symbol_keys();
+        let keys = [by_guess, by_one, by_two, by_three, by_field];
+        if let Some(rest) = self.side.to_scout() {
+            self.scout.advance(rest, self.context, self.weights, &self.texts);
+        }
         Pointer::prepare_search(self.context, &self.texts);
         let (symbol, chance) = self.spell(keys);
         if symbol == END {

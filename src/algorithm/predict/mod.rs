@@ -14,6 +14,7 @@ mod kernel;
 mod learner;
 mod message;
 mod pointer;
+mod scout;
 mod side;
 #[cfg(test)]
 mod tests;

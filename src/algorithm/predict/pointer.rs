@@ -18,6 +18,12 @@ fn long_key(first_seven: u64, last: u8) -> Key {
     key(first_seven, 31) ^ key(last.into(), 0) >> (32 - KEY_BITS_WITHIN_LINE)
 }
 
+/// The key for the field that starts here, if one does.
+#[inline(always)]
+fn field_key(context: Context) -> Option<Key> {
+    (context.word_len == 0).then(|| key(context.skeleton, 32))
+}
+
 /// The text that a pointer can point into.
 pub(super) struct Texts<'a> {
     /// A frozen model's sample.
@@ -96,11 +102,17 @@ impl Pointer {
         texts.sample.unwrap_or(texts.own).prefetch(long_key(context.recent & u64::MAX >> 8, 0));
     }
 
+    /// The same for its other part, once the byte is known.
+    #[inline(always)]
+    pub(super) fn prepare_field_search(context: Context, texts: &Texts<'_>) {
+        field_key(context).into_iter().for_each(|key| texts.own.prefetch(key));
+    }
+
     /// Files the newest position in the index, and moves to any better match that it holds.
     #[inline(always)]
     pub(super) fn search(&mut self, context: Context, texts: &mut Texts<'_>) {
         let long_key = long_key(context.recent >> 8, context.last_byte());
-        let field_key = (context.word_len == 0).then(|| key(context.skeleton, 32));
+        let field_key = field_key(context);
         match texts.sample {
             None => {
                 let by_bytes = texts.own.exchange(long_key);

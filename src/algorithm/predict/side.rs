@@ -40,6 +40,12 @@ pub(super) trait Side {
 
     /// Whether going on is pointless, because the input is bad.
     fn has_failed(&self) -> bool;
+
+    /// The rest of the message, if it is known and its rows should be fetched ahead.
+    #[inline(always)]
+    fn to_scout(&self) -> Option<&[u8]> {
+        None
+    }
 }
 
 /// The start and width of a lane's share of the coder's range.
@@ -84,12 +90,12 @@ impl Sink for Discard {
 }
 
 /// The side that has the message.
-pub(super) struct Known<'a, S> {
+pub(super) struct Known<'a, S, const SCOUTS: bool = false> {
     pub(super) rest: &'a [u8],
     pub(super) sink: S,
 }
 
-impl<S: Sink> Side for Known<'_, S> {
+impl<S: Sink, const SCOUTS: bool> Side for Known<'_, S, SCOUTS> {
     #[inline(always)]
     fn symbol(&self) -> u16 {
         self.rest.first().map_or(END, |&byte| byte.into())
@@ -126,6 +132,11 @@ impl<S: Sink> Side for Known<'_, S> {
     #[inline(always)]
     fn has_failed(&self) -> bool {
         false
+    }
+
+    #[inline(always)]
+    fn to_scout(&self) -> Option<&[u8]> {
+        SCOUTS.then_some(self.rest)
     }
 }
 

@@ -7,7 +7,7 @@ use super::{
     side::{Choice, Side},
 };
 use crate::{
-    algorithm::journal::Journal,
+    algorithm::{journal::Journal, prefetch::prefetch},
     entropy::range::{ONE, PRECISION},
 };
 
@@ -49,6 +49,10 @@ pub(super) trait Weights {
         keys: [Key; N],
         lane: usize,
     ) -> Choice;
+
+    /// Starts fetching the rows for `keys`.
+    #[inline(always)]
+    fn prefetch<const N: usize>(&self, _: Question, _keys: [Key; N]) {}
 }
 
 /// The logistic function, from a logit in units of 1/2048 nat to a probability out of [`ONE`].
@@ -142,6 +146,12 @@ impl Weights for Adaptive {
         }
         self.changed_rows.note(slots);
         choice
+    }
+
+    #[inline(always)]
+    fn prefetch<const N: usize>(&self, question: Question, keys: [Key; N]) {
+        let rows = non_empty(&self.rows[..]);
+        keys.into_iter().for_each(|key| prefetch(&rows[question.slot(key, rows.len())]));
     }
 }
 

@@ -65,7 +65,12 @@ fn record(messages: &[&[u8]], sample_len: usize) -> Lessons {
         let mut learner = Sample::learner(len_with_terminators(&others));
         others.iter().for_each(|message| learner.learn(message));
         for message in &messages[start..end] {
-            code(&mut lessons, &learner.history, &mut own, Known { rest: message, sink: Discard });
+            code(
+                &mut lessons,
+                &learner.history,
+                &mut own,
+                Known::<_, false> { rest: message, sink: Discard },
+            );
         }
     }
     lessons
