@@ -237,6 +237,10 @@ pub(crate) trait Spec: Sync {
         false
     }
 
+    /// Derives now what the first block coded alone with `primer` would have to wait for.
+    #[cfg_attr(not(feature = "queue"), expect(dead_code, reason = "only a consumer can wait"))]
+    fn prepare(&self, _primer: &Primer) {}
+
     /// Fails if the algorithm takes models, but not this one.
     fn check_model(&self, _primer: &Primer) -> Result<()> {
         Ok(())

@@ -12,7 +12,7 @@ use tokio::{
 };
 
 use super::{lock, store::Store};
-use crate::{Model, ModelTag};
+use crate::{Algorithm, Model, ModelTag};
 
 /// Tags that are being looked up, or were looked up in vain.
 const MAX_MISSES: usize = 256;
@@ -76,12 +76,13 @@ impl Cache {
         lookups.last().map(|lookup| lookup.models().clone())
     }
 
-    /// Asks the store about `tag`, unless that is under way or was done a moment ago.
+    /// Asks the store about `tag`, unless that is under way or was done a moment ago. What it
+    /// finds is made ready for `algorithm`.
     ///
     /// If the caller that is doing the asking is dropped, another that waits takes over.
-    pub(super) async fn refresh(&self, tag: ModelTag) -> Arc<Answer> {
+    pub(super) async fn refresh(&self, tag: ModelTag, algorithm: Algorithm) -> Arc<Answer> {
         let lookup = self.join(tag);
-        let answer = lookup.answer.get_or_init(|| self.ask(&lookup)).await.clone();
+        let answer = lookup.answer.get_or_init(|| self.ask(&lookup, algorithm)).await.clone();
         self.evict(&mut lock(&self.lookups));
         answer
     }
@@ -105,11 +106,11 @@ impl Cache {
         lookup
     }
 
-    async fn ask(&self, Lookup { tag, known, .. }: &Lookup) -> Arc<Answer> {
+    async fn ask(&self, Lookup { tag, known, .. }: &Lookup, algorithm: Algorithm) -> Arc<Answer> {
         let mut models = known.to_vec();
         let fetch = async {
             let _turn = self.fetches.acquire().await;
-            self.store.fetch(*tag, self.settings.max_model_len, &mut models).await
+            self.store.fetch(*tag, algorithm, self.settings.max_model_len, &mut models).await
         };
         let failure = timeout(self.settings.timeout, fetch)
             .await

@@ -133,7 +133,7 @@ impl Consumer {
             return Ok(message);
         }
         let fetched =
-            wire::model_of(message.payload()).and_then(|tag| self.0.cache.as_ref()?.get(tag));
+            wire::model_of(message.payload()).and_then(|(tag, _)| self.0.cache.as_ref()?.get(tag));
         self.open(message, fetched.as_deref().unwrap_or_default())
     }
 
@@ -143,10 +143,12 @@ impl Consumer {
         message: M,
         error: Error,
     ) -> Result<M, UnpackError<M>> {
-        let (Some(tag), Some(cache)) = (wire::model_of(message.payload()), &self.0.cache) else {
+        let (Some((tag, algorithm)), Some(cache)) =
+            (wire::model_of(message.payload()), &self.0.cache)
+        else {
             return Err(failure(message, error, None));
         };
-        let answer = cache.refresh(tag).await;
+        let answer = cache.refresh(tag, algorithm).await;
         self.open(message, &answer.models)
             .map_err(|(message, error)| failure(message, error, answer.failure.clone()))
     }

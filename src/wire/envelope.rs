@@ -93,10 +93,11 @@ pub fn is_envelope(payload: &[u8]) -> bool {
     matches!(payload.first(), Some(0x80..=0xbf))
 }
 
-/// The model that `envelope` names.
+/// The model that `envelope` names, and the algorithm that uses it.
 #[cfg(feature = "queue")]
-pub(crate) fn model_of(envelope: &[u8]) -> Option<ModelTag> {
-    Head::parse(envelope).ok()?.0.model
+pub(crate) fn model_of(envelope: &[u8]) -> Option<(ModelTag, Algorithm)> {
+    let (head, _) = Head::parse(envelope).ok()?;
+    head.model.zip(head.algorithm)
 }
 
 /// Packs each message in an envelope that decodes by itself. It adds at most 6 bytes.

@@ -6,13 +6,12 @@ use super::{
     history::History,
     kernel::{Row, dispatch},
     message::Message,
-    scout::LastTurn,
     side::{Decoding, Discard, Known, Side},
     weights::Adaptive,
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, Outcome, noise::is_noise},
+    algorithm::{Compress, Decompress, Outcome, noise::is_noise, prefetch::LastTurn},
     entropy::range::RangeEncoder,
     work,
 };

@@ -3,8 +3,6 @@
 //! On one of many connections the tables have left the cache since the last message, and each
 //! symbol would wait for memory. With the tables in the cache a scout only costs time.
 
-use std::cell::Cell;
-
 use super::{
     alphabet::{self, Page, Step},
     context::Context,
@@ -15,25 +13,6 @@ use super::{
 
 /// How many symbols a scout goes ahead. Most stretches between spans are about this short.
 const LEAD: usize = 4;
-/// After this many messages of other streams, a stream's rows count as out of the cache.
-const MAX_ABSENCE: u32 = 16;
-
-thread_local! {
-    static MESSAGES: Cell<u32> = const { Cell::new(0) };
-}
-
-/// When a stream last had the processor.
-#[derive(Default)]
-pub(super) struct LastTurn(u32);
-
-impl LastTurn {
-    /// Notes a new message, and says whether the one before was long ago.
-    #[inline]
-    pub(super) fn was_long_ago(&mut self) -> bool {
-        MESSAGES.set(MESSAGES.get().wrapping_add(1));
-        MESSAGES.get().wrapping_sub(std::mem::replace(&mut self.0, MESSAGES.get())) > MAX_ABSENCE
-    }
-}
 
 pub(super) struct Scout {
     /// How much of the message lies after `context`.

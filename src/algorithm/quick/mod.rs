@@ -27,13 +27,15 @@ mod walk;
 mod words;
 mod writer;
 
+use std::sync::Arc;
+
 pub(super) use self::model::Derived;
 use self::{
     alone::Alone,
-    stream::{StreamReader, StreamWriter},
+    stream::{Origin, StreamReader, StreamWriter},
 };
 use super::{
-    Compress, Decompress, Mode, Params, STATELESS, Setting, Spec,
+    Compress, Decompress, Mode, Params, Primer, STATELESS, Setting, Spec,
     primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
 };
 use crate::Result;
@@ -44,7 +46,7 @@ fn is_alone(params: &Params) -> bool {
     params.mode == Mode::Alone || params.size_log == STATELESS
 }
 
-fn origin(params: &Params, asker: Asker) -> Option<std::sync::Arc<stream::Origin>> {
+fn origin(params: &Params, asker: Asker) -> Option<Arc<Origin>> {
     params.primer.as_deref().map(|primer| model::primed(primer, params.size_log, asker))
 }
 
@@ -89,5 +91,9 @@ impl Spec for Quick {
 
     fn takes_model(&self) -> bool {
         true
+    }
+
+    fn prepare(&self, primer: &Primer) {
+        model::fitted(primer);
     }
 }

@@ -56,7 +56,7 @@ impl Past {
     }
 
     /// Starts fetching the latest message, which the next is sure to look at, and the place where
-    /// that will go. On one of many connections they have left the cache.
+    /// that will go.
     #[inline]
     pub(super) fn prefetch(&self) {
         const LINE: u32 = 64;

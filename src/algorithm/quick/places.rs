@@ -1,6 +1,6 @@
 //! A table from hashes to the latest position that had them.
 
-use crate::algorithm::journal::Journal;
+use crate::algorithm::{journal::Journal, prefetch::prefetch};
 
 /// An entry is the top byte of its key, above these bits of a position.
 const POSITION_MASK: u32 = (1 << 24) - 1;
@@ -38,6 +38,11 @@ impl Places {
     #[inline(always)]
     fn slot(&self, key: u32) -> usize {
         key as usize & self.entries.len().wrapping_sub(1)
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, key: u32) {
+        prefetch(self.entries.as_ptr().wrapping_add(self.slot(key)));
     }
 
     #[inline(always)]

@@ -25,6 +25,14 @@ const LENGTH: usize = RUN + 4;
 const DIALECT: usize = LENGTH + 5;
 const _: () = assert!(DIALECT < ROOTS);
 
+// Many of a field's rows lie side by side, so that they share cache lines and pages. They start
+// this far after its key, before their purpose is added.
+const TAIL_ROWS: usize = 0;
+const DIGIT_ROWS: usize = TAIL_ROWS + 32 + TAIL - LATER_DIGIT;
+const VALUE_ROWS: usize = DIGIT_ROWS + 32 + LATER_DIGIT - VALUE_LOW;
+/// Its top byte is not that of an unused row.
+const FIRST_KEY: u32 = 1 << 31;
+
 /// Binary shares the roots of text, but no other row.
 #[inline(always)]
 fn ask<const BINARY: bool>(
@@ -49,6 +57,11 @@ impl Cursor {
         low_bytes(self.field, len)
     }
 
+    #[inline(always)]
+    fn field_row(&self, first: usize, number: usize) -> u32 {
+        self.field_key.wrapping_add((first + number) as u32)
+    }
+
     /// How far into its field the next byte is.
     #[inline(always)]
     fn place(&self) -> usize {
@@ -68,16 +81,17 @@ pub(super) fn dialect() -> Question {
     ask::<false>(DIALECT, 0, 0, Most)
 }
 
-/// A token of text, straight after an operation.
+/// A token of text, straight after an operation. These rows lie side by side.
 #[inline(always)]
 pub(super) fn first(cursor: &Cursor) -> Question {
-    ask::<false>(DIGITS, hash(join(cursor.guess.into(), [cursor.offset().min(3)])), 0, ThirtyTwo)
+    let key = FIRST_KEY + 4 * u32::from(cursor.guess) + cursor.offset().min(3) as u32;
+    ask::<false>(DIGITS, key, 0, ThirtyTwo)
 }
 
-/// A later token on the page of digits. A field's rows lie side by side, and share cache lines.
+/// A later token on the page of digits.
 #[inline(always)]
 pub(super) fn digit(cursor: &Cursor) -> Question {
-    let key = cursor.field_key.wrapping_add(cursor.place() as u32);
+    let key = cursor.field_row(DIGIT_ROWS, cursor.place());
     ask::<false>(LATER_DIGIT, key, join(cursor.field_bytes(2), [cursor.place()]), ThirtyTwo)
 }
 
@@ -116,7 +130,7 @@ pub(super) fn value_high<const BINARY: bool>(cursor: &Cursor, earlier: [u8; 2]) 
 
 #[inline(always)]
 pub(super) fn value_low<const BINARY: bool>(cursor: &Cursor, high: usize) -> Question {
-    ask::<BINARY>(VALUE_LOW, hash(join(cursor.field_key.into(), [high])), 0, Sixteen)
+    ask::<BINARY>(VALUE_LOW, cursor.field_row(VALUE_ROWS, high), 0, Sixteen)
 }
 
 /// How many bits a distance has.
@@ -144,7 +158,7 @@ pub(super) fn words(cursor: &Cursor, names: u64) -> Question {
 /// How far a match goes into the next word, which has `word_len` bytes in the earlier text.
 #[inline(always)]
 pub(super) fn tail(cursor: &Cursor, is_later: bool, word_len: usize) -> Question {
-    let key = hash(join(cursor.field_key.into(), [cursor.copied().min(15)]));
+    let key = cursor.field_row(TAIL_ROWS, 2 * cursor.copied().min(15));
     ask::<false>(TAIL + usize::from(is_later), key, word_len.min(15) as u64, Sixteen)
 }
 

@@ -79,7 +79,7 @@ impl Scratch {
         let Self { latest, steps, chunks, undo } = self;
         let prefetcher = odds.prefetcher();
         let mut code = |steps: &[Step], is_at_risk: bool| {
-            let saved = if is_at_risk && odds.may_be_undone() { steps.len() } else { 0 };
+            let saved = if is_at_risk && odds.care().may_be_undone { steps.len() } else { 0 };
             encoder = undo.record(saved, |undo| {
                 dispatch(Batch { steps, odds: &mut *odds, encoder, chunks, undo })
             });
@@ -122,16 +122,22 @@ impl Scratch {
         Ok(())
     }
 
+    /// The key and the start of each value in the latest message.
+    #[inline]
+    pub(super) fn values(&self) -> impl Iterator<Item = (u32, u32)> + Clone {
+        let Latest { padded, starts, walked } = &self.latest;
+        starts[..walked.fields.min(starts.len())].iter().map(|start| {
+            let value = u64::from_le_bytes(*bytes_at(padded, start.at as usize));
+            (value_key(start.key, value, walked.is_binary).0, start.at)
+        })
+    }
+
     /// Adds the latest message to `past`, with the values of its fields.
     #[inline]
     pub(super) fn remember(&self, past: &mut Past) {
-        let Latest { padded, starts, walked } = &self.latest;
         let first = past.position(0);
-        past.values.file_all(starts[..walked.fields.min(starts.len())].iter().map(|start| {
-            let value = u64::from_le_bytes(*bytes_at(padded, start.at as usize));
-            (value_key(start.key, value, walked.is_binary).0, first.wrapping_add(start.at))
-        }));
-        past.append(&padded[..walked.len]);
+        past.values.file_all(self.values().map(|(key, at)| (key, first.wrapping_add(at))));
+        past.append(&self.latest.padded[..self.latest.walked.len]);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    odds::{Row, Rows},
+    odds::{Care, Row, Rows},
     parse::Indexes,
     past::Past,
     places::Places,
@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, Outcome, noise::is_noise},
+    algorithm::{Compress, Decompress, Outcome, noise::is_noise, prefetch::LastTurn},
     work,
 };
 
@@ -88,10 +88,34 @@ impl Origin {
     }
 }
 
+/// The keys of a message's first values. The next message will look for much the same ones.
+#[derive(Default)]
+struct LatestValues {
+    keys: [u32; 32],
+    len: usize,
+}
+
+impl LatestValues {
+    fn of(scratch: &Scratch) -> Self {
+        let mut latest = Self::default();
+        for (place, (key, _)) in latest.keys.iter_mut().zip(scratch.values()) {
+            (*place, latest.len) = (key, latest.len + 1);
+        }
+        latest
+    }
+
+    fn prefetch(&self, values: &Places) {
+        self.keys.iter().take(self.len).for_each(|&key| values.prefetch(key));
+    }
+}
+
 pub(super) struct StreamWriter {
     learnt: Learnt,
     index: Places,
     origin: Option<Arc<Origin>>,
+    last_turn: LastTurn,
+    /// Kept only while turns are far apart.
+    latest_values: LatestValues,
 }
 
 impl StreamWriter {
@@ -100,7 +124,9 @@ impl StreamWriter {
             Some(origin) => origin.index.clone(),
             None => Places::new(places_len(size_log)),
         };
-        Self { learnt: Learnt::starting_as(origin.as_deref(), size_log), index, origin }
+        let (last_turn, latest_values) = Default::default();
+        let learnt = Learnt::starting_as(origin.as_deref(), size_log);
+        Self { learnt, index, origin, last_turn, latest_values }
     }
 }
 
@@ -110,12 +136,16 @@ impl Compress for StreamWriter {
             return Ok(Outcome::Declined);
         }
         let (learnt, start) = (&mut self.learnt, out.len());
-        learnt.past.prefetch();
+        let is_cold = self.last_turn.was_long_ago();
+        if is_cold {
+            learnt.past.prefetch();
+            self.latest_values.prefetch(&learnt.past.values);
+        }
         Scratch::with(|scratch| {
             let indexes = Indexes { own: Some(&mut self.index), model: None };
             let is_short = block.len() <= MAX_RELEARNT_LEN;
             let mut odds = learnt.rows.learning();
-            odds.may_be_undone = is_short;
+            odds.care = Care { may_be_undone: is_short, is_cold };
             let used_index =
                 scratch.write(block, &learnt.past, indexes, &mut odds, Encoder::NEW, out);
             // Without the index, the reader will learn just what has been learnt here.
@@ -125,6 +155,9 @@ impl Compress for StreamWriter {
                 learnt.rows.undo(scratch.undo());
                 learnt.learn_stored(scratch, block, self.origin.as_deref());
             }
+            if is_cold {
+                self.latest_values = LatestValues::of(scratch);
+            }
         });
         Ok(Outcome::Coded)
     }
@@ -133,18 +166,22 @@ impl Compress for StreamWriter {
 pub(super) struct StreamReader {
     learnt: Learnt,
     origin: Option<Arc<Origin>>,
+    last_turn: LastTurn,
 }
 
 impl StreamReader {
     pub(super) fn new(size_log: u8, origin: Option<Arc<Origin>>) -> Self {
-        Self { learnt: Learnt::starting_as(origin.as_deref(), size_log), origin }
+        let learnt = Learnt::starting_as(origin.as_deref(), size_log);
+        Self { learnt, origin, last_turn: LastTurn::default() }
     }
 }
 
 impl Decompress for StreamReader {
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
         let Learnt { rows, past } = &mut self.learnt;
-        past.prefetch();
+        if self.last_turn.was_long_ago() {
+            past.prefetch();
+        }
         Scratch::with(|scratch| {
             scratch.read(Decoder::new(code), past, rows.learning(), max_len, out)?;
             scratch.remember(past);

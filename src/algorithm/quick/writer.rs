@@ -51,6 +51,10 @@ impl<O: Odds> Task for Batch<'_, '_, O> {
         if odds.is_watched() {
             steps.iter().for_each(|step| odds.watch(step.question));
         }
+        if odds.care().is_cold {
+            let decisions = steps.iter().filter(|step| step.lane < LANES as u32);
+            decisions.for_each(|step| odds.prefetch_broad(&step.question));
+        }
         // Two copies of the loop, since the usual one needs every register.
         if undo.is_idle() {
             return code(kernel, steps, odds.reborrow(), encoder, chunks, &mut Recorder::default());

@@ -5,7 +5,7 @@ mod folder;
 use std::{fmt, io, pin::Pin, time::Duration};
 
 pub use self::folder::FolderStore;
-use crate::{Model, ModelId, ModelTag};
+use crate::{Algorithm, Model, ModelId, ModelTag};
 
 /// Somewhere that producers put models and consumers get them.
 ///
@@ -77,10 +77,12 @@ impl Store {
         tokio::time::timeout(timeout, publish).await?
     }
 
-    /// Adds the models that match `tag` to `known`, each verified against its hash.
+    /// Adds the models that match `tag` to `known`, each verified against its hash, and ready for
+    /// `algorithm`.
     pub(super) async fn fetch(
         &self,
         tag: ModelTag,
+        algorithm: Algorithm,
         max_len: usize,
         known: &mut Vec<Model>,
     ) -> io::Result<()> {
@@ -91,9 +93,11 @@ impl Store {
                 continue;
             }
             let file = self.0.get(id, max_len).await?;
-            let model =
-                tokio::task::spawn_blocking(move || Model::from_bytes_limited(&file, max_len))
-                    .await??;
+            let load = move || {
+                let model = Model::from_bytes_limited(&file, max_len);
+                model.inspect(|model| algorithm.spec().prepare(model.primer()))
+            };
+            let model = tokio::task::spawn_blocking(load).await??;
             if model.id() != id {
                 return Err(io::Error::new(
                     io::ErrorKind::InvalidData,

@@ -15,7 +15,7 @@ pub(super) use self::{
 };
 pub(super) use super::kernel::Row;
 use super::kernel::{Kernel, cold};
-use crate::algorithm::journal::Journal;
+use crate::algorithm::{journal::Journal, prefetch::prefetch};
 
 const UNUSED: Row = Row::even(Header::new(0, 0));
 const FIRST_ROOTS: [Row; ROOTS] = [Row::even(Header::new(0, Patience::Most as u8)); ROOTS];
@@ -42,7 +42,7 @@ impl Rows {
     pub(super) fn learning(&mut self) -> Learning<'_> {
         let Self { table, roots, changed } = self;
         let is_watched = changed.is_open();
-        Learning { table, roots, changed, is_watched, least_age: 0, may_be_undone: false }
+        Learning { table, roots, changed, is_watched, least_age: 0, care: Care::default() }
     }
 
     /// Learning that never forgets, for rows that will be frozen.
@@ -67,6 +67,14 @@ impl Rows {
     }
 }
 
+/// What a writer must do for a message besides coding it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Care {
+    pub(super) may_be_undone: bool,
+    /// The rows have probably left the cache.
+    pub(super) is_cold: bool,
+}
+
 /// A view of rows, which may learn from the decisions that they code.
 pub(super) trait Odds {
     /// Gives `code` the row for `question`, and returns the lane that it names.
@@ -83,8 +91,8 @@ pub(super) trait Odds {
     /// A copy that can live in registers.
     fn reborrow(&mut self) -> impl Odds;
 
-    fn may_be_undone(&self) -> bool {
-        false
+    fn care(&self) -> Care {
+        Care::default()
     }
 
     /// Whether every question must first be shown to [`watch`](Self::watch).
@@ -98,6 +106,15 @@ pub(super) trait Odds {
     #[inline(always)]
     fn prefetcher(&self) -> Prefetcher {
         Prefetcher::of(self.table())
+    }
+
+    /// Starts fetching the broad row for `question`, if it has no narrow one.
+    #[inline(always)]
+    fn prefetch_broad(&self, question: &Question) {
+        let row = |key| &self.table()[slot(key, self.table().len())];
+        if !row(question.narrow).is_for(question.narrow) {
+            prefetch(row(question.broad_key()));
+        }
     }
 
     /// Says once that the table is not empty, so that masked slots need no check each.
@@ -153,7 +170,7 @@ pub(super) struct Learning<'a> {
     is_watched: bool,
     /// The least age at which a new narrow row starts.
     least_age: u8,
-    pub(super) may_be_undone: bool,
+    pub(super) care: Care,
 }
 
 impl Odds for Learning<'_> {
@@ -202,8 +219,8 @@ impl Odds for Learning<'_> {
     }
 
     #[inline(always)]
-    fn may_be_undone(&self) -> bool {
-        self.may_be_undone
+    fn care(&self) -> Care {
+        self.care
     }
 
     #[inline(always)]
