@@ -12,6 +12,8 @@ use crate::{
 };
 
 const SMALL_MEMORY: usize = 64 << 10;
+/// FIX is text behind lengths, and so is in neither mean.
+const TEXT_RECORDS: &str = "fix";
 
 /// How one set went in one setting.
 struct Contest {
@@ -114,7 +116,8 @@ fn print_table(title: &str, last: &str, sets: &[Findings], columns: impl Fn(&Fin
 }
 
 fn print_verdicts(sets: &[Findings]) {
-    let (text, binary): (Vec<_>, Vec<_>) = sets.iter().partition(|set| set.is_text);
+    let counted = sets.iter().filter(|set| set.is_text || !set.name.starts_with(TEXT_RECORDS));
+    let (text, binary): (Vec<_>, Vec<_>) = counted.partition(|set| set.is_text);
     println!("Geometric means over {} sets of text and {} of binary:\n", text.len(), binary.len());
     let report = |title, contests: Vec<&Contest>, max_bytes, min_speeds: [Option<f64>; 4]| {
         let ratios: Vec<_> = contests.into_iter().map(Contest::ratios).collect();

@@ -71,9 +71,8 @@ fn a_file_of_very_many_short_streams_in_every_algorithm_reads() {
 #[test]
 fn streams_of_the_largest_tables_read_in_turn_with_ordinary_ones() {
     let trained = Model::train(events(8, 20_000)).unwrap();
-    for large in
-        [largest(Algorithm::Sr), largest(Algorithm::Predict).model(trained.clone()).unwrap()]
-    {
+    let primed = |algorithm| largest(algorithm).model(trained.clone()).unwrap();
+    for large in [largest(Algorithm::Sr), primed(Algorithm::Predict), primed(Algorithm::Quick)] {
         for len in [1, 64_000] {
             let configs = [large.clone(), Algorithm::Predict.into(), Algorithm::Zstd.into()];
             let wire = configs.map(|config| stream(&config, &text(len))).concat().repeat(20);
@@ -95,14 +94,16 @@ fn cheap_output_buys_few_tables() {
 #[test]
 fn nothing_that_a_stream_asked_for_outlives_it() {
     let trained = Model::train(events(7, 300)).unwrap();
-    let writer =
-        |log: u32| Config::default().memory(1 << log).unwrap().model(trained.clone()).unwrap();
-    let wires: Vec<_> = (14..=24).map(|log| stream(&writer(log), &text(100))).collect();
-    let reader = Config::default().accept_model(Model::from_bytes(trained.as_bytes()).unwrap());
-    let ((), usage) = heap::measure(|| {
-        wires.iter().for_each(|wire| assert_eq!(read_messages(&reader, wire, 99).1, Ok(())))
-    });
-    assert!(usage.held < 2 * MIB as isize, "{usage:?}");
+    for algorithm in [Algorithm::Predict, Algorithm::Quick] {
+        let writer = |log: u32| Config::new(algorithm).memory(1 << log)?.model(trained.clone());
+        let wires: Vec<_> =
+            (14..=24).map(|log| stream(&writer(log).unwrap(), &text(100))).collect();
+        let reader = Config::default().accept_model(Model::from_bytes(trained.as_bytes()).unwrap());
+        let ((), usage) = heap::measure(|| {
+            wires.iter().for_each(|wire| assert_eq!(read_messages(&reader, wire, 99).1, Ok(())))
+        });
+        assert!(usage.held < 2 * MIB as isize, "{algorithm} {usage:?}");
+    }
 
     for &algorithm in Algorithm::ALL {
         let wire = stream(&largest(algorithm), &text(MIB));
@@ -142,6 +143,8 @@ fn envelopes_that_take_turns_or_fail_set_nothing_up_again() {
     envelopes.push([&windowed[..6], &[0x00, 0x58, 0x09, 0, 0, b'a']].concat());
     // Predict's flags for its largest learner.
     envelopes.push(vec![0x81, 0, 0, 0, 0, 0xff, 0xff, 0xff]);
+    // Quick's flag for a long message.
+    envelopes.push(vec![0x8e, 0, 0, 0, 0, 0xfe, 0x1c]);
     let reader =
         skrot_models().into_iter().chain([model()]).fold(Config::default(), Config::accept_model);
     let mut unpacker = Unpacker::new(reader);

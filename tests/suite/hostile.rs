@@ -84,14 +84,16 @@ pub fn rzip_copies_of_nothing(depth: u8) -> Vec<u8> {
     doublings.chain([b'A' + depth]).chain(*b"xyx~0y00~~aA").collect()
 }
 
-/// A code that picks the largest learner of a block coded alone, and ends there.
-fn predict_nothing() -> Vec<u8> {
+/// A code that picks the largest tables of a block coded alone, and ends there.
+fn nothing_in(algorithm: Algorithm) -> Vec<u8> {
     let is_empty_message = |code: &[u8; 3]| {
-        let wire = [&header(Algorithm::Predict, 0)[..], &[3], code].concat();
+        let wire = [&header(algorithm, 0)[..], &[3], code].concat();
         let message = MessageDecompressor::new(Config::default()).decompress(&mut &wire[..]);
         message.is_ok_and(|message| message.is_some_and(|message| message.is_empty()))
     };
-    let mut codes = (0xfc00..=u16::MAX).rev().map(u16::to_be_bytes).map(|[a, b]| [0xff, a, b]);
+    let range =
+        if algorithm == Algorithm::Quick { 0xfe_1a00..0xfe_2000 } else { 0xff_fc00..1 << 24 };
+    let mut codes = range.rev().map(u32::to_be_bytes).map(|[_, a, b, c]| [a, b, c]);
     codes.find(is_empty_message).unwrap().to_vec()
 }
 
@@ -107,13 +109,13 @@ fn deflate_tables_for_nothing() -> Vec<u8> {
 }
 
 pub fn attacks() -> Vec<Attack> {
-    use Algorithm::{Deflate, Gzip, Predict, Rzip, Sr, Zstd};
+    use Algorithm::{Deflate, Gzip, Predict, Quick, Rzip, Sr, Zstd};
     let mut attacks = Vec::new();
     for &algorithm in Algorithm::ALL {
         let unit = [&b"a"[..], &[b'a'; 100]].map(|message| stream(&largest(algorithm), message));
         attacks.push(repeated("tiny streams", algorithm, false, unit.concat()));
     }
-    for algorithm in [Predict, Sr] {
+    for algorithm in [Predict, Quick, Sr] {
         let sized = |log: u32| stream(&Config::new(algorithm).memory(1 << log).unwrap(), b"a");
         attacks.push(repeated("sizes in turn", algorithm, false, [24, 23].map(sized).concat()));
     }
@@ -124,15 +126,22 @@ pub fn attacks() -> Vec<Attack> {
     let scrambled = (0..16_384u32).map(|n| crc32c::crc32c(&n.wrapping_pow(3).to_le_bytes()) as u8);
     let block = scrambled.collect::<Vec<_>>().repeat(4);
     let stored = [&[0xf4, 0x80, 0x80, 0x04], &block[..]].concat();
+    // The longest stored block that `quick` learns from, and one that makes it start over.
+    let relearnt =
+        [&[0xf4, 0x80, 0x40], &block[..8192], &[0xf4, 0x81, 0x40], &block[..8193]].concat();
+    for (algorithm, unit) in [(Predict, stored), (Quick, relearnt)] {
+        let (head, tail) = (header(algorithm, 14), vec![0xff]);
+        attacks.push(Attack {
+            head,
+            tail,
+            ..repeated("noise to learn from", algorithm, false, unit)
+        });
+    }
     attacks.extend([
-        Attack {
-            head: header(Predict, 14),
-            tail: vec![0xff],
-            ..repeated("noise to learn from", Predict, false, stored)
-        },
         frames("copies of nothing", Rzip, &rzip_copies_of_nothing(15)),
         frames("empty codes", Rzip, b"~~"),
-        frames("empty codes", Predict, &predict_nothing()),
+        frames("empty codes", Predict, &nothing_in(Predict)),
+        frames("empty codes", Quick, &nothing_in(Quick)),
         Attack {
             tail: vec![0x03, 0x00],
             ..repeated("tables for nothing", Deflate, true, deflate_tables_for_nothing())

@@ -370,6 +370,23 @@ async fn a_producer_trains_itself_again_on_drift_and_old_messages_stay_readable(
 }
 
 #[tokio::test]
+async fn a_producer_trains_itself_for_quick() {
+    let (store, training) = (Mock::default(), Training::new().messages(300));
+    let producer = Producer::builder(Algorithm::Quick).self_training(store.clone(), training);
+    let producer = producer.build().unwrap();
+    let mut sent = send_until(&producer, "", events, || producer.model("").is_some()).await;
+    for message in events(999, 10) {
+        let envelope = producer.pack("", &message).unwrap();
+        assert!(envelope[0] == 0xa0 + 14 && envelope.len() < 20, "{envelope:?}");
+        sent.push((envelope, message));
+    }
+    let consumer = consumer_of(store);
+    for (envelope, message) in sent {
+        assert_eq!(consumer.unpack(envelope).await.unwrap(), message);
+    }
+}
+
+#[tokio::test]
 async fn nothing_is_switched_until_the_store_confirms_it() {
     let store = Mock::default();
     store.shelf().down = true;

@@ -12,7 +12,7 @@ use super::{
     parse::Indexes,
     past::Past,
     places::Places,
-    range::{Decoder, Encoder},
+    range::{self, Decoder, Encoder},
     reader,
     scratch::Scratch,
     stream::Origin,
@@ -112,15 +112,18 @@ impl Compress for Alone {
 
 impl Decompress for Alone {
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        let (decoder, is_long) = Decoder::after_flag(code);
+        fn after_flag(padded: &[u8]) -> Decoder<'_> {
+            Decoder::after_flag(padded)
+        }
+        let is_long = range::flag(code);
         let max_honest_len = if is_long { usize::MAX } else { self.max_short_len() };
         let limit = max_len.min(max_honest_len);
         let result = Scratch::with(|scratch| match self.basis(is_long) {
             Basis::Fitted(Fitted { sample, rows }) => {
-                scratch.read(decoder, &sample.past, rows.frozen(), limit, out)
+                scratch.read(code, after_flag, &sample.past, rows.frozen(), limit, out)
             }
             Basis::Fresh { rows, past, .. } => {
-                scratch.read(decoder, past, rows.learning(), limit, out)
+                scratch.read(code, after_flag, past, rows.learning(), limit, out)
             }
         });
         // To pass the format's limit, and not the caller's, is damage.

@@ -1,5 +1,7 @@
 //! The contexts of every decision: a narrow one, and a broad one for when that is new.
 
+use std::hint::select_unpredictable;
+
 use super::{
     cursor::{Cursor, hash},
     odds::{
@@ -32,6 +34,9 @@ const DIGIT_ROWS: usize = TAIL_ROWS + 32 + TAIL - LATER_DIGIT;
 const VALUE_ROWS: usize = DIGIT_ROWS + 32 + LATER_DIGIT - VALUE_LOW;
 /// Its top byte is not that of an unused row.
 const FIRST_KEY: u32 = 1 << 31;
+
+const LAST_COLUMN: usize = 63;
+const ADRIFT_OFFSET: usize = 4;
 
 /// Binary shares the roots of text, but no other row.
 #[inline(always)]
@@ -71,7 +76,7 @@ impl Cursor {
     /// How far into the message. Many binary records have a fixed layout.
     #[inline(always)]
     fn column(&self) -> usize {
-        self.at.min(63)
+        self.at.min(LAST_COLUMN)
     }
 }
 
@@ -110,12 +115,20 @@ pub(super) fn byte<const BINARY: bool>(
     before: u16,
 ) -> Question {
     if BINARY {
-        let key = hash(join(cursor.field_bytes(1), [cursor.place(), cursor.column()]));
+        // Far from the start and from any match there is no layout to go by, but only the last byte.
+        let is_adrift = (cursor.at >= LAST_COLUMN) & (cursor.offset() >= ADRIFT_OFFSET);
+        let layout = join(cursor.field_bytes(1), [cursor.place(), cursor.column()]);
+        let last = join(u64::from(before as u8), [0, LAST_COLUMN + 1]);
+        let key = hash(select_unpredictable(is_adrift, last, layout));
         return ask::<true>(node, key, if is_first { cursor.place() as u64 } else { 0 }, ThirtyTwo);
     }
-    let (two, one) = (u64::from(before), u64::from(before as u8));
-    let (narrow, broad) = if is_first { (two, one) } else { (one, 0) };
-    ask::<false>(node, hash(join(narrow, [cursor.offset().min(3)])), broad, SixtyFour)
+    // The last byte stays out of the hash, since a reader is waiting for it.
+    let ([earlier, last], offset) = (before.to_be_bytes(), cursor.offset().min(3));
+    let (key, broad) = match is_first {
+        true => (hash(join(1, [earlier.into(), offset])).wrapping_add(last.into()), last),
+        false => (hash(join(2, [last.into(), offset])), 0),
+    };
+    ask::<false>(node, key, broad.into(), SixtyFour)
 }
 
 /// The first nibble of a recalled value's hash. `earlier` is what the last match would give.

@@ -8,7 +8,7 @@ use super::kernel::{Kernel, LANES, Row, Slice};
 
 const RANGE_BITS: u32 = 15;
 const FULL_RANGE: u32 = (1 << RANGE_BITS) - 1;
-/// The bits that move to or from memory at once, and the most raw bits in one call.
+/// The bits that an encoder moves to memory at once, and the most raw bits in one call.
 pub(super) const CHUNK_BITS: u32 = 24;
 const CHUNK_LEN: usize = CHUNK_BITS as usize / 8;
 
@@ -22,6 +22,12 @@ fn shortfall(width: u32) -> u32 {
 fn flag_slice(is_set: bool) -> Slice {
     const SELDOM: u32 = FULL_RANGE / 128;
     if is_set { (FULL_RANGE - SELDOM, SELDOM) } else { (0, FULL_RANGE - SELDOM) }
+}
+
+/// The flag that `code` opens with. Its slices meet at a whole byte.
+#[inline]
+pub(super) fn flag(code: &[u8]) -> bool {
+    code.first().is_some_and(|&first| u32::from(first) << (RANGE_BITS - 8) >= flag_slice(true).0)
 }
 
 /// The most chunks that an encoder holds.
@@ -119,96 +125,129 @@ fn append(out: &mut Vec<u8>, value: u64, len: usize) {
     out.truncate(out.len() - (8 - len));
 }
 
-/// The bits of a decoder's offset that lie below the range's units.
-const FRACTION_BITS: u32 = 2 * CHUNK_BITS;
+/// The zeros that must follow a decoder's code.
+pub(super) const CODE_PADDING: usize = 8;
 
 pub(super) struct Decoder<'a> {
-    /// The code's distance above the low end of the interval.
-    offset: u64,
-    /// How many bits of the fraction have been read.
-    ahead: u32,
+    /// The code's distance above the low end of the interval, in the range's units.
+    point: u32,
     range: u32,
-    code: &'a [u8],
-    /// Bytes read, with the zeros supplied.
+    /// The code, and then [`CODE_PADDING`] zeros.
+    padded: &'a [u8],
+    /// Bits read, with the zeros supplied.
     read: usize,
 }
 
 impl<'a> Decoder<'a> {
     #[inline]
-    pub(super) fn new(code: &'a [u8]) -> Self {
-        let mut decoder = Self { offset: 0, ahead: 0, range: FULL_RANGE, code, read: 0 };
-        let first = decoder.next_chunk() << CHUNK_BITS | decoder.next_chunk();
+    pub(super) fn new(padded: &'a [u8]) -> Self {
+        let mut decoder = Self { point: 0, range: FULL_RANGE, padded, read: 0 };
         // Only damaged input lies outside the range.
-        decoder.offset = (first << RANGE_BITS).min((u64::from(FULL_RANGE) << FRACTION_BITS) - 1);
-        decoder.ahead = FRACTION_BITS - RANGE_BITS;
+        decoder.point = (decoder.shifted(0, RANGE_BITS) as u32).min(FULL_RANGE - 1);
         decoder
     }
 
-    /// Reads what [`Encoder::after_flag`] wrote.
+    /// Passes what [`Encoder::after_flag`] wrote.
     #[inline]
-    pub(super) fn after_flag(code: &'a [u8]) -> (Self, bool) {
-        let mut decoder = Self::new(code);
-        let is_set = decoder.offset >> FRACTION_BITS >= flag_slice(true).0.into();
-        decoder.narrow(flag_slice(is_set));
-        (decoder, is_set)
+    pub(super) fn after_flag(padded: &'a [u8]) -> Self {
+        let mut decoder = Self::new(padded);
+        decoder.narrow(flag_slice(flag(padded)));
+        decoder
     }
 
     #[inline(always)]
     pub(super) fn code_len(&self) -> usize {
-        self.code.len()
+        self.padded.len() - CODE_PADDING
+    }
+
+    /// `value`, followed by the next `bits` bits. It has no branch, since none could be predicted.
+    #[inline(always)]
+    fn shifted(&mut self, value: u32, bits: u32) -> u64 {
+        let at = self.read / 8;
+        let next = self.padded.get(at..at + 8).and_then(<[u8]>::first_chunk);
+        let next = next.map_or(0, |&bytes| u64::from_be_bytes(bytes));
+        let next = (next << (self.read % 8)) >> 32;
+        self.read += bits as usize;
+        (u64::from(value) << 32 | next) >> (32 - bits)
     }
 
     #[inline(always)]
     fn narrow(&mut self, (start, width): Slice) {
         let shift = shortfall(width);
-        self.offset -= u64::from(start) << FRACTION_BITS;
+        self.point = self.shifted(self.point - start, shift) as u32;
         self.range = width << shift;
-        self.shift(shift);
-    }
-
-    #[inline(always)]
-    fn next_chunk(&mut self) -> u64 {
-        let byte = |at: usize| self.code.get(self.read + at).map_or(0, |&byte| u64::from(byte));
-        let chunk = byte(0) << 16 | byte(1) << 8 | byte(2);
-        self.read += CHUNK_LEN;
-        chunk
-    }
-
-    #[inline(always)]
-    fn shift(&mut self, bits: u32) {
-        self.offset <<= bits;
-        self.ahead -= bits;
-        if self.ahead < CHUNK_BITS {
-            self.offset |= self.next_chunk() << (CHUNK_BITS - self.ahead);
-            self.ahead += CHUNK_BITS;
-        }
     }
 
     #[inline(always)]
     pub(super) fn decode(&mut self, kernel: impl Kernel, odds: &Row) -> usize {
-        let (lane, slice) = kernel.find(odds, self.range, (self.offset >> FRACTION_BITS) as u32);
+        let (lane, slice) = kernel.find(odds, self.range, self.point);
         self.narrow(slice);
         lane % LANES
     }
 
     #[inline(always)]
     pub(super) fn decode_raw(&mut self, bits: u32) -> u32 {
-        let (range, below) = (u64::from(self.range), FRACTION_BITS - bits);
-        let value = (self.offset >> below) / range;
-        self.offset -= (value * range) << below;
-        self.shift(bits);
-        value as u32
+        let (refined, range) = (self.shifted(self.point, bits), u64::from(self.range));
+        self.point = (refined % range) as u32;
+        (refined / range) as u32
     }
 
     /// Whether it has read further than any whole code would make it.
     #[inline(always)]
     pub(super) fn overran(&self) -> bool {
-        self.read > self.code.len() + 3 * CHUNK_LEN
+        self.read > 8 * (self.code_len() + 5)
     }
 
     /// Whether the code is no longer than an encoder finishing here could have made it.
     #[inline(always)]
     pub(super) fn is_at_end(&self) -> bool {
-        !self.overran() && self.code.len() <= self.read - self.ahead as usize / 8
+        !self.overran() && self.code_len() <= self.read.div_ceil(8)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::algorithm::cpu::Portable;
+
+    /// One lane has all the odds that the others can spare.
+    fn sure_of(likely: usize) -> Row {
+        let start = |lane| if lane > likely { (1 << 15) - 2 * (LANES - lane) } else { 2 * lane };
+        Row(std::array::from_fn(|lane| start(lane) as i16))
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(2000))]
+
+        #[test]
+        fn the_least_and_most_likely_lanes_and_raw_bits_read_back(
+            is_set: bool,
+            steps in prop::collection::vec((0..LANES, 0..2 * LANES, 0..=CHUNK_BITS, any::<u32>()), 0..40),
+        ) {
+            // Half of the lanes are the likely one, and half of the raw values carry at once.
+            let steps = steps.into_iter().map(|(likely, lane, bits, value)| {
+                let value = if value % 2 == 0 { u32::MAX } else { value >> 1 };
+                (sure_of(likely), if lane < LANES { lane } else { likely }, bits, value % (1 << bits))
+            });
+            let (steps, mut code): (Vec<_>, _) = (steps.collect(), vec![0xff]);
+            let (mut encoder, mut chunks) = (Encoder::after_flag(is_set), [0; MAX_CHUNKS]);
+            for &(row, lane, bits, value) in &steps {
+                encoder.encode(&row, lane, &mut chunks);
+                encoder.encode_raw(value, bits, &mut chunks);
+            }
+            encoder.write(&chunks, &mut code);
+            encoder.finish(&mut code);
+            prop_assert!(code.remove(0) == 0xff && code.len() <= max_code_len(2 * steps.len()));
+            prop_assert_eq!(flag(&code), is_set);
+
+            code.extend([0; CODE_PADDING]);
+            let mut decoder = Decoder::after_flag(&code);
+            for &(row, lane, bits, value) in &steps {
+                prop_assert_eq!((decoder.decode(Portable, &row), decoder.decode_raw(bits)), (lane, value));
+            }
+            prop_assert!(decoder.is_at_end());
+        }
     }
 }

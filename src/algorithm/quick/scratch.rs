@@ -9,22 +9,23 @@ use super::{
     odds::{Odds, Prefetcher, Undo},
     parse::{Indexes, Parser},
     past::{Past, bytes_at},
-    range::{Chunks, Decoder, Encoder},
+    range::{CODE_PADDING, Chunks, Decoder, Encoder},
     reader::{self, Reader},
     walk::{FieldStart, Starts, Walked, walk},
     writer::{Batch, Step, Steps, Writer},
 };
-use crate::{
-    Result,
-    algorithm::{STEP_LEN, check_len},
-    work,
-};
+use crate::{Result, algorithm::check_len, work};
+
+/// The longest buffer that is kept for the next message.
+const MAX_IDLE_LEN: usize = 16 << 10;
 
 pub(super) struct Scratch {
     latest: Latest,
     steps: Steps,
     chunks: Chunks,
     undo: Undo,
+    /// The latest code, with zeros after it.
+    code: Vec<u8>,
 }
 
 /// The latest message.
@@ -49,6 +50,7 @@ impl Scratch {
             steps: [Step::raw(0, 0); _],
             chunks: [0; _],
             undo: Undo::default(),
+            code: Vec::new(),
         })
     }
 
@@ -57,8 +59,10 @@ impl Scratch {
         // A thread that is ending may have dropped its own already.
         let mut scratch = SHARED.try_with(Cell::take).ok().flatten().unwrap_or_else(Self::new);
         let result = work(&mut scratch);
-        if scratch.latest.padded.len() > 2 * STEP_LEN {
-            scratch.latest.padded = Vec::new();
+        for buffer in [&mut scratch.latest.padded, &mut scratch.code] {
+            if buffer.len() > MAX_IDLE_LEN {
+                *buffer = Vec::new();
+            }
         }
         scratch.undo.clear();
         _ = SHARED.try_with(|shared| shared.set(Some(scratch)));
@@ -76,7 +80,7 @@ impl Scratch {
         mut encoder: Encoder,
         out: &mut Vec<u8>,
     ) -> bool {
-        let Self { latest, steps, chunks, undo } = self;
+        let Self { latest, steps, chunks, undo, .. } = self;
         let prefetcher = odds.prefetcher();
         let mut code = |steps: &[Step], is_at_risk: bool| {
             let saved = if is_at_risk && odds.care().may_be_undone { steps.len() } else { 0 };
@@ -103,13 +107,15 @@ impl Scratch {
     #[inline]
     pub(super) fn read(
         &mut self,
-        decoder: Decoder<'_>,
+        code: &[u8],
+        start: impl FnOnce(&[u8]) -> Decoder<'_>,
         past: &Past,
         odds: impl Odds,
         max_len: usize,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let Latest { padded, starts, walked } = &mut self.latest;
+        let decoder = start(pad::<CODE_PADDING>(code, &mut self.code));
         *walked =
             dispatch(Read { reader: Reader::new(decoder, odds, padded, max_len), past, starts });
         if walked.len > max_len || !walked.is_whole {
@@ -153,19 +159,26 @@ impl Latest {
         steps: &mut Steps,
         code: &mut dyn FnMut(&[Step], bool),
     ) -> bool {
-        const PADDING: usize = 2 * WINDOW;
-        let len = message.len();
-        if self.padded.len() < len + PADDING {
-            self.padded.resize(len + PADDING, 0);
-        }
-        self.padded[..len].copy_from_slice(message);
-        self.padded[len..len + PADDING].fill(0);
-        let parser = Parser::new(&self.padded, len, indexes);
+        let padded = pad::<{ 2 * WINDOW }>(message, &mut self.padded);
+        let parser = Parser::new(padded, message.len(), indexes);
         let writer = Writer::new(parser, prefetcher, steps, code);
         let used_index;
         (self.walked, used_index) = dispatch(Write { writer, past, starts: &mut self.starts });
+        debug_assert!(self.walked.is_whole && self.walked.len == message.len());
         used_index
     }
+}
+
+/// Copies `bytes` to the start of `buffer`, with `ZEROS` after them.
+#[inline(always)]
+fn pad<'a, const ZEROS: usize>(bytes: &[u8], buffer: &'a mut Vec<u8>) -> &'a [u8] {
+    if buffer.len() < bytes.len() + ZEROS {
+        buffer.resize(bytes.len() + ZEROS, 0);
+    }
+    let padded = &mut buffer[..bytes.len() + ZEROS];
+    padded[..bytes.len()].copy_from_slice(bytes);
+    padded[bytes.len()..].fill(0);
+    padded
 }
 
 struct Write<'a, 'b> {

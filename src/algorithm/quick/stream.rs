@@ -183,7 +183,14 @@ impl Decompress for StreamReader {
             past.prefetch();
         }
         Scratch::with(|scratch| {
-            scratch.read(Decoder::new(code), past, rows.learning(), max_len, out)?;
+            scratch.read(
+                code,
+                |padded| Decoder::new(padded),
+                past,
+                rows.learning(),
+                max_len,
+                out,
+            )?;
             scratch.remember(past);
             Ok(())
         })

@@ -347,7 +347,7 @@ async fn a_model_is_used_only_when_the_client_holds_it() {
 #[tokio::test]
 async fn a_reused_context_carries_nothing_over() {
     let layer = CompressionLayer::new().codings(Algorithm::ALL.iter().copied());
-    for coding in ["gzip", "deflate", "br", "zstd", "tw-predict", "tw-sr"] {
+    for coding in ["gzip", "deflate", "br", "zstd", "tw-predict", "tw-quick", "tw-sr"] {
         let encode = async |body| {
             through(&layer, request(&[("accept-encoding", coding)], ()), response(&[], body)).await
         };

@@ -43,17 +43,18 @@ impl Kernel for Avx2 {
             let low = _mm_and_si128(low, _mm256_castsi256_si128(self.load(&STARTS)));
             let (factor, at) = (_mm_set1_epi16((2 * range) as i16), _mm_set1_epi16(point as i16));
             let (low, high) = (_mm_mulhi_epu16(low, factor), _mm_mulhi_epu16(high, factor));
-            let (low_behind, high_behind) = (_mm_sub_epi16(at, low), _mm_sub_epi16(at, high));
-            let behind = _mm_minpos_epu16(_mm_min_epu16(low_behind, high_behind));
+            let behind = _mm_min_epu16(_mm_sub_epi16(at, low), _mm_sub_epi16(at, high));
+            let behind = _mm_minpos_epu16(behind);
 
-            let before = _mm_xor_si128(at, _mm_set1_epi16(-1));
-            let with_end = _mm_add_epi16(before, _mm_cvtsi32_si128(range as i32));
-            let ahead = _mm_min_epu16(_mm_add_epi16(low, with_end), _mm_add_epi16(high, before));
-            let width = _mm_cvtsi128_si32(_mm_add_epi16(behind, _mm_minpos_epu16(ahead))) as u16;
+            // The first lane stands for the end of the range here.
+            let past = _mm_xor_si128(at, _mm_set1_epi16(-1));
+            let low = _mm_add_epi16(low, _mm_add_epi16(past, _mm_cvtsi32_si128(range as i32)));
+            let high = _mm_add_epi16(high, past);
+            let ahead = _mm_minpos_epu16(_mm_min_epu16(low, high));
 
-            let beyond = _mm_movemask_epi8(_mm_packs_epi16(low_behind, high_behind));
-            let start = point - u32::from(_mm_cvtsi128_si32(behind) as u16);
-            ((beyond >> 1 | 1 << 15).trailing_zeros() as usize, (start, u32::from(width) + 1))
+            let lane = _mm_movemask_epi8(_mm_packs_epi16(low, high)).count_ones() as usize;
+            let first = |lanes| u32::from(_mm_cvtsi128_si32(lanes) as u16);
+            (lane, (point - first(behind), first(_mm_add_epi16(behind, ahead)) + 1))
         }
     }
 

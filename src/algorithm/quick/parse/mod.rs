@@ -26,7 +26,7 @@ const MIN_FAR: [usize; 2] = [8, 7];
 /// would have been cheap.
 const MIN_FAR_FROM_DIGIT: usize = 24;
 /// A far match of this many bytes ends a run.
-const MIN_FAR_IN_RUN: usize = 16;
+const MIN_FAR_IN_RUN: usize = 8;
 
 pub(super) struct Parser<'a, 'b> {
     /// The message, and then zeros.
@@ -266,7 +266,7 @@ impl<'a, 'b> Parser<'a, 'b> {
             Some(run) => {
                 Run { len: run.len.min((twice & twice >> 2).trailing_zeros() as usize), ..run }
             }
-            None => random::bytes(kernel, ahead, later, len)?,
+            None => random::bytes(kernel, ahead, later, len, resumes)?,
         };
         let by_chance = 1 + ((2 * run.len) >> ALPHABETS[run.alphabet].bits);
         if run.len < random::MIN_LEN

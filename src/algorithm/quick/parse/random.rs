@@ -7,6 +7,7 @@ use crate::algorithm::quick::{
 };
 
 pub(super) const MIN_LEN: usize = 4;
+const MIN_BYTES_LEN: usize = 8;
 const MIN_HEX_LEN: usize = 8;
 const MIN_BASE64_LEN: usize = 16;
 
@@ -49,17 +50,28 @@ pub(super) fn text(
 }
 
 /// The first `len` bytes of `ahead`, if they look random. `later` starts eight bytes on.
+///
+/// A run hides what it covers from the odds and from most searches, so a mistake is dear. The bar
+/// is lower only for one that `resumes`.
 #[inline(always)]
 pub(super) fn bytes(
     kernel: impl Kernel,
     ahead: &[u8; WINDOW],
     later: &[u8; WINDOW],
     len: usize,
+    resumes: bool,
 ) -> Option<Run> {
     let count = |bits: u64| (bits & first_bits(len)).count_ones() as usize;
-    let high = count(kernel.within(ahead, [0x80..=0xff]));
-    // Numbers have bytes near zero, and arrays of them repeat bytes eight apart.
+    let slack = if resumes { 3 } else { 0 };
+    // Numbers have bytes near zero, arrays of them repeat bytes eight apart, and names have letters.
     let orderly = count(kernel.within(ahead, [0..=1, 0xff..=0xff]) | kernel.equal(ahead, later));
-    let is_random = len >= 8 && high.abs_diff(len / 2) <= 1 + len / 6 && orderly <= 2 + len / 16;
+    if len < MIN_BYTES_LEN || orderly > 1 + len / 48 + slack {
+        return None;
+    }
+    let small = count(kernel.within(ahead, [0..=15, 0xf0..=0xff]));
+    let letters = count(kernel.within(ahead, [b'a'..=b'z']));
+    let high = count(kernel.within(ahead, [0x80..=0xff]));
+    let is_random = small.max(letters) <= 2 + len / 7 + 2 * slack
+        && high.abs_diff(len / 2) <= 2 + len / 12 + 2 * slack;
     is_random.then_some(Run { alphabet: BYTES, len })
 }

@@ -88,7 +88,7 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
     /// Codes tokens on the other pages, for as long as they are part of a word.
     #[inline(always)]
     fn code_word(&mut self, mut token: Token) -> Stop {
-        let mut before = if BINARY { 0 } else { self.before::<2>() as u16 };
+        let mut before = if BINARY { self.before::<1>() } else { self.before::<2>() } as u16;
         loop {
             let spelt = self.spell(token, before);
             let Some(byte) = spelt.byte().filter(|&byte| BINARY || in_word(byte)) else {

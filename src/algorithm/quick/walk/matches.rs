@@ -150,7 +150,14 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
     #[inline(always)]
     fn code_binary_length(&mut self) {
         loop {
-            let source: [u8; WINDOW] = self.source(self.cursor.same);
+            // The questions see at most one byte beyond those that agree. So a writer can spare
+            // itself repeating a short source, unless that is a single byte.
+            let source: [u8; WINDOW] = match self.cursor.same {
+                same @ 2.. if S::KNOWS => {
+                    *self.past.peek(self.side.message(), self.cursor.at, same)
+                }
+                same => self.source(same),
+            };
             let agreed = self.side.agreement(self.kernel, self.cursor.at, &source);
             let beyond = agreed.saturating_sub(SHORT_LEN);
             let question = questions::binary_length(&self.cursor, eight(&source, 0) as u16);

@@ -108,8 +108,14 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
     #[inline(always)]
     fn before<const N: usize>(&self) -> u64 {
         let (message, at) = (self.side.message(), self.cursor.at);
-        let byte = |back| message.get(at.wrapping_sub(back)).map_or(0, |&byte| u64::from(byte));
-        (0..N).fold(0, |bytes, place| bytes | byte(place + 1) << (8 * place))
+        let join = |bytes: &[u8]| bytes.iter().fold(0, |last, &byte| last << 8 | u64::from(byte));
+        match message.get(at.wrapping_sub(N)..at).and_then(<[u8]>::first_chunk::<N>) {
+            Some(bytes) => join(bytes),
+            None => {
+                cold();
+                join(message.get(..at).unwrap_or_default())
+            }
+        }
     }
 
     #[inline(always)]

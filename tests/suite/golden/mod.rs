@@ -1,5 +1,5 @@
 //! Files that version 1 of each format wrote. They must open in every later release, so nothing in
-//! `tests/data/golden/v1` is ever rewritten: a new version gets a folder of its own.
+//! `tests/data/golden/v1` is ever rewritten: a new version or code gets a folder of its own.
 
 use std::fs;
 
@@ -9,6 +9,8 @@ use tightwire::{
 };
 
 use crate::support::*;
+
+mod quick;
 
 fn golden(name: &str) -> Vec<u8> {
     data(&format!("golden/v1/{name}"))
@@ -75,6 +77,15 @@ fn write_envelopes(config: &Config, messages: &[Vec<u8>]) -> Vec<Vec<u8>> {
     envelopes
 }
 
+fn open_envelopes(config: &Config, envelopes: &[Vec<u8>]) -> Vec<Vec<u8>> {
+    let (mut unpacker, mut messages) = (Unpacker::new(config), vec![Vec::new(); envelopes.len()]);
+    envelopes
+        .iter()
+        .zip(&mut messages)
+        .for_each(|(envelope, message)| unpacker.unpack(envelope, message).unwrap());
+    messages
+}
+
 #[test]
 fn version_1_opens() {
     let messages = records(&golden("messages"));
@@ -87,15 +98,7 @@ fn version_1_opens() {
                 let (decoded, ending) = read_messages(&reader, &file(), 1000);
                 ending.map(|()| decoded).unwrap()
             }
-            Some("envelopes") => {
-                let (mut unpacker, mut decoded) =
-                    (Unpacker::new(&reader), vec![Vec::new(); messages.len()]);
-                records(&file())
-                    .iter()
-                    .zip(&mut decoded)
-                    .for_each(|(envelope, out)| unpacker.unpack(envelope, out).unwrap());
-                decoded
-            }
+            Some("envelopes") => open_envelopes(&reader, &records(&file())),
             _ => continue,
         };
         assert!(decoded == messages, "{path:?}");
