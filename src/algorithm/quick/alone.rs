@@ -118,13 +118,16 @@ impl Decompress for Alone {
         let is_long = range::flag(code);
         let max_honest_len = if is_long { usize::MAX } else { self.max_short_len() };
         let limit = max_len.min(max_honest_len);
-        let result = Scratch::with(|scratch| match self.basis(is_long) {
-            Basis::Fitted(Fitted { sample, rows }) => {
-                scratch.read(code, after_flag, &sample.past, rows.frozen(), limit, out)
+        let result = Scratch::with(|scratch| {
+            match self.basis(is_long) {
+                Basis::Fitted(Fitted { sample, rows }) => {
+                    scratch.read(code, after_flag, &sample.past, rows.frozen(), limit)
+                }
+                Basis::Fresh { rows, past, .. } => {
+                    scratch.read(code, after_flag, past, rows.learning(), limit)
+                }
             }
-            Basis::Fresh { rows, past, .. } => {
-                scratch.read(code, after_flag, past, rows.learning(), limit, out)
-            }
+            .map(|()| scratch.hand_over(out))
         });
         // To pass the format's limit, and not the caller's, is damage.
         result.map_err(|error| if limit < max_len { reader::damaged() } else { error })

@@ -135,7 +135,7 @@ pub(super) struct Decoder<'a> {
     /// The code, and then [`CODE_PADDING`] zeros.
     padded: &'a [u8],
     /// Bits read, with the zeros supplied.
-    read: usize,
+    read: u64,
 }
 
 impl<'a> Decoder<'a> {
@@ -163,11 +163,11 @@ impl<'a> Decoder<'a> {
     /// `value`, followed by the next `bits` bits. It has no branch, since none could be predicted.
     #[inline(always)]
     fn shifted(&mut self, value: u32, bits: u32) -> u64 {
-        let at = self.read / 8;
+        let at = (self.read / 8) as usize;
         let next = self.padded.get(at..at + 8).and_then(<[u8]>::first_chunk);
         let next = next.map_or(0, |&bytes| u64::from_be_bytes(bytes));
         let next = (next << (self.read % 8)) >> 32;
-        self.read += bits as usize;
+        self.read += u64::from(bits);
         (u64::from(value) << 32 | next) >> (32 - bits)
     }
 
@@ -195,13 +195,13 @@ impl<'a> Decoder<'a> {
     /// Whether it has read further than any whole code would make it.
     #[inline(always)]
     pub(super) fn overran(&self) -> bool {
-        self.read > 8 * (self.code_len() + 5)
+        self.read > 8 * (self.code_len() as u64 + 5)
     }
 
     /// Whether the code is no longer than an encoder finishing here could have made it.
     #[inline(always)]
     pub(super) fn is_at_end(&self) -> bool {
-        !self.overran() && self.code_len() <= self.read.div_ceil(8)
+        !self.overran() && self.code_len() as u64 <= self.read.div_ceil(8)
     }
 }
 

@@ -14,7 +14,11 @@ use super::{
     walk::{FieldStart, Starts, Walked, walk},
     writer::{Batch, Step, Steps, Writer},
 };
-use crate::{Result, algorithm::check_len, work};
+use crate::{
+    Result,
+    algorithm::{STEP_LEN, check_len},
+    work,
+};
 
 /// The longest buffer that is kept for the next message.
 const MAX_IDLE_LEN: usize = 16 << 10;
@@ -104,6 +108,7 @@ impl Scratch {
         &self.undo
     }
 
+    /// Decodes a message, for [`hand_over`](Self::hand_over).
     #[inline]
     pub(super) fn read(
         &mut self,
@@ -112,7 +117,6 @@ impl Scratch {
         past: &Past,
         odds: impl Odds,
         max_len: usize,
-        out: &mut Vec<u8>,
     ) -> Result<()> {
         let Latest { padded, starts, walked } = &mut self.latest;
         let decoder = start(pad::<CODE_PADDING>(code, &mut self.code));
@@ -122,10 +126,21 @@ impl Scratch {
             work::count(walked.len);
             return check_len(walked.len, max_len).and(Err(reader::damaged()));
         }
-        out.extend_from_slice(&padded[..walked.len]);
         // As a writer has it, for the hash of the last value.
         padded[walked.len..walked.len + 8].fill(0);
         Ok(())
+    }
+
+    /// Appends the latest message to `out`, and is then done with it.
+    #[inline]
+    pub(super) fn hand_over(&mut self, out: &mut Vec<u8>) {
+        let Latest { padded, walked, .. } = &mut self.latest;
+        // A copy of a long one would double the memory that it takes.
+        if walked.len > STEP_LEN && out.is_empty() && out.capacity() < walked.len {
+            *out = std::mem::take(padded);
+            return out.truncate(walked.len);
+        }
+        out.extend_from_slice(&padded[..walked.len]);
     }
 
     /// The key and the start of each value in the latest message.

@@ -183,15 +183,9 @@ impl Decompress for StreamReader {
             past.prefetch();
         }
         Scratch::with(|scratch| {
-            scratch.read(
-                code,
-                |padded| Decoder::new(padded),
-                past,
-                rows.learning(),
-                max_len,
-                out,
-            )?;
+            scratch.read(code, |padded| Decoder::new(padded), past, rows.learning(), max_len)?;
             scratch.remember(past);
+            scratch.hand_over(out);
             Ok(())
         })
     }

@@ -101,8 +101,9 @@ fn long_random_fields_cost_their_entropy() {
     for (alphabet, len) in fields {
         let (before, after) = (br#"{"kind":"upload","data":""#, br#"","state":"accepted"}"#);
         let message = |_| [&before[..], &random(alphabet, len, &mut next), after].concat();
-        let codes = on_a_stream(20, &(0..600).map(message).collect::<Vec<_>>());
-        let sizes = codes[300..].iter().map(|code| code.as_ref().map_or(usize::MAX >> 9, Vec::len));
+        let messages: Vec<_> = (0..600).map(message).collect();
+        let codes = on_a_stream(20, &messages);
+        let sizes = (300..600).map(|at| codes[at].as_ref().unwrap_or(&messages[at]).len());
         let (mean, entropy) =
             (sizes.sum::<usize>() / 300, len * alphabet.len().ilog2() as usize / 8);
         assert!(mean <= entropy + entropy / 25 + 2, "{mean} bytes for {entropy}");

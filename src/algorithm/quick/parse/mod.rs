@@ -50,13 +50,19 @@ impl<'a, 'b> Parser<'a, 'b> {
         Self { padded, len, indexes, survey, next_stop: 0, found: 0, plan, used_index: false }
     }
 
-    /// Whether the message starts with two different control bytes, white space aside.
+    /// Whether the message has two different control bytes, white space aside, near its start or
+    /// near its middle.
     #[inline(always)]
     pub(super) fn is_binary(&self, kernel: impl Kernel) -> bool {
-        let start: &[u8; WINDOW] = bytes_at(self.padded, 0);
-        let controls = kernel.within(start, [0..=8, 11..=12, 14..=31]) & first_bits(self.len);
-        let first = start[controls.trailing_zeros() as usize % WINDOW];
-        controls & !kernel.equal(start, &[first; WINDOW]) != 0
+        self.has_controls(kernel, 0) | self.has_controls(kernel, self.len / 2)
+    }
+
+    #[inline(always)]
+    fn has_controls(&self, kernel: impl Kernel, at: usize) -> bool {
+        let window: &[u8; WINDOW] = bytes_at(self.padded, at);
+        let controls = kernel.within(window, [0..=8, 11..=12, 14..=31]) & first_bits(self.len - at);
+        let first = window[controls.trailing_zeros() as usize % WINDOW];
+        controls != 0 && controls & !kernel.equal(window, &[first; WINDOW]) != 0
     }
 
     #[inline(always)]

@@ -117,17 +117,19 @@ impl Report {
         for (goal, heading) in GOALS {
             lines.push(format!("\n{heading}"));
             for (setting, title) in SETTINGS {
-                lines.extend(self.best(setting, goal).map(|best| self.advice(title, best)));
+                lines.extend(self.best(setting, goal).map(|best| self.advice(title, goal, best)));
             }
         }
         lines.join("\n") + "\n"
     }
 
-    fn advice(&self, title: &str, best: &Row) -> String {
+    fn advice(&self, title: &str, goal: Goal, best: &Row) -> String {
         if best.bytes_per_message >= self.raw_bytes_per_message {
-            return format!(
-                "  {title}, nothing makes these messages smaller; send them as they are."
-            );
+            let verdict = match goal {
+                Goal::Speed => "nothing so fast makes these messages smaller",
+                Goal::Size => "nothing makes these messages smaller; send them as they are",
+            };
+            return format!("  {title}, {verdict}.");
         }
         let training =
             if best.needs_model() { " (make the model with `tightwire train`)" } else { "" };
