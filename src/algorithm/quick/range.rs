@@ -178,6 +178,12 @@ impl<'a> Decoder<'a> {
         self.range = width << shift;
     }
 
+    /// Whether the next decision is `lane`, which is not the first, or a later one.
+    #[inline(always)]
+    pub(super) fn has_reached(&self, odds: &Row, lane: usize) -> bool {
+        self.point >= (u32::from(odds.0[lane] as u16) * self.range) >> RANGE_BITS
+    }
+
     #[inline(always)]
     pub(super) fn decode(&mut self, kernel: impl Kernel, odds: &Row) -> usize {
         let (lane, slice) = kernel.find(odds, self.range, self.point);

@@ -65,17 +65,33 @@ impl<O: Odds> Side for Reader<'_, O> {
     }
 
     #[inline(always)]
-    fn decide(&mut self, kernel: impl Kernel, question: Question, _: usize) -> usize {
+    fn decide(&mut self, kernel: impl Kernel, question: Question, lane: usize) -> usize {
+        self.decide_around(kernel, question, lane, 1).0
+    }
+
+    #[inline(always)]
+    fn decide_around(
+        &mut self,
+        kernel: impl Kernel,
+        question: Question,
+        _: usize,
+        split: usize,
+    ) -> (usize, bool) {
         if self.odds.is_watched() {
             self.odds.watch(question);
         }
-        self.odds.decide(
+        let mut has_reached = false;
+        let lane = self.odds.decide(
             kernel,
             &question,
             &mut Recorder::default(),
             #[inline(always)]
-            |row| self.decoder.decode(kernel, row),
-        )
+            |row| {
+                has_reached = self.decoder.has_reached(row, split);
+                self.decoder.decode(kernel, row)
+            },
+        );
+        (lane, has_reached)
     }
 
     #[inline(always)]

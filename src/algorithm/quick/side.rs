@@ -57,6 +57,20 @@ pub(super) trait Side {
     /// Codes the low four bits of `lane`.
     fn decide(&mut self, kernel: impl Kernel, question: Question, lane: usize) -> usize;
 
+    /// The same, and whether the lane is at least `split`. A reader knows that long before it knows
+    /// the lane, so a branch on it costs less when it is mispredicted.
+    #[inline(always)]
+    fn decide_around(
+        &mut self,
+        kernel: impl Kernel,
+        question: Question,
+        lane: usize,
+        split: usize,
+    ) -> (usize, bool) {
+        let lane = self.decide(kernel, question, lane);
+        (lane, lane >= split)
+    }
+
     fn code_raw(&mut self, value: u32, bits: u32) -> u32;
 
     /// Gives a reader the bytes from `at`, of which some or all will stay.

@@ -53,6 +53,9 @@ pub(super) const NODES: usize = DISPLACED + 1;
 /// The lane of [`DIGITS`] that says to start again on another page.
 pub(super) const LEAVE_DIGITS: usize = LANES - 1;
 
+/// The first lanes of [`DIGITS`] and [`LETTERS`], which hold the digits and the common letters.
+pub(super) const COMMON: usize = 10;
+
 /// In the tree: a token, or from here on a node.
 const NODE: u16 = 512;
 
@@ -106,6 +109,18 @@ pub(super) fn follow(node: Node, lane: usize) -> Result<Token, Node> {
 #[inline(always)]
 pub(super) const fn after_nibble(lane: usize) -> Node {
     NIBBLES + 1 + lane
+}
+
+/// The same for a lane of [`LETTERS`] from [`COMMON`] on.
+#[inline(always)]
+pub(super) const fn after_letters(lane: usize) -> Node {
+    LETTERS + 1 + lane - COMMON
+}
+
+/// The same for a lane of [`LETTERS`] before those.
+#[inline(always)]
+pub(super) fn common_letter(lane: usize) -> Token {
+    Token::of(PAGES[LETTERS][lane % LANES])
 }
 
 /// For each token, the lanes of its shortest way from one page, the first lowest.

@@ -6,7 +6,7 @@ use crate::algorithm::quick::{
     odds::Question,
     questions,
     side::Side,
-    tokens::{self, DIGITS, LEAVE_DIGITS, LETTERS, NIBBLES, Token},
+    tokens::{self, COMMON, DIGITS, LEAVE_DIGITS, LETTERS, NIBBLES, Token},
     words::in_word,
 };
 
@@ -65,8 +65,8 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
     fn code_digits(&mut self, mut question: Question, mut token: Token) -> Stop {
         let (path, lane) = loop {
             let path = tokens::FROM_DIGITS.to(token);
-            let lane = self.decide(question, path);
-            if lane > 9 {
+            let (lane, is_other) = self.side.decide_around(self.kernel, question, path, COMMON);
+            if is_other {
                 break (path, lane);
             }
             self.pass_byte(b'0' + lane as u8);
@@ -113,9 +113,13 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
             true => (NIBBLES, tokens::FROM_NIBBLES.to(token)),
             false => (LETTERS, tokens::FROM_LETTERS.to(token)),
         };
-        let lane = self.decide(questions::byte::<BINARY>(&self.cursor, page, true, before), path);
-        let mut step =
-            if BINARY { Err(tokens::after_nibble(lane)) } else { tokens::follow(page, lane) };
+        let question = questions::byte::<BINARY>(&self.cursor, page, true, before);
+        let (lane, is_rare) = self.side.decide_around(self.kernel, question, path, COMMON);
+        let mut step = match page {
+            NIBBLES => Err(tokens::after_nibble(lane)),
+            _ if is_rare => Err(tokens::after_letters(lane)),
+            _ => Ok(tokens::common_letter(lane)),
+        };
         loop {
             let node = match step {
                 Ok(spelt) => return if S::KNOWS { token } else { spelt },
