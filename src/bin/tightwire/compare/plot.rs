@@ -46,14 +46,16 @@ struct Axes {
 
 impl Axes {
     fn fitting(rows: &[&Row], raw: f64) -> Self {
-        const MARGIN: f64 = 1.15;
         let decades = || rows.iter().map(|row| row.encode_speed.log10().floor() as i32);
         let sizes = || rows.iter().map(|row| row.bytes_per_message);
+        let (least, most) = (sizes().fold(raw, f64::min), sizes().fold(raw, f64::max));
+        let spread = (most / least).max(1.5);
         Self {
             slowest: decades().min().unwrap_or(0),
             fastest: decades().max().unwrap_or(0) + 1,
-            smallest: sizes().fold(raw, f64::min) / MARGIN,
-            largest: sizes().fold(raw, f64::max) * MARGIN,
+            smallest: least / spread.powf(0.05),
+            // Codecs that save nothing crowd together, and their labels pile upwards.
+            largest: most * spread.powf(0.18),
         }
     }
 
