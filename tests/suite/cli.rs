@@ -281,11 +281,12 @@ fn compare_reports_plots_and_advises() {
     assert!(tables.contains("Trained on 200 messages") && tables.contains("brotli-5"));
     let advice: Vec<_> = tables.lines().skip_while(|line| !line.starts_with("To ")).collect();
     assert!(advice[0].contains("as fast as zstd-3") && advice[6].contains("fewest bytes"));
-    assert!(advice[10].contains("Packer::new(Config::new(Algorithm::"), "{advice:?}");
+    assert!(advice[10].contains("Packer::new(Config::new(Algorithm::Quick).model("), "{advice:?}");
     assert!(desk.get("plot.svg").unwrap().starts_with(b"<svg"));
 
     let report: serde_json::Value =
         serde_json::from_slice(&desk.run("compare --json", &samples)).unwrap();
+    assert_eq!(report["alone"]["best"]["codec"], "quick + model");
     assert_eq!(report["alone"]["best"]["codec"], report["alone"]["results"][0]["codec"]);
     assert!(report["alone"]["best_at_zstd_speed"]["rust"].is_string());
     assert!(tables.contains("predict + model") && tables.contains("quick + model"));

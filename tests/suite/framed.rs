@@ -214,3 +214,15 @@ async fn only_a_close_finishes_and_it_does_so_once() {
     }
     assert_eq!(ending(writer.into_inner().get_ref()), (vec![b"one\n".to_vec()], Ok(())));
 }
+
+#[tokio::test]
+async fn the_quick_codec_writes_quick_and_any_codec_reads_it() {
+    let (messages, mut writer) = (events(1, 50), FramedWrite::new(Vec::new(), Codec::quick()));
+    for message in &messages {
+        writer.send(Bytes::from(message.clone())).await.unwrap();
+    }
+    writer.finish().await.unwrap();
+    assert_eq!(*writer.get_ref(), stream_of(&tightwire::Algorithm::Quick.into(), &messages).0);
+    let reader = FramedRead::new(&writer.get_ref()[..], Codec::predict());
+    assert_eq!(reader.try_collect::<Vec<_>>().await.unwrap(), messages);
+}

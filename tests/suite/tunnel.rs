@@ -57,7 +57,7 @@ const RESET: Result<Vec<u8>, io::ErrorKind> = Err(io::ErrorKind::ConnectionReset
 
 #[tokio::test]
 async fn either_side_may_speak_first_and_half_close_is_kept() {
-    for options in ["", "--codec zstd", "--codec bwt"] {
+    for options in ["", "--codec quick", "--codec zstd", "--codec bwt"] {
         let setup = Setup::new(options).await;
         let (mut near, mut far) = setup.connect().await;
         pass(&mut far, &mut near, b"220 ready\r\n").await;

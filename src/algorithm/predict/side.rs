@@ -90,7 +90,7 @@ impl Sink for Discard {
 }
 
 /// The side that has the message.
-pub(super) struct Known<'a, S, const SCOUTS: bool = false> {
+pub(super) struct Known<'a, S, const SCOUTS: bool> {
     pub(super) rest: &'a [u8],
     pub(super) sink: S,
 }
