@@ -106,24 +106,24 @@ pub(super) fn after_digits(cursor: &Cursor) -> Question {
     ask::<false>(AFTER_DIGITS, hash(join(cursor.field_bytes(2), [cursor.place()])), 0, Eight)
 }
 
-/// A step on another page, where `before` is the last two bytes.
+/// A step on another page, after the bytes `earlier` and `last`.
 #[inline(always)]
 pub(super) fn byte<const BINARY: bool>(
     cursor: &Cursor,
     node: Node,
     is_first: bool,
-    before: u16,
+    (earlier, last): (u8, u8),
 ) -> Question {
     if BINARY {
         // Far from the start and from any match there is no layout to go by, but only the last byte.
         let is_adrift = (cursor.at >= LAST_COLUMN) & (cursor.offset() >= ADRIFT_OFFSET);
         let layout = join(cursor.field_bytes(1), [cursor.place(), cursor.column()]);
-        let last = join(u64::from(before as u8), [0, LAST_COLUMN + 1]);
+        let last = join(last.into(), [0, LAST_COLUMN + 1]);
         let key = hash(select_unpredictable(is_adrift, last, layout));
         return ask::<true>(node, key, if is_first { cursor.place() as u64 } else { 0 }, ThirtyTwo);
     }
     // The last byte stays out of the hash, since a reader is waiting for it.
-    let ([earlier, last], offset) = (before.to_be_bytes(), cursor.offset().min(3));
+    let offset = cursor.offset().min(3);
     let (key, broad) = match is_first {
         true => (hash(join(1, [earlier.into(), offset])).wrapping_add(last.into()), last),
         false => (hash(join(2, [last.into(), offset])), 0),

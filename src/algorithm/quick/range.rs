@@ -160,21 +160,28 @@ impl<'a> Decoder<'a> {
         self.padded.len() - CODE_PADDING
     }
 
-    /// `value`, followed by the next `bits` bits. It has no branch, since none could be predicted.
+    /// `value` in the low half, and the code's next 32 bits in the high one. Passes `bits` of them,
+    /// which a rotation then moves in behind `value`.
     #[inline(always)]
-    fn shifted(&mut self, value: u32, bits: u32) -> u64 {
+    fn pass(&mut self, value: u32, bits: u32) -> u64 {
         let at = (self.read / 8) as usize;
         let next = self.padded.get(at..at + 8).and_then(<[u8]>::first_chunk);
-        let next = next.map_or(0, |&bytes| u64::from_be_bytes(bytes));
-        let next = (next << (self.read % 8)) >> 32;
+        let next = next.map_or(0, |&bytes| u64::from_be_bytes(bytes)) << (self.read % 8);
         self.read += u64::from(bits);
-        (u64::from(value) << 32 | next) >> (32 - bits)
+        next >> 32 << 32 | u64::from(value)
+    }
+
+    /// `value`, followed by the next `bits` bits.
+    #[inline(always)]
+    fn shifted(&mut self, value: u32, bits: u32) -> u64 {
+        self.pass(value, bits).rotate_left(32) >> (32 - bits)
     }
 
     #[inline(always)]
     fn narrow(&mut self, (start, width): Slice) {
         let shift = shortfall(width);
-        self.point = self.shifted(self.point - start, shift) as u32;
+        // The point fits in the low half, so one step does what `shifted` takes two for.
+        self.point = self.pass(self.point - start, shift).rotate_left(shift) as u32;
         self.range = width << shift;
     }
 

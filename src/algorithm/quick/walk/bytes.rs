@@ -88,15 +88,16 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
     /// Codes tokens on the other pages, for as long as they are part of a word.
     #[inline(always)]
     fn code_word(&mut self, mut token: Token) -> Stop {
-        let mut before = if BINARY { self.before::<1>() } else { self.before::<2>() } as u16;
+        // Packed in one number, the earlier byte's hash would wait for the last to be decoded.
+        let mut before = (self.byte_back(2), self.byte_back(1));
         loop {
             let spelt = self.spell(token, before);
             let Some(byte) = spelt.byte().filter(|&byte| BINARY || in_word(byte)) else {
                 return Stop::After(spelt);
             };
             self.pass_byte(byte);
-            before = before << 8 | u16::from(byte);
-            if !BINARY && before & 0xf0f0 == 0x3030 {
+            before = (before.1, byte);
+            if !BINARY && (before.0 & 0xf0 == 0x30) & (byte & 0xf0 == 0x30) {
                 return Stop::Digits;
             }
             let Some(next) = self.side.plain_token::<BINARY>(self.past, self.cursor.at) else {
@@ -108,8 +109,8 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
 
     /// Codes one token as letters or as nibbles, as the two bytes `before` it suggest.
     #[inline(always)]
-    fn spell(&mut self, token: Token, before: u16) -> Token {
-        let (page, mut path) = match BINARY || before & 0x8080 != 0 {
+    fn spell(&mut self, token: Token, before: (u8, u8)) -> Token {
+        let (page, mut path) = match BINARY || !(before.0 | before.1).is_ascii() {
             true => (NIBBLES, tokens::FROM_NIBBLES.to(token)),
             false => (LETTERS, tokens::FROM_LETTERS.to(token)),
         };

@@ -39,7 +39,8 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
         self.cursor.begin_op(op);
         if BINARY {
             self.code_binary_length();
-            self.begin_field(self.before::<3>());
+            let last = [self.byte_back(1), self.byte_back(2), self.byte_back(3), 0];
+            self.begin_field(u32::from_le_bytes(last).into());
             return None;
         }
         let field = self.code_words();
@@ -94,8 +95,12 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
             let agreed = self.side.agreement(kernel, self.cursor.at, &source);
             let passed = ends & first_bits(agreed);
             let count = if agreed == WINDOW { GOES_ON } else { passed.count_ones() as usize };
-            let question =
-                questions::words(&self.cursor, kernel.squeeze(eight(&source, 0), names as u8));
+            // There is often no digit, and a processor that guesses so need not wait to find out.
+            let first_names = match names as u8 {
+                u8::MAX => eight(&source, 0).swap_bytes(),
+                chosen => kernel.squeeze(eight(&source, 0), chosen),
+            };
+            let question = questions::words(&self.cursor, first_names);
             let count = self.decide(question, count.min(GOES_ON));
             let len = match count {
                 ..GOES_ON if S::KNOWS => WINDOW - passed.leading_zeros() as usize,

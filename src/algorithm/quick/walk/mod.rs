@@ -104,18 +104,10 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
         self.past.source(self.side.message(), self.cursor.at, distance)
     }
 
-    /// The last `N` bytes, the latest lowest.
+    /// The byte `len` back, or zero before the message.
     #[inline(always)]
-    fn before<const N: usize>(&self) -> u64 {
-        let (message, at) = (self.side.message(), self.cursor.at);
-        let join = |bytes: &[u8]| bytes.iter().fold(0, |last, &byte| last << 8 | u64::from(byte));
-        match message.get(at.wrapping_sub(N)..at).and_then(<[u8]>::first_chunk::<N>) {
-            Some(bytes) => join(bytes),
-            None => {
-                cold();
-                join(message.get(..at).unwrap_or_default())
-            }
-        }
+    fn byte_back(&self, len: usize) -> u8 {
+        self.side.message().get(self.cursor.at.wrapping_sub(len)).copied().unwrap_or(0)
     }
 
     #[inline(always)]
