@@ -40,7 +40,7 @@ pub enum Error {
     },
 
     /// The input uses an algorithm that this build does not have.
-    #[error("algorithm {id} is not in this build; enable its feature or upgrade tightwire")]
+    #[error("algorithm {id} is not in this build; {}", cure(*id))]
     UnknownAlgorithm {
         /// The algorithm's number on the wire.
         id: u8,
@@ -131,6 +131,13 @@ pub enum Error {
     UnknownCoding,
 }
 
+fn cure(algorithm: u8) -> String {
+    match Algorithm::name_of(algorithm) {
+        Some(name) => format!("enable the feature for `{name}`"),
+        None => "upgrade tightwire".to_owned(),
+    }
+}
+
 /// Names the limit behind an [`Error::LimitExceeded`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -175,6 +182,13 @@ impl Error {
     /// The error of this crate inside `error`, if that is what it wraps.
     pub fn from_io(error: &io::Error) -> Option<&Self> {
         error.get_ref()?.downcast_ref()
+    }
+
+    /// The name of the algorithm behind an [`Error::UnknownAlgorithm`], if this release has heard of
+    /// it.
+    pub fn missing_algorithm(&self) -> Option<&'static str> {
+        let Self::UnknownAlgorithm { id } = *self else { return None };
+        Algorithm::name_of(id)
     }
 
     pub(crate) const fn corrupt(reason: &'static str) -> Self {

@@ -4,6 +4,8 @@
 //! | --- | --- |
 //! | messages on a connection | [`codec::Codec`], with tokio-util's `Framed` |
 //! | an `AsyncRead` or `AsyncWrite` | [`io`] |
+//! | a WebSocket | `websocket` |
+//! | the same messages for many subscribers | [`broadcast`] |
 //! | HTTP bodies | the tower layers in `http` |
 //! | payloads on a message queue | `queue` |
 //! | a transport that frames for itself, or no runtime | [`wire`] |
@@ -36,13 +38,15 @@
 //! # Features
 //!
 //! `predict`, `quick`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
-//! features but `reqwest` are on by default, so a library should turn the defaults off and name what
-//! it needs.
+//! features but `reqwest`, `axum` and `tungstenite` are on by default, so a library should turn the
+//! defaults off and name what it needs.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
 //! | `http` | the `http` module |
 //! | `reqwest` | the client layers of `http` as middleware for reqwest |
+//! | `axum` | `websocket::axum`, for servers |
+//! | `tungstenite` | `websocket::tungstenite`, for clients and servers on tokio-tungstenite |
 //! | `queue` | the `queue` module |
 //! | `nats` | `queue::nats`, on async-nats |
 //! | `gzip` | the algorithms `gzip` and `deflate` |
@@ -52,6 +56,7 @@
 //! | `cli` | the `tightwire` program, and every algorithm |
 
 mod algorithm;
+pub mod broadcast;
 pub mod codec;
 mod config;
 mod entropy;
@@ -64,6 +69,8 @@ mod model;
 pub mod queue;
 #[cfg(test)]
 mod testing;
+#[cfg(any(feature = "axum", feature = "tungstenite"))]
+pub mod websocket;
 pub mod wire;
 mod work;
 

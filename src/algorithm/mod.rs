@@ -1,5 +1,6 @@
 //! The algorithms: bytes in, bytes out, and no knowledge of any transport.
 
+mod absent;
 #[cfg(feature = "bwt")]
 mod bwt;
 mod contract;
@@ -71,16 +72,35 @@ pub enum Algorithm {
     Quick,
 }
 
-struct Registration {
-    /// The number on the wire. A released one never changes its meaning.
-    id: u8,
-    name: &'static str,
-    spec: &'static dyn Spec,
-}
+/// The name of each algorithm, whether this build has it or not. Its place from 1 is its number on
+/// the wire, and a released number never changes its meaning.
+const NAMES: [&str; 14] = [
+    "predict",
+    "splay",
+    "splay16le",
+    "splay16be",
+    "sr",
+    "rzip",
+    "bwt",
+    "skrot-lzma",
+    "skrot-lz4",
+    "gzip",
+    "deflate",
+    "br",
+    "zstd",
+    "quick",
+];
+
+/// Set by `--cfg tightwire_slim`, for the JavaScript package: only `predict` and `quick` are linked.
+/// It is no feature, because features can only add.
+const IS_SLIM: bool = cfg!(tightwire_slim);
 
 impl Algorithm {
     /// Every algorithm in this build.
-    pub const ALL: &'static [Self] = &[
+    pub const ALL: &'static [Self] =
+        if IS_SLIM { &[Self::Predict, Self::Quick] } else { Self::FULL };
+
+    const FULL: &'static [Self] = &[
         Self::Predict,
         Self::Splay,
         Self::Splay16Le,
@@ -102,34 +122,35 @@ impl Algorithm {
         Self::Quick,
     ];
 
-    fn registration(self) -> Registration {
-        let (id, name, spec): (_, _, &dyn Spec) = match self {
-            Self::Predict => (1, "predict", &predict::Predict),
-            Self::Splay => (2, "splay", &splay::Form::Bytes),
-            Self::Splay16Le => (3, "splay16le", &splay::Form::LittlePairs),
-            Self::Splay16Be => (4, "splay16be", &splay::Form::BigPairs),
-            Self::Sr => (5, "sr", &sr::Sr),
-            Self::Rzip => (6, "rzip", &rzip::Rzip),
+    /// Its number on the wire, and its implementation.
+    #[inline(always)]
+    fn registration(self) -> (u8, &'static dyn Spec) {
+        match self {
+            Self::Predict => (1, &predict::Predict),
+            Self::Splay => (2, &splay::Form::Bytes),
+            Self::Splay16Le => (3, &splay::Form::LittlePairs),
+            Self::Splay16Be => (4, &splay::Form::BigPairs),
+            Self::Sr => (5, &sr::Sr),
+            Self::Rzip => (6, &rzip::Rzip),
             #[cfg(feature = "bwt")]
-            Self::Bwt => (7, "bwt", &bwt::Bwt),
-            Self::SkrotLzma => (8, "skrot-lzma", &Flavour::Lzma),
-            Self::SkrotLz4 => (9, "skrot-lz4", &Flavour::Lz4),
+            Self::Bwt => (7, &bwt::Bwt),
+            Self::SkrotLzma => (8, &Flavour::Lzma),
+            Self::SkrotLz4 => (9, &Flavour::Lz4),
             #[cfg(feature = "gzip")]
-            Self::Gzip => (10, "gzip", &standard::Flate::Gzip),
+            Self::Gzip => (10, &standard::Flate::Gzip),
             #[cfg(feature = "gzip")]
-            Self::Deflate => (11, "deflate", &standard::Flate::Zlib),
+            Self::Deflate => (11, &standard::Flate::Zlib),
             #[cfg(feature = "brotli")]
-            Self::Brotli => (12, "br", &standard::Brotli),
+            Self::Brotli => (12, &standard::Brotli),
             #[cfg(feature = "zstd")]
-            Self::Zstd => (13, "zstd", &standard::Zstd),
-            Self::Quick => (14, "quick", &quick::Quick),
-        };
-        Registration { id, name, spec }
+            Self::Zstd => (13, &standard::Zstd),
+            Self::Quick => (14, &quick::Quick),
+        }
     }
 
     /// The algorithm's name, such as `"splay16le"` or `"br"`.
     pub fn name(self) -> &'static str {
-        self.registration().name
+        Self::name_of(self.id()).unwrap_or_default()
     }
 
     /// Whether the algorithm can use a [`Model`](crate::Model).
@@ -138,11 +159,20 @@ impl Algorithm {
     }
 
     pub(crate) fn id(self) -> u8 {
-        self.registration().id
+        self.registration().0
     }
 
     pub(crate) fn spec(self) -> &'static dyn Spec {
-        self.registration().spec
+        match self {
+            _ if !IS_SLIM => self.registration().1,
+            Self::Predict => &predict::Predict,
+            Self::Quick => &quick::Quick,
+            _ => &absent::Absent,
+        }
+    }
+
+    pub(crate) fn name_of(id: u8) -> Option<&'static str> {
+        NAMES.get(usize::from(id).checked_sub(1)?).copied()
     }
 
     pub(crate) fn from_id(id: u8) -> Result<Self, Error> {

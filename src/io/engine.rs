@@ -7,7 +7,7 @@ use std::{
 
 use tokio::{runtime::Handle, sync::oneshot};
 
-use super::offload::offload;
+use super::{offload::offload, turns::Turns};
 use crate::{
     Error, Result,
     algorithm::{STEP_LEN, take_up_to},
@@ -15,11 +15,6 @@ use crate::{
     wire::{ByteCompressor, ByteDecompressor, Stats},
     work,
 };
-
-/// The work that one turn on the runtime allows. A step cannot be cut short, so one that does more
-/// is followed by a yield for each turn that it took.
-const TURN: usize = STEP_LEN;
-const MAX_TURNS_OWED: usize = 32;
 
 /// What the source has to say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,8 +102,7 @@ pub(crate) struct Engine {
     pub(super) input_is_kept: bool,
     output: Vec<u8>,
     taken: usize,
-    /// Work that no yield has made up for yet.
-    owed: usize,
+    turns: Turns,
     fuse: Fuse,
     stats: Stats,
 }
@@ -121,7 +115,7 @@ impl Engine {
             input_is_kept: true,
             output: Vec::new(),
             taken: 0,
-            owed: 0,
+            turns: Turns::default(),
             fuse,
             stats,
         }
@@ -136,14 +130,10 @@ impl Engine {
         input: &mut &[u8],
     ) -> Poll<Result<bool>> {
         self.fuse.guard(|| Ok(()))?;
-        if self.owed >= TURN {
-            self.owed -= TURN;
-            cx.waker().wake_by_ref();
-            return Poll::Pending;
-        }
+        ready!(self.turns.poll_turn(cx));
         let (polled, done) = work::measure(|| self.poll_coder(cx, cue, input));
         let result = ready!(polled);
-        self.owed = (self.owed + work::STEP).saturating_add(done).min(MAX_TURNS_OWED * TURN);
+        self.turns.charge(done);
         if let Place::Here(coder) = &self.place {
             self.stats = coder.stats();
         }

@@ -48,10 +48,13 @@ mod engine;
 mod offload;
 mod pump;
 mod reader;
+mod turns;
 mod writer;
 
 #[cfg(feature = "http")]
 pub(crate) use self::engine::{Coder, Cue, Engine};
-#[cfg(feature = "reqwest")]
+#[cfg(any(feature = "axum", feature = "reqwest", feature = "tungstenite"))]
 pub(crate) use self::offload::offload;
+#[cfg(any(feature = "axum", feature = "tungstenite"))]
+pub(crate) use self::turns::Turns;
 pub use self::{duplex::Duplex, reader::Reader, writer::Writer};

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::{
     Stats, hand_out,
-    stream::{Event, FrameReader, FrameWriter, Quota},
+    stream::{EndMarker, Event, FrameReader, FrameWriter, Quota},
 };
 use crate::{
     Config, Error, Limit, Result,
@@ -17,8 +17,8 @@ use crate::{
 
 /// Compresses a sequence of messages, keeping what it learns from one to the next.
 ///
-/// What each call appends decodes at once, given everything before it. It suits transports that
-/// frame for themselves and keep order, such as WebSocket. See the [module](super) for an example.
+/// What each call appends decodes at once, given everything before it. It suits any transport
+/// that keeps order. See the [module](super) for an example.
 pub struct MessageCompressor {
     frames: FrameWriter,
     max_message: usize,
@@ -86,6 +86,11 @@ impl MessageCompressor {
     /// Messages and bytes so far.
     pub fn stats(&self) -> Stats {
         self.stats
+    }
+
+    /// What [`finish`](Self::finish) would append now, for a reader that leaves here.
+    pub(crate) fn end_marker(&self) -> Option<EndMarker> {
+        self.frames.end_marker()
     }
 
     #[inline]

@@ -2,7 +2,8 @@
 //!
 //! | You have | Write with | Read with |
 //! | --- | --- | --- |
-//! | messages, in order, as on a WebSocket | [`MessageCompressor`] | [`MessageDecompressor`] |
+//! | messages, in order | [`MessageCompressor`] | [`MessageDecompressor`] |
+//! | messages on a WebSocket | [`websocket::Compressor`] | [`websocket::Decompressor`] |
 //! | messages that must each decode alone, as on a queue | [`Packer`] | [`Unpacker`] |
 //! | a file or other run of bytes | [`ByteCompressor`] | [`ByteDecompressor`] |
 //!
@@ -30,13 +31,13 @@ mod messages;
 mod output;
 mod stats;
 mod stream;
+pub mod websocket;
 mod workers;
 
 #[cfg(all(feature = "http", feature = "zstd"))]
 pub(crate) use self::bytes::{raw_reader, raw_writer};
 #[cfg(feature = "queue")]
 pub(crate) use self::envelope::{Decompressors, model_of};
-pub(crate) use self::output::hand_out;
 pub use self::{
     bytes::{ByteCompressor, ByteDecompressor},
     detect::Description,
@@ -44,3 +45,4 @@ pub use self::{
     messages::{MessageCompressor, MessageDecompressor},
     stats::Stats,
 };
+pub(crate) use self::{output::hand_out, stream::EndMarker};

@@ -18,7 +18,7 @@ pub(super) const END: u8 = 0xff;
 const MAX_NARROW_LEN: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(in crate::wire) enum Kind {
     /// The payload is the algorithm's code.
     Coded = 0,
     /// The payload is the block, and the algorithm learns from it.
@@ -28,12 +28,12 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Head {
-    pub(super) kind: Kind,
+pub(in crate::wire) struct Head {
+    pub(in crate::wire) kind: Kind,
     pub(super) payload_len: usize,
-    pub(super) wide: bool,
+    pub(in crate::wire) wide: bool,
     /// The next frame belongs to the same message.
-    pub(super) continues: bool,
+    pub(in crate::wire) continues: bool,
 }
 
 pub(super) fn is_wide(block_len: usize) -> bool {
@@ -73,7 +73,7 @@ impl Head {
 
     /// Parses a frame's head, or the end marker's as `None`.
     #[inline]
-    pub(super) fn parse(bytes: &[u8]) -> Result<Parsed<Option<Self>>> {
+    pub(in crate::wire) fn parse(bytes: &[u8]) -> Result<Parsed<Option<Self>>> {
         let short = |kind, len: u8| {
             let head = Self { kind, payload_len: len.into(), wide: false, continues: false };
             Ok(Parsed::Whole(Some(head), 1))

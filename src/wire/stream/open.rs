@@ -17,16 +17,16 @@ const OVERSIZED: Error = Error::corrupt("a frame is longer than its stream's blo
 /// Building more tables than this takes milliseconds.
 const HEAVY_SETUP_LEN: usize = 4 << 20;
 
-pub(super) enum Item<'a> {
+pub(in crate::wire) enum Item<'a> {
     Frame(Frame<&'a [u8]>),
     End { check: &'a [u8] },
 }
 
-pub(super) struct Frame<Bytes> {
-    head: Head,
+pub(in crate::wire) struct Frame<Bytes> {
+    pub(in crate::wire) head: Head,
     /// On its way back from a thread, the decoded block.
-    payload: Bytes,
-    check: Bytes,
+    pub(in crate::wire) payload: Bytes,
+    pub(in crate::wire) check: Bytes,
 }
 
 struct Job {
@@ -36,7 +36,7 @@ struct Job {
     buffer: Vec<u8>,
 }
 
-pub(super) struct Stream {
+pub(in crate::wire) struct Stream {
     header: Header,
     params: Params,
     block_len: usize,
@@ -50,7 +50,7 @@ pub(super) struct Stream {
 }
 
 impl Stream {
-    pub(super) fn open(header: Header, config: &Config, threads: usize) -> Result<Self> {
+    pub(in crate::wire) fn open(header: Header, config: &Config, threads: usize) -> Result<Self> {
         if !config.reads_any && header.algorithm != config.algorithm() {
             return Err(Error::corrupt("the stream is not in the algorithm that its label names"));
         }
@@ -80,7 +80,11 @@ impl Stream {
 
     /// Finds the item at the front of `bytes`. One that is too long is refused, not waited for.
     #[inline]
-    pub(super) fn locate<'a>(&self, bytes: &'a [u8], room: usize) -> Result<Parsed<Item<'a>>> {
+    pub(in crate::wire) fn locate<'a>(
+        &self,
+        bytes: &'a [u8],
+        room: usize,
+    ) -> Result<Parsed<Item<'a>>> {
         let (head, head_len) = match Head::parse(bytes)? {
             Parsed::Whole(head, len) => (head, len),
             Parsed::Needs(len) => return Ok(Parsed::Needs(len)),
@@ -100,6 +104,21 @@ impl Stream {
         ))
     }
 
+    /// `bytes` as a whole message in one frame with no head, whose length the transport gave.
+    #[inline]
+    pub(in crate::wire) fn bare_frame<'a>(
+        &self,
+        kind: Kind,
+        bytes: &'a [u8],
+        room: usize,
+    ) -> Result<Frame<&'a [u8]>> {
+        let mut head = Head { kind, payload_len: 0, wide: false, continues: false };
+        let check_len = head.check_len(self.header.checks);
+        head.payload_len = bytes.len().checked_sub(check_len).ok_or(Error::Truncated)?;
+        let (payload, check) = bytes.split_at(self.checked_payload_len(head, room)?);
+        Ok(Frame { head, payload, check })
+    }
+
     #[inline]
     fn checked_payload_len(&self, head: Head, room: usize) -> Result<usize> {
         let max_len = match head.kind {
@@ -113,7 +132,7 @@ impl Stream {
 
     /// Whether decoding `frame` here would take far longer than a step.
     #[inline]
-    pub(super) fn is_heavy(&self, frame: &Frame<&[u8]>, spares: &Spares) -> bool {
+    pub(in crate::wire) fn is_heavy(&self, frame: &Frame<&[u8]>, spares: &Spares) -> bool {
         if self.workers.is_some() || !frame.head.reaches_algorithm() {
             return false;
         }
@@ -127,7 +146,7 @@ impl Stream {
 
     /// Decodes `frame` into `out`, or hands it to a thread.
     #[inline]
-    pub(super) fn take(
+    pub(in crate::wire) fn take(
         &mut self,
         frame: Frame<&[u8]>,
         room: usize,
@@ -189,6 +208,11 @@ impl Stream {
         if self.inside_message {
             return Err(Error::corrupt("the stream ends inside a message"));
         }
+        self.retire(spares)
+    }
+
+    /// Leaves the stream between two messages, and keeps its decompressor for another.
+    pub(in crate::wire) fn retire(&mut self, spares: &mut Spares) -> Result<()> {
         if let Some(mut decompressor) = self.decompressor.take() {
             decompressor.end_stream()?;
             spares.put(self.header, &self.params, decompressor);

@@ -22,10 +22,29 @@ pub(in crate::wire) enum Event {
 }
 
 /// A limit on output, and how much of it has gone.
+#[derive(Clone, Copy)]
 pub(in crate::wire) struct Quota {
     pub(in crate::wire) limit: Limit,
     pub(in crate::wire) used: u64,
     pub(in crate::wire) max: u64,
+}
+
+impl Quota {
+    #[inline]
+    pub(in crate::wire) fn room(self) -> usize {
+        usize::try_from(self.max.saturating_sub(self.used)).unwrap_or(usize::MAX)
+    }
+
+    /// Names this limit in `error`, since an algorithm knows only of the room that was left.
+    pub(in crate::wire) fn blame(self, error: Error) -> Error {
+        let Self { limit, used, max } = self;
+        match error {
+            Error::LimitExceeded { limit: Limit::Message, size, .. } => {
+                Error::LimitExceeded { limit, size: size.saturating_add(used), max }
+            }
+            error => error,
+        }
+    }
 }
 
 /// Reads any number of streams in a row.
@@ -78,18 +97,11 @@ impl FrameReader {
     pub(in crate::wire) fn read(
         &mut self,
         input: &mut &[u8],
-        Quota { limit, used, max }: Quota,
+        quota: Quota,
         out: &mut Vec<u8>,
     ) -> Result<Event> {
         let (available, start) = (input.len(), out.len());
-        let room = usize::try_from(max.saturating_sub(used)).unwrap_or(usize::MAX);
-        let event = self.read_item(input, room, out).map_err(|error| match error {
-            // An algorithm knows only of the room that was left.
-            Error::LimitExceeded { limit: Limit::Message, size, .. } => {
-                Error::LimitExceeded { limit, size: size.saturating_add(used), max }
-            }
-            error => error,
-        })?;
+        let event = self.read_item(input, quota.room(), out).map_err(|error| quota.blame(error))?;
         self.decoded_len += (out.len() - start) as u64;
         self.spares.pay(available - input.len() + out.len() - start);
         if input.is_empty() && self.is_finished() {

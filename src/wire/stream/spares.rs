@@ -30,20 +30,27 @@ impl Spare {
     }
 }
 
-pub(super) struct Spares {
+pub(in crate::wire) struct Spares {
     /// The latest used last.
     idle: Vec<Spare>,
     debt: u64,
     max_memory: u64,
+    /// The memory of other streams that the same peer has open.
+    others: u64,
 }
 
 impl Spares {
-    pub(super) fn new(max_memory: usize) -> Self {
-        Self { idle: Vec::new(), debt: 0, max_memory: max_memory as u64 }
+    pub(in crate::wire) fn new(max_memory: usize) -> Self {
+        Self { idle: Vec::new(), debt: 0, max_memory: max_memory as u64, others: 0 }
+    }
+
+    /// From now on, leaves room for `bytes` in streams that are open beside the next one.
+    pub(in crate::wire) fn make_way_for(&mut self, bytes: u64) {
+        self.others = bytes;
     }
 
     #[inline]
-    pub(super) fn pay(&mut self, bytes: usize) {
+    pub(in crate::wire) fn pay(&mut self, bytes: usize) {
         self.debt = self.debt.saturating_sub(bytes as u64 * PAID_PER_BYTE);
     }
 
@@ -62,7 +69,7 @@ impl Spares {
         }
         Limit::Setup.check(self.debt, self.max_memory.saturating_mul(CREDIT))?;
         self.debt += self.price(header, params);
-        let needed = header.algorithm.spec().idle_len(params) as u64;
+        let needed = header.algorithm.spec().idle_len(params) as u64 + self.others;
         let room = self.max_memory.saturating_add(EXTRA_ROOM).saturating_sub(needed);
         while self.idle.iter().map(|spare| spare.idle_len).sum::<u64>() > room {
             self.idle.remove(0);

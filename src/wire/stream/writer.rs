@@ -13,6 +13,17 @@ use crate::{
 
 const LEAN_BUFFER_LEN: usize = 4 << 10;
 
+/// What ends a stream after one of its messages.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct EndMarker(Option<RunningCheck>);
+
+impl EndMarker {
+    pub(crate) fn put(self, out: &mut Vec<u8>) {
+        out.push(frame::END);
+        out.extend(self.0.into_iter().flat_map(RunningCheck::bytes));
+    }
+}
+
 /// Writes one stream. It holds no tables before its first block or after its end.
 pub(in crate::wire) struct FrameWriter {
     header: Header,
@@ -102,12 +113,14 @@ impl FrameWriter {
     /// Writes the end marker. What is written next starts a new stream.
     pub(in crate::wire) fn finish(&mut self, out: &mut Vec<u8>) {
         let check = *self.start(out);
-        out.push(frame::END);
-        if self.header.checks {
-            out.extend_from_slice(&check.bytes());
-        }
+        EndMarker(self.header.checks.then_some(check)).put(out);
         self.compressor.take_if(|compressor| !compressor.is_reusable());
         (self.check, self.code) = (None, Vec::new());
+    }
+
+    /// The end marker for the stream so far, if one has begun.
+    pub(in crate::wire) fn end_marker(&self) -> Option<EndMarker> {
+        self.check.map(|check| EndMarker(self.header.checks.then_some(check)))
     }
 
     #[inline]

@@ -1,0 +1,20 @@
+//! What stands for the algorithms that a slim build leaves out. No input and no name leads to them.
+
+use super::{Compress, Decompress, Params, Spec};
+use crate::{Error, Result};
+
+pub(super) struct Absent;
+
+fn missing() -> Error {
+    Error::Backend { reason: "a slim build has only predict and quick".into() }
+}
+
+impl Spec for Absent {
+    fn compressor(&self, _: &Params) -> Result<Box<dyn Compress>> {
+        Err(missing())
+    }
+
+    fn decompressor(&self, _: &Params) -> Result<Box<dyn Decompress>> {
+        Err(missing())
+    }
+}

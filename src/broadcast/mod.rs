@@ -1,0 +1,55 @@
+//! The same messages to many subscribers, compressed once.
+//!
+//! All subscribers read one shared stream, and get its frames as the same [`Bytes`](bytes::Bytes).
+//! Those who join meanwhile share a second, which starts over for each of them, so that nobody
+//! waits and nobody is sent what came before. When that has cost more bytes than a fresh start
+//! would, the first stream starts over and takes them in.
+//!
+//! | The subscriber is | Use |
+//! | --- | --- |
+//! | a WebSocket, plain or compressed | `WebSocket::subscribe` and `WebSocket::relay`, in `websocket` |
+//! | a byte connection that a [`Codec`](crate::codec::Codec) reads | [`Broadcast::subscribe_bytes`] |
+//! | anything that takes messages as they are | [`Broadcast::subscribe_plain`] |
+//!
+//! ```
+//! use futures_util::StreamExt;
+//! use tightwire::{Config, broadcast::Broadcast, codec::Codec};
+//! use tokio::io::AsyncWriteExt;
+//! use tokio_util::codec::FramedRead;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> std::io::Result<()> {
+//! let (mut connection, far_end) = tokio::io::duplex(4096);
+//! let feed = Broadcast::new(Config::default());
+//! let mut subscriber = feed.subscribe_bytes();
+//! feed.send(r#"{"symbol":"ACME","price":101}"#)?;
+//! feed.close();
+//!
+//! while let Some(chunk) = subscriber.next().await {
+//!     match chunk {
+//!         Ok(chunk) => connection.write_all(&chunk).await?,
+//!         Err(lagged) => eprintln!("{lagged}"),
+//!     }
+//! }
+//!
+//! let mut messages = FramedRead::new(far_end, Codec::default());
+//! assert_eq!(messages.next().await.unwrap()?, r#"{"symbol":"ACME","price":101}"#);
+//! # Ok(())
+//! # }
+//! ```
+
+mod backlog;
+mod chunks;
+mod message;
+mod peer;
+mod sender;
+mod streams;
+mod subscriber;
+
+pub use self::{
+    chunks::ByteSubscriber,
+    message::{Message, Shared},
+    peer::Peer,
+    sender::Broadcast,
+    subscriber::{Lagged, Subscriber},
+};

@@ -1,0 +1,142 @@
+//! The wrapped socket.
+
+mod incoming;
+mod outgoing;
+mod receive;
+mod send;
+
+use std::{fmt, future::poll_fn, pin::Pin, task::Waker};
+
+use futures_core::Stream;
+use futures_sink::Sink;
+
+use self::{incoming::Incoming, outgoing::Outgoing, receive::Reading};
+use super::Transport;
+use crate::{
+    Config,
+    broadcast::{Peer, Shared},
+    wire::{Stats, websocket::Agreement},
+};
+
+/// A `Stream` and `Sink` of a library's own messages, which compresses them if the peer agreed.
+///
+/// Text stays text, binary stays binary, and ping, pong and close pass untouched. The limits of its
+/// [`Config`] hold on a plain connection too. A direction takes no tables until it is used, and a
+/// message of over 64 KiB is compressed on tokio's blocking pool.
+pub struct WebSocket<S: Transport> {
+    inner: S,
+    config: Config,
+    is_compressed: bool,
+    protocol: Option<Box<str>>,
+    incoming: Incoming,
+    outgoing: Outgoing,
+    peer: Peer,
+    store_next: bool,
+    /// A close frame has gone one way or the other.
+    pub(super) is_closing: bool,
+    reading: Reading<S::Message>,
+    /// A task that waits for the sink. The library keeps one such waker, which a refusal replaces.
+    writer: Option<Waker>,
+    sent: Stats,
+    received: Stats,
+}
+
+impl<S: Transport> WebSocket<S> {
+    /// Wraps a socket whose handshake you have made yourself, with the help of
+    /// [`wire::websocket`](crate::wire::websocket).
+    pub fn new(inner: S, agreement: Agreement<'_>, config: impl Into<Config>) -> Self {
+        Self {
+            inner,
+            config: config.into(),
+            is_compressed: agreement.is_compressed,
+            protocol: agreement.protocol.map(Box::from),
+            incoming: Incoming::default(),
+            outgoing: Outgoing::default(),
+            peer: Peer::default(),
+            store_next: false,
+            is_closing: false,
+            reading: Reading::Open,
+            writer: None,
+            sent: Stats::default(),
+            received: Stats::default(),
+        }
+    }
+
+    /// Whether the peer speaks `tightwire.v1`.
+    pub fn is_compressed(&self) -> bool {
+        self.is_compressed
+    }
+
+    /// The application's own subprotocol.
+    pub fn protocol(&self) -> Option<&str> {
+        self.protocol.as_deref()
+    }
+
+    /// The library's socket.
+    pub fn get_ref(&self) -> &S {
+        &self.inner
+    }
+
+    /// The next message, for those who have not imported `StreamExt`. It is cancel safe.
+    pub async fn recv(&mut self) -> Option<Result<S::Message, S::Failure>> {
+        poll_fn(|cx| Pin::new(&mut *self).poll_next(cx)).await
+    }
+
+    /// Sends a message and flushes, for those who have not imported `SinkExt`.
+    ///
+    /// # Errors
+    ///
+    /// If the connection fails, or the message is over [`Config::max_message`].
+    pub async fn send(&mut self, message: S::Message) -> Result<(), S::Failure> {
+        self.send_with(|socket| Pin::new(socket).start_send(message)).await
+    }
+
+    /// Sends a broadcast's message and flushes. Its shared code goes out if the peer can read that,
+    /// and otherwise the message is sent like any other.
+    ///
+    /// # Errors
+    ///
+    /// If the connection fails.
+    pub async fn send_shared(&mut self, shared: &Shared) -> Result<(), S::Failure> {
+        self.send_with(|socket| socket.start_send_shared(shared)).await
+    }
+
+    /// Sends the next text or binary message uncompressed, and keeps it out of the state that both
+    /// sides share.
+    ///
+    /// Use it for a secret on a connection that also carries text an attacker chooses. Compressed
+    /// together, the secret leaks through the sizes of messages (CRIME, BREACH).
+    pub fn store_next(&mut self) {
+        self.store_next = true;
+    }
+
+    /// What has been sent, without WebSocket's own framing.
+    pub fn sent(&self) -> Stats {
+        self.sent
+    }
+
+    /// What has been received, without WebSocket's own framing.
+    pub fn received(&self) -> Stats {
+        self.received
+    }
+
+    async fn send_with(
+        &mut self,
+        start: impl FnOnce(&mut Self) -> Result<(), S::Failure>,
+    ) -> Result<(), S::Failure> {
+        poll_fn(|cx| Pin::new(&mut *self).poll_ready(cx)).await?;
+        start(self)?;
+        poll_fn(|cx| Pin::new(&mut *self).poll_flush(cx)).await
+    }
+}
+
+impl<S: Transport> fmt::Debug for WebSocket<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WebSocket")
+            .field("is_compressed", &self.is_compressed)
+            .field("protocol", &self.protocol)
+            .field("sent", &self.sent)
+            .field("received", &self.received)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,51 @@
+//! What the adapters need of a WebSocket library.
+
+use bytes::Bytes;
+use futures_core::Stream;
+use futures_sink::Sink;
+
+use crate::{Error, Result, wire::websocket::Kind};
+
+/// A library's socket, which a [`WebSocket`](super::WebSocket) can wrap. Only this crate
+/// implements it.
+pub trait Transport:
+    Stream<Item = Result<Self::Message, Self::Failure>>
+    + Sink<Self::Message, Error = Self::Failure>
+    + Unpin
+    + Sealed
+{
+    /// The library's message.
+    type Message: Unpin;
+    /// The library's error.
+    type Failure;
+
+    #[doc(hidden)]
+    fn sort(message: Self::Message) -> Sorted<Self::Message>;
+
+    /// Fails if text is not UTF-8.
+    #[doc(hidden)]
+    fn data(kind: Kind, bytes: Bytes) -> Result<Self::Message>;
+
+    #[doc(hidden)]
+    fn close_frame(code: u16, reason: &str) -> Self::Message;
+
+    #[doc(hidden)]
+    fn failure(error: Error) -> Self::Failure;
+
+    /// If `failure` hands back a message that was not sent, makes that the `original`.
+    #[doc(hidden)]
+    fn hand_back(failure: Self::Failure, _original: Self::Message) -> Self::Failure {
+        failure
+    }
+}
+
+pub trait Sealed {}
+
+#[derive(Debug)]
+pub enum Sorted<Message> {
+    Data(Kind, Bytes),
+    PingOrPong(Message),
+    Close(Message),
+    /// A piece of a message that its sender has framed by hand.
+    Fragment(Message),
+}

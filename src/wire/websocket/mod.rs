@@ -1,0 +1,55 @@
+//! The WebSocket subprotocol `tightwire.v1`, for a WebSocket library that has no adapter.
+//!
+//! Settle the handshake with [`offer`], [`answer`] and [`Agreement`]. If it compresses, send what a
+//! [`Compressor`] writes as one binary message, and give each message that arrives to a
+//! [`Decompressor`]. After an error, close the connection with its [`close_code`].
+//!
+//! ```
+//! use tightwire::{Config, wire::websocket::{Compressor, Decompressor, Kind}};
+//!
+//! let (mut payload, mut message) = (Vec::new(), Vec::new());
+//! Compressor::new(Config::default()).compress(Kind::Text, b"hello", &mut payload)?;
+//! // ... a binary message carries `payload` ...
+//! let kind = Decompressor::new(Config::default()).decompress(&payload, &mut message)?;
+//! assert_eq!((kind, &message[..]), (Kind::Text, &b"hello"[..]));
+//! # Ok::<(), tightwire::Error>(())
+//! ```
+
+mod handshake;
+mod lead;
+mod reader;
+mod writer;
+
+pub use self::{
+    handshake::{Agreement, PROTOCOL, answer, offer},
+    lead::Kind,
+    reader::Decompressor,
+    writer::Compressor,
+};
+pub(crate) use self::{lead::Lane, writer::payload_of};
+#[cfg(any(feature = "axum", feature = "tungstenite"))]
+pub(crate) use self::{lead::NOT_UTF8, reader::Progress};
+use crate::{Error, Limit};
+
+/// What to report if a text frame arrives on a compressed connection, which has only binary ones.
+pub const TEXT_FRAME: Error = Error::corrupt("a text frame came on a compressed connection");
+
+/// The status with which to close a connection whose input gave `error` (RFC 6455, section 7.4).
+pub fn close_code(error: &Error) -> u16 {
+    const UNSUPPORTED_DATA: u16 = 1003;
+    const INVALID_PAYLOAD: u16 = 1007;
+    const POLICY_VIOLATION: u16 = 1008;
+    const TOO_BIG: u16 = 1009;
+    const INTERNAL_ERROR: u16 = 1011;
+    match error {
+        _ if *error == TEXT_FRAME => UNSUPPORTED_DATA,
+        Error::UnknownVersion { .. }
+        | Error::UnknownAlgorithm { .. }
+        | Error::MissingModel { .. }
+        | Error::Unsupported { .. } => UNSUPPORTED_DATA,
+        Error::LimitExceeded { limit: Limit::Setup, .. } => POLICY_VIOLATION,
+        Error::LimitExceeded { .. } => TOO_BIG,
+        Error::Backend { .. } => INTERNAL_ERROR,
+        _ => INVALID_PAYLOAD,
+    }
+}
