@@ -36,6 +36,10 @@ impl LastTurn {
     /// Notes a new message, and says whether the one before was long ago.
     #[inline]
     pub(super) fn was_long_ago(&mut self) -> bool {
+        // WebAssembly has no hint to give, and is smaller without the code that would.
+        if cfg!(target_family = "wasm") {
+            return false;
+        }
         MESSAGES.set(MESSAGES.get().wrapping_add(1));
         MESSAGES.get().wrapping_sub(std::mem::replace(&mut self.0, MESSAGES.get())) > MAX_ABSENCE
     }

@@ -10,7 +10,7 @@
 
 use std::fmt;
 
-use super::Stats;
+use super::{Stats, crc::crc};
 use crate::{
     Algorithm, Config, Error, Model, ModelTag, Result,
     algorithm::{Compress, Decompress, Mode, Outcome, Params, check_len},
@@ -40,7 +40,7 @@ impl Head {
 
     fn new(algorithm: Option<Algorithm>, model: Option<&Model>, message: &[u8]) -> Self {
         // A model that merely shares the tag starts its check from another seed, and fails it.
-        let check = crc32c::crc32c_append(model.map_or(0, |model| model.id().seed()), message);
+        let check = crc(model.map_or(0, |model| model.id().seed()), message);
         let check = if model.is_some() { check % (1 << SHORT_CHECK_BITS) } else { check };
         Self { algorithm, model: model.map(|model| model.id().tag()), check }
     }

@@ -25,6 +25,7 @@
 
 mod blocks;
 mod bytes;
+mod crc;
 mod detect;
 mod envelope;
 mod messages;
@@ -32,6 +33,7 @@ mod output;
 mod stats;
 mod stream;
 pub mod websocket;
+#[cfg_attr(not(feature = "bwt"), path = "no_workers.rs")]
 mod workers;
 
 #[cfg(all(feature = "http", feature = "zstd"))]

@@ -39,6 +39,9 @@ pub(super) struct Presets([OnceLock<Base>; 2]);
 impl Base {
     /// Reads a model whose sample is at most `max_len` bytes.
     pub(crate) fn read(flavour: Flavour, model: &[u8], max_len: usize) -> Result<Self> {
+        if super::IS_SLIM {
+            return Err(Error::UnknownAlgorithm { id: flavour.algorithm().id() });
+        }
         let max_len = max_len.min(1 << 30);
         let base = match flavour {
             Flavour::Lzma => lzma::Base::read(model, max_len).map(|base| Self::Lzma(base.into())),

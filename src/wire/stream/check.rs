@@ -1,7 +1,7 @@
 //! The check that runs across a stream's frames.
 
 use super::frame::Kind;
-use crate::{Error, Result};
+use crate::{Error, Result, wire::crc::crc};
 
 /// A CRC-32C of the header and of everything decoded since.
 #[derive(Clone, Copy, Debug)]
@@ -9,14 +9,14 @@ pub(super) struct RunningCheck(u32);
 
 impl RunningCheck {
     pub(super) fn new(header: &[u8]) -> Self {
-        Self(crc32c::crc32c(header))
+        Self(crc(0, header))
     }
 
     /// Takes in a frame. Its shape counts too, so that even an empty one changes the check.
     #[inline]
     pub(super) fn add_frame(&mut self, block: &[u8], kind: Kind, continues: bool) {
         let shape = (block.len() as u32) << 3 | u32::from(continues) << 2 | (kind as u32 + 1);
-        self.0 = crc32c::crc32c_append(self.0.wrapping_add(shape), block);
+        self.0 = crc(self.0.wrapping_add(shape), block);
     }
 
     /// The check as it is written; shorter checks are its first bytes.
