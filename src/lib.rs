@@ -89,5 +89,6 @@ pub use crate::{
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/http.md")]
 #[doc = include_str!("../docs/queues.md")]
+#[cfg_attr(all(feature = "axum", feature = "tungstenite"), doc = include_str!("../docs/websocket.md"))]
 #[cfg_attr(feature = "reqwest", doc = include_str!("../docs/reqwest.md"))]
 struct Manual;

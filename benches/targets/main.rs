@@ -1,12 +1,14 @@
 //! Ours beside the peers, in one run, as ratios.
 //!
 //! ```text
-//! cargo bench --bench targets -- CORPUS [SECTION]...
+//! cargo bench --all-features --bench targets -- CORPUS [SECTION]...
 //! ```
 //!
 //! `CORPUS` holds `bulk/` and `messages/`; without it, `$TIGHTWIRE_SHARED/corpus` is used.
 //! `docs/benchmarks.md` gives the method.
 
+#[cfg(feature = "axum")]
+mod broadcast;
 mod bulk;
 #[allow(dead_code, reason = "the program uses the rest")]
 #[path = "../../src/bin/tightwire/compare/coders.rs"]
@@ -52,6 +54,8 @@ const SECTIONS: &[(&str, Section)] = &[
     ("siege", siege::run),
     ("events", events::run),
     ("sockets", sockets::run),
+    #[cfg(feature = "axum")]
+    ("broadcast", broadcast::run),
     ("queue", queue::run),
     ("tunnel", tunnel::run),
     ("scaling", growth::time),
@@ -65,6 +69,10 @@ fn main() -> Result<()> {
     }
     if env::args().any(|word| word == siege::SERVER_FLAG) {
         return siege::serve();
+    }
+    #[cfg(feature = "axum")]
+    if env::args().any(|word| word == broadcast::SERVER_FLAG) {
+        return broadcast::serve();
     }
     let is_section = |word: &String| SECTIONS.iter().any(|(name, _)| name == word);
     let words = env::args().skip(1).filter(|word| !word.starts_with("--"));

@@ -12,14 +12,15 @@ pub(super) struct Vector;
 #[cfg(any(target_arch = "aarch64", target_feature = "simd128", test))]
 #[inline(always)]
 pub(super) fn halves(lanes: &[i16; 16]) -> [wide::i16x8; 2] {
-    std::array::from_fn(|half| wide::i16x8::new(lanes.as_chunks().0[half]))
+    let halves = lanes.as_chunks().0;
+    [wide::i16x8::new(halves[0]), wide::i16x8::new(halves[1])]
 }
 
 #[cfg(any(target_arch = "aarch64", target_feature = "simd128", test))]
 #[inline(always)]
 pub(super) fn joined(halves: [wide::i16x8; 2]) -> [i16; 16] {
     let mut lanes = [0; 16];
-    lanes.copy_from_slice(halves.map(wide::i16x8::to_array).as_flattened());
+    lanes.copy_from_slice([halves[0].to_array(), halves[1].to_array()].as_flattened());
     lanes
 }
 

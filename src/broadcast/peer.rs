@@ -25,7 +25,11 @@ impl Peer {
             Some(expected) if place.opens_stream() || *expected == place => {
                 *expected = place.next()
             }
-            None if place.opens_stream() => self.expected.push(place.next()),
+            None if place.opens_stream() => {
+                // Most connections never have a second.
+                self.expected.reserve_exact(1);
+                self.expected.push(place.next());
+            }
             _ => return None,
         }
         Some(coded.payload.clone())

@@ -19,7 +19,7 @@ const PRICE_OF_RESTART: u64 = 8 << 10;
 /// After this many plain bytes a restart costs little, and saves compressing everything twice.
 const MAX_LOBBY_LEN: u64 = 4 << 20;
 /// The lobby starts over too often to fill more, or to be worth clearing it.
-const LOBBY_MEMORY: usize = 256 << 10;
+const LOBBY_MEMORY: usize = 128 << 10;
 
 static BROADCASTS: AtomicU64 = AtomicU64::new(0);
 static STREAMS: AtomicU64 = AtomicU64::new(0);

@@ -1,5 +1,6 @@
 //! The integration tests, as one program. Whatever can be is run for every algorithm.
 
+mod broadcast;
 mod cli;
 mod cost;
 mod damage;
@@ -15,6 +16,7 @@ mod io;
 mod limits;
 mod model;
 mod originals;
+mod payloads;
 mod peers;
 mod process;
 mod queue;
@@ -24,3 +26,5 @@ mod standard;
 mod stream;
 mod support;
 mod tunnel;
+#[cfg(all(feature = "axum", feature = "tungstenite"))]
+mod websocket;

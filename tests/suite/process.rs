@@ -49,7 +49,13 @@ pub fn resident_bytes(process_id: u32) -> usize {
     status_bytes(process_id, "VmRSS:")
 }
 
-/// The most that it has been.
+/// The part of it that is not the program's own file.
+#[allow(dead_code, reason = "only the benchmark needs it")]
+pub fn anonymous_bytes(process_id: u32) -> usize {
+    status_bytes(process_id, "RssAnon:")
+}
+
+/// The most that the resident memory has been.
 #[allow(dead_code, reason = "only the benchmark needs it")]
 pub fn peak_resident_bytes(process_id: u32) -> usize {
     status_bytes(process_id, "VmHWM:")

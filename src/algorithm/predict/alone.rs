@@ -6,10 +6,11 @@
 use std::sync::Arc;
 
 use super::{
+    either::{Lend, walk_with},
     frozen::{self, Frozen},
     history::History,
     learner::Learner,
-    side::{Decoding, Known, Side},
+    side::{Decoding, Known},
 };
 use crate::{
     Result,
@@ -42,11 +43,16 @@ impl Alone {
 
     /// `len` is the message's, and means nothing to a decoder. `short` tells the side when the
     /// frozen model is used.
-    fn code<S: Side>(&mut self, mut side: S, len: usize, short: impl FnOnce(&mut S)) -> S {
+    fn code<'a, 'out, S: Lend<'a, 'out>>(
+        &mut self,
+        mut side: S,
+        len: usize,
+        short: impl FnOnce(&mut S),
+    ) -> S {
         let fitting = match &self.model {
             Some(model) if side.code_flag(USUALLY, len <= frozen::MAX_MESSAGE) => {
                 short(&mut side);
-                return model.code(&mut self.own, side);
+                return walk_with!(side => model.code(&mut self.own, side));
             }
             Some(_) => None,
             None => LEARNER_SIZES.iter().position(|size| side.code_flag(USUALLY, len <= size.0)),
@@ -57,7 +63,7 @@ impl Alone {
             Some(model) => model.primed(DEFAULT_SIZE_LOG, Asker::Own),
             None => Learner::new(fitting.map_or(DEFAULT_SIZE_LOG, |index| LEARNER_SIZES[index].1)),
         });
-        learner.code(side)
+        walk_with!(side => learner.code(side))
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{
+    either::walk_with,
     history::History,
     kernel::{Row, dispatch},
     message::Message,
@@ -11,7 +12,7 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, Outcome, noise::is_noise, prefetch::LastTurn},
+    algorithm::{Compress, Decompress, IS_SLIM, Outcome, noise::is_noise, prefetch::LastTurn},
     entropy::range::RangeEncoder,
     work,
 };
@@ -55,7 +56,10 @@ impl Learner {
         let (rest, sink) = (message, RangeEncoder::new(out));
         match self.last_turn.was_long_ago() {
             true => self.code(Known::<_, true> { rest, sink }).sink.finish(),
-            false => self.code(Known::<_, false> { rest, sink }).sink.finish(),
+            false => {
+                let side = Known::<_, false> { rest, sink };
+                walk_with!(side => self.code(side)).sink.finish();
+            }
         }
     }
 }
@@ -72,10 +76,15 @@ impl Compress for Learner {
 
 impl Decompress for Learner {
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        self.code(Decoding::new(code, max_len, out)).finish(max_len)
+        let side = Decoding::new(code, max_len, out);
+        walk_with!(side => self.code(side)).finish(max_len)
     }
 
     fn learn(&mut self, block: &[u8]) {
+        // Slower than discarding the code, but it needs no other copy of the walk.
+        if IS_SLIM {
+            return self.encode(block, &mut Vec::new());
+        }
         self.code(Known::<_, false> { rest: block, sink: Discard });
     }
 

@@ -8,6 +8,7 @@
 mod alone;
 mod alphabet;
 mod context;
+mod either;
 mod frozen;
 mod history;
 mod kernel;

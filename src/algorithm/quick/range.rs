@@ -138,6 +138,16 @@ pub(super) struct Decoder<'a> {
     read: u64,
 }
 
+/// At least the first four bytes, at the top. That is enough for a chunk from anywhere in the first.
+#[inline(always)]
+fn leading_bits(bytes: [u8; 8]) -> u64 {
+    // WebAssembly has no instruction that swaps bytes.
+    if cfg!(target_family = "wasm") {
+        return u64::from((u64::from_le_bytes(bytes) as u32).swap_bytes()) << 32;
+    }
+    u64::from_be_bytes(bytes)
+}
+
 impl<'a> Decoder<'a> {
     #[inline]
     pub(super) fn new(padded: &'a [u8]) -> Self {
@@ -166,7 +176,7 @@ impl<'a> Decoder<'a> {
     fn pass(&mut self, value: u32, bits: u32) -> u64 {
         let at = (self.read / 8) as usize;
         let next = self.padded.get(at..at + 8).and_then(<[u8]>::first_chunk);
-        let next = next.map_or(0, |&bytes| u64::from_be_bytes(bytes)) << (self.read % 8);
+        let next = next.map_or(0, |&bytes| leading_bits(bytes)) << (self.read % 8);
         self.read += u64::from(bits);
         next >> 32 << 32 | u64::from(value)
     }

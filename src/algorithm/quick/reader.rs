@@ -69,7 +69,9 @@ impl<O: Odds> Side for Reader<'_, O> {
         self.decide_around(kernel, question, lane, 1).0
     }
 
-    #[inline(always)]
+    // The walk has two dozen decisions, and a copy at each is a tenth of a slim build.
+    #[cfg_attr(tightwire_slim, inline(never))]
+    #[cfg_attr(not(tightwire_slim), inline(always))]
     fn decide_around(
         &mut self,
         kernel: impl Kernel,

@@ -6,7 +6,7 @@ use std::cell::Cell;
 use super::{
     cursor::value_key,
     kernel::{Kernel, Task, WINDOW, dispatch},
-    odds::{Odds, Prefetcher, Undo},
+    odds::{Either, Odds, Prefetcher, Undo},
     parse::{Indexes, Parser},
     past::{Past, bytes_at},
     range::{CODE_PADDING, Chunks, Decoder, Encoder},
@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{STEP_LEN, check_len},
+    algorithm::{IS_SLIM, STEP_LEN, check_len},
     work,
 };
 
@@ -110,18 +110,22 @@ impl Scratch {
 
     /// Decodes a message, for [`hand_over`](Self::hand_over).
     #[inline]
-    pub(super) fn read(
+    pub(super) fn read<'a>(
         &mut self,
         code: &[u8],
         start: impl FnOnce(&[u8]) -> Decoder<'_>,
         past: &Past,
-        odds: impl Odds,
+        odds: impl Odds + Into<Either<'a>>,
         max_len: usize,
     ) -> Result<()> {
         let Latest { padded, starts, walked } = &mut self.latest;
         let decoder = start(pad::<CODE_PADDING>(code, &mut self.code));
-        *walked =
-            dispatch(Read { reader: Reader::new(decoder, odds, padded, max_len), past, starts });
+        *walked = if IS_SLIM {
+            let odds: Either = odds.into();
+            dispatch(Read { reader: Reader::new(decoder, odds, padded, max_len), past, starts })
+        } else {
+            dispatch(Read { reader: Reader::new(decoder, odds, padded, max_len), past, starts })
+        };
         if walked.len > max_len || !walked.is_whole {
             work::count(walked.len);
             return check_len(walked.len, max_len).and(Err(reader::damaged()));

@@ -25,7 +25,8 @@ use crate::{
 /// message of over 64 KiB is compressed on tokio's blocking pool.
 pub struct WebSocket<S: Transport> {
     inner: S,
-    config: Config,
+    /// Boxed, since a future tends to hold a socket twice.
+    config: Box<Config>,
     is_compressed: bool,
     protocol: Option<Box<str>>,
     incoming: Incoming,
@@ -47,7 +48,7 @@ impl<S: Transport> WebSocket<S> {
     pub fn new(inner: S, agreement: Agreement<'_>, config: impl Into<Config>) -> Self {
         Self {
             inner,
-            config: config.into(),
+            config: Box::new(config.into()),
             is_compressed: agreement.is_compressed,
             protocol: agreement.protocol.map(Box::from),
             incoming: Incoming::default(),

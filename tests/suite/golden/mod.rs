@@ -11,6 +11,7 @@ use tightwire::{
 use crate::support::*;
 
 mod quick;
+mod websocket;
 
 fn golden(name: &str) -> Vec<u8> {
     data(&format!("golden/v1/{name}"))

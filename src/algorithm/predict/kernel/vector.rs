@@ -35,12 +35,21 @@ fn below_highest(logits: [i16x8; 2]) -> Halves {
 }
 
 #[inline(always)]
+fn weights(gaps: u16x8) -> u16x8 {
+    let square = |weights: u16x8| weights.mul_keep_high(weights);
+    square(square(square(square((!gaps).saturating_sub(gaps))))) >> 4 | u16x8::splat(1)
+}
+
+#[inline(always)]
+fn running_sums_of_half(half: u16x8) -> u16x8 {
+    let pairs = half + moved_up(half, 1);
+    let fours = pairs + moved_up(pairs, 2);
+    fours + moved_up(fours, 4)
+}
+
+#[inline(always)]
 fn running_sums(weights: Halves) -> Halves {
-    let [low, high] = weights.map(|half| {
-        let pairs = half + moved_up(half, 1);
-        let fours = pairs + moved_up(pairs, 2);
-        fours + moved_up(fours, 4)
-    });
+    let (low, high) = (running_sums_of_half(weights[0]), running_sums_of_half(weights[1]));
     [low, high + picked(low, |_| 7)]
 }
 
@@ -68,10 +77,7 @@ impl Kernel for Vector {
 
     #[inline(always)]
     fn sums(self, gaps: Halves) -> Halves {
-        running_sums(gaps.map(|gaps| {
-            let square = |weights: u16x8| weights.mul_keep_high(weights);
-            square(square(square(square((!gaps).saturating_sub(gaps))))) >> 4 | u16x8::splat(1)
-        }))
+        running_sums([weights(gaps[0]), weights(gaps[1])])
     }
 
     #[inline(always)]

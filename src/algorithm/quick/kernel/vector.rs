@@ -1,8 +1,8 @@
 //! The kernel for 128-bit vectors, where a row is two registers and a window is four.
 
-use std::{array::from_fn, ops::RangeInclusive};
+use std::ops::RangeInclusive;
 
-use wide::{i16x8, u8x16};
+use wide::{i8x16, i16x8, u8x16};
 
 use super::{Kernel, Row, SQUEEZES, STARTS, Slice};
 use crate::algorithm::cpu::{Vector, halves, joined};
@@ -35,18 +35,20 @@ impl Kernel for Vector {
     fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, shares: &Row) {
         let starts = starts(from);
         let (to, shares) = (self.load(to), self.load(shares));
-        let step = |half: usize| (to[half] - starts[half]).mul_scale_round(shares[half]);
-        row.0 = joined(from_fn(|half| from[half] + step(half)));
+        row.0 = joined([
+            from[0] + (to[0] - starts[0]).mul_scale_round(shares[0]),
+            from[1] + (to[1] - starts[1]).mul_scale_round(shares[1]),
+        ]);
     }
 
     #[inline(always)]
     fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice) {
-        let factor = i16x8::splat((2 * range) as i16).cast_unsigned();
-        let [low, high] = starts(self.load(odds)).map(|half| {
-            let scaled = half.cast_unsigned().mul_keep_high(factor).cast_signed();
-            scaled.simd_gt(i16x8::splat(point as i16)).to_bitmask()
-        });
-        let lane = (low | high << 8 | 1 << 16).trailing_zeros() as usize - 1;
+        // These sets have no quick high product, so the point is scaled and not the edges.
+        let last_behind = i16x8::splat(((point << 15 | 0x7fff) / range.max(1)) as i16);
+        let [low, high] = self.load(odds);
+        let ahead = joined([low.simd_gt(last_behind), high.simd_gt(last_behind)]);
+        let ahead = i8x16::from_i16x16_saturate(ahead.into());
+        let lane = (ahead.to_bitmask() >> 1 | 1 << 15).trailing_zeros() as usize;
         (lane, odds.slice(lane, range))
     }
 

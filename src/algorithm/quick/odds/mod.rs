@@ -3,16 +3,18 @@
 //! A context that has no row yet starts from that of a broad one, and that from a root, which is
 //! never evicted. Those learn only when they stand in, so they know what new contexts are like.
 
+mod either;
 mod question;
 mod row;
 mod undo;
 
-use self::{question::slot, row::Header};
 pub(super) use self::{
+    either::Either,
     question::{Prefetcher, Question, ROOTS},
     row::Patience,
     undo::{Recorder, Undo},
 };
+use self::{question::slot, row::Header};
 pub(super) use super::kernel::Row;
 use super::kernel::{Kernel, cold};
 use crate::algorithm::{journal::Journal, prefetch::prefetch};
@@ -173,6 +175,13 @@ pub(super) struct Learning<'a> {
     pub(super) care: Care,
 }
 
+impl Learning<'_> {
+    #[inline(always)]
+    fn borrowed(&mut self) -> Learning<'_> {
+        Learning { table: self.table, roots: self.roots, changed: self.changed, ..*self }
+    }
+}
+
 impl Odds for Learning<'_> {
     #[inline(always)]
     fn decide(
@@ -215,7 +224,7 @@ impl Odds for Learning<'_> {
 
     #[inline(always)]
     fn reborrow(&mut self) -> impl Odds {
-        Learning { table: self.table, roots: self.roots, changed: self.changed, ..*self }
+        self.borrowed()
     }
 
     #[inline(always)]

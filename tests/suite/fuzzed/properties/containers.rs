@@ -10,7 +10,7 @@ use tightwire::{
 use super::*;
 use crate::hostile::attacks;
 
-static READER: LazyLock<Config> = LazyLock::new(|| {
+pub static READER: LazyLock<Config> = LazyLock::new(|| {
     let limited = Config::default().max_message(LIMIT).max_total(LIMIT as u64);
     let models = skrot_models().into_iter().chain([model()]);
     models.fold(limited.max_memory(32 * MIB), Config::accept_model)

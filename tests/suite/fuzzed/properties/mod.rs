@@ -7,6 +7,7 @@ mod http;
 mod models;
 mod nested;
 mod round_trip;
+mod websocket;
 
 use std::sync::LazyLock;
 
@@ -42,6 +43,7 @@ macro_rules! decoders {
 pub const TARGETS: &[Target] = &[
     Target { name: "stream", check: containers::check_stream, seeds: containers::stream_seeds },
     Target { name: "envelope", check: containers::check_envelope, seeds: containers::envelopes },
+    Target { name: "websocket", check: websocket::check, seeds: websocket::seeds },
     Target { name: "model", check: models::check_file, seeds: models::file_seeds },
     Target { name: "train", check: models::check_training, seeds: models::training_seeds },
     Target { name: "http", check: http::check, seeds: http::seeds },
