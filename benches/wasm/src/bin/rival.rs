@@ -31,7 +31,8 @@ fn time(codes: &[Vec<u8>], mut decode: impl FnMut(&[u8]) -> tightwire::Result<()
 }
 
 fn on_a_stream(config: &Config, messages: &[&[u8]]) -> Result<f64> {
-    let (mut writer, mut reader) = (MessageCompressor::new(config), MessageDecompressor::new(config));
+    let (mut writer, mut reader) =
+        (MessageCompressor::new(config), MessageDecompressor::new(config));
     let codes = encode_all(messages, |message, code| writer.compress(message, code))?;
     time(&codes, |mut code| reader.decompress(&mut code).map(|message| drop(black_box(message))))
 }
@@ -43,10 +44,14 @@ fn alone(config: &Config, messages: &[&[u8]]) -> Result<f64> {
 }
 
 fn main() -> Result<()> {
-    let [_, lines, model_file] =
-        env::args().collect::<Vec<_>>().try_into().ok().context("give the lines and a model's path")?;
+    let [_, lines, model_file] = env::args()
+        .collect::<Vec<_>>()
+        .try_into()
+        .ok()
+        .context("give the lines and a model's path")?;
     let text = fs::read(lines)?;
-    let messages: Vec<_> = text.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()).collect();
+    let messages: Vec<_> =
+        text.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()).collect();
     let (samples, measured) = messages.split_at(messages.len() / 2);
     let model = Model::train(samples)?;
     model.save(model_file)?;

@@ -1,0 +1,71 @@
+// Compiles the crate in wasm/, and shrinks the result.
+
+import { execFileSync } from "node:child_process";
+import { existsSync, readFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import binaryen from "binaryen";
+
+const TARGET = "wasm32-unknown-unknown";
+const LLVM_OPTIONS = [
+  "-inline-threshold=20",
+  "-inlinehint-threshold=100",
+  "-jump-threading-threshold=0",
+  "-unroll-allow-peeling=false",
+  "-unroll-runtime=false",
+  "-unswitch-threshold=0",
+];
+
+/** @returns {Uint8Array} */
+export function buildWasm() {
+  installTarget();
+  const flags = [
+    "-Ctarget-feature=+simd128",
+    "--cfg=tightwire_slim",
+    // Speed comes from the walks, which are inlined by hand. Elsewhere, copies of code are only size.
+    "-Cno-vectorize-loops",
+    ...LLVM_OPTIONS.map((option) => `-Cllvm-args=${option}`),
+    // The module names its source files, and should say nothing of where it was built.
+    `--remap-path-prefix=${process.env.CARGO_HOME ?? join(homedir(), ".cargo")}=`,
+    `--remap-path-prefix=${resolve("../..")}=`,
+  ];
+  const where = ["--manifest-path=wasm/Cargo.toml", "--target-dir=wasm/target"];
+  execFileSync("cargo", ["build", "--release", "--locked", `--target=${TARGET}`, ...where], {
+    env: { ...process.env, CARGO_ENCODED_RUSTFLAGS: flags.join("\x1f") },
+    stdio: "inherit",
+  });
+  return shrink(readFileSync(`wasm/target/${TARGET}/release/tightwire_wasm.wasm`));
+}
+
+/** @returns {void} */
+function installTarget() {
+  const folder = execFileSync("rustc", ["--print=target-libdir", `--target=${TARGET}`]);
+  if (!existsSync(folder.toString().trim())) {
+    execFileSync("rustup", ["target", "add", TARGET], { stdio: "inherit" });
+  }
+}
+
+/** A panic ends in a trap anyway, and has nowhere to print. */
+const PANICS = /panicking|panic_|_fail|capacity_overflow|handle_(alloc_)?error/;
+
+/**
+ * @param {Uint8Array} compiled
+ * @returns {Uint8Array}
+ */
+function shrink(compiled) {
+  const module = binaryen.readBinary(compiled);
+  const { BulkMemory, BulkMemoryOpt, NontrappingFPToInt, SIMD128, SignExt } = binaryen.Features;
+  module.setFeatures(BulkMemory | BulkMemoryOpt | NontrappingFPToInt | SIMD128 | SignExt);
+  for (let index = 0; index < module.getNumFunctions(); index++) {
+    const each = new binaryen.Function(module.getFunctionByIndex(index));
+    if (PANICS.test(each.name) && /core|std|alloc/.test(each.name))
+      each.body = module.unreachable();
+  }
+  binaryen.setOptimizeLevel(2);
+  binaryen.setShrinkLevel(1);
+  module.optimize();
+  module.optimize();
+  module.runPasses(["strip-producers", "strip-target-features"]);
+  if (!module.validate()) throw new Error("the shrunken module is invalid");
+  return module.emitBinary();
+}

@@ -1,0 +1,37 @@
+/** Binary data in any of its usual forms. */
+export type Bytes = ArrayBufferLike | ArrayBufferView;
+/** Binary data, or a string that stands for its UTF-8. */
+export type Data = Bytes | string;
+/** Output has a buffer of its own, which may be kept or transferred. */
+export type Output = Uint8Array<ArrayBuffer>;
+
+export const NO_BYTES = new Uint8Array(0);
+
+export const utf8Encoder = new TextEncoder();
+// A message may start with U+FEFF, and must keep it.
+export const utf8Decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+/** Unlike `instanceof`, this knows a buffer from another frame or realm. */
+export function isBytes(data: unknown): data is Bytes {
+  return ArrayBuffer.isView(data) || /ArrayBuffer]$/.test(Object.prototype.toString.call(data));
+}
+
+/** A view of `data`, which copies only a string. */
+export function toBytes(data: Data): Uint8Array {
+  if (data instanceof Uint8Array) return data;
+  if (typeof data === "string") return utf8Encoder.encode(data);
+  if (ArrayBuffer.isView(data))
+    return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+  if (isBytes(data)) return new Uint8Array(data);
+  throw new TypeError("expected a string, an ArrayBuffer or a view of one");
+}
+
+export function concatenate(pieces: Uint8Array[]): Output {
+  const whole = new Uint8Array(pieces.reduce((length, piece) => length + piece.length, 0));
+  let at = 0;
+  for (const piece of pieces) {
+    whole.set(piece, at);
+    at += piece.length;
+  }
+  return whole;
+}

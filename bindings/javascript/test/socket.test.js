@@ -1,0 +1,150 @@
+// Against servers on npm's `ws`. Those in peers/ are against Rust, and in a browser.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { init, Model, memoryUsage, TightwireSocket } from "tightwire";
+import { WebSocket, WebSocketServer } from "ws";
+import { agreed, converse, listen, once } from "./conversation.js";
+import { golden, records } from "./support.js";
+
+const connect = (url, protocols, options) =>
+  new TightwireSocket(url, protocols, { WebSocket, ...options });
+const echo = (socket) => socket.on("message", (data, binary) => socket.send(data, { binary }));
+/** Sent back as they are, payloads are a valid stream. */
+const COMPRESSES = { handleProtocols: (names) => [...names].at(-1) };
+
+async function serve(context, options, onConnection = echo) {
+  const server = new WebSocketServer({ host: "127.0.0.1", port: 0, ...options });
+  server.on("connection", (socket) => onConnection(socket.on("error", () => {})));
+  context.after(() => {
+    for (const client of server.clients) client.terminate();
+    server.close();
+  });
+  await new Promise((resolve) => server.on("listening", resolve));
+  return `ws://127.0.0.1:${server.address().port}/`;
+}
+
+/** The types of the events until the close, and that event. */
+async function eventsOf(socket) {
+  const seen = [];
+  for (const type of ["open", "message", "error"]) {
+    socket.addEventListener(type, ({ error }) => seen.push(error?.code ?? type));
+  }
+  const { code } = await once(socket, "close");
+  assert.equal(socket.readyState, TightwireSocket.CLOSED);
+  return [...seen, code];
+}
+
+test("it loads the module itself, and keeps order and kind", async (context) => {
+  const url = await serve(context, COMPRESSES);
+  assert.deepEqual(await converse(connect(url)), agreed(true));
+  assert.deepEqual(
+    await converse(connect(url, "chat", { algorithm: "quick" })),
+    agreed(true, "chat"),
+  );
+});
+
+test("it reaches unchanged servers plainly, whatever they make of the offer", async (context) => {
+  const onlyChat = (names) => names.has("chat") && "chat";
+  const strict = ({ req }) => !req.headers["sec-websocket-protocol"]?.includes("tightwire");
+  for (const options of [{}, { handleProtocols: onlyChat }, { verifyClient: strict }]) {
+    const url = await serve(context, options);
+    assert.deepEqual(await converse(connect(url)), agreed(false));
+    assert.deepEqual(await converse(connect(url, ["chat", "other"])), agreed(false, "chat"));
+  }
+});
+
+test("it reads the golden payloads", async (context) => {
+  await init();
+  const models = [new Model(golden("v1/trained.model"))];
+  const expected = records(golden("v1/messages"));
+  for (const name of ["predict", "predict+trained", "quick-16k-unchecked"]) {
+    const url = await serve(context, COMPRESSES, (socket) => {
+      for (const payload of records(golden(`websocket/${name}.payloads`))) socket.send(payload);
+    });
+    const messages = await listen(connect(url, [], { models }), expected.length);
+    const bytes = await Promise.all(messages.map((each) => new Blob([each]).arrayBuffer()));
+    assert.deepEqual(
+      bytes.map((buffer) => new Uint8Array(buffer)),
+      expected,
+    );
+  }
+});
+
+test("bad input gives one error, a close code, and no further message", async (context) => {
+  const [good, next] = records(golden("websocket/predict.payloads"));
+  for (const [bad, options, ...ending] of [
+    [next.with(-1, 0), {}, "corrupt", 1007],
+    ["text", {}, "corrupt", 1003],
+    [records(golden("websocket/predict+trained.payloads"))[0], {}, "missing-model", 1003],
+    [next, { maxTotal: 100 }, "limit-exceeded", 1009],
+  ]) {
+    const url = await serve(context, COMPRESSES, (socket) => {
+      for (const payload of [good, bad, good]) socket.send(payload);
+    });
+    assert.deepEqual(await eventsOf(connect(url, [], options)), ["open", "message", ...ending]);
+  }
+});
+
+test("what was sent before a close arrives, though its buffer is used again", async (context) => {
+  const arrived = [];
+  const url = await serve(context, {}, (socket) =>
+    socket.on("message", (data) => arrived.push(`${data}`)),
+  );
+  const socket = connect(url);
+  await once(socket, "open");
+  const buffer = Buffer.from("second");
+  socket.send(new Blob(["first"]));
+  socket.send(buffer);
+  buffer.fill(0);
+  socket.send(3);
+  assert.equal(socket.bufferedAmount, 12);
+  socket.close(3000);
+  socket.send("too late");
+  assert.equal(socket.readyState, socket.CLOSING);
+  assert.deepEqual([await eventsOf(socket), arrived], [[3000], ["first", "second", "3"]]);
+});
+
+test("a secret travels as it is, and an oversized message changes nothing", async (context) => {
+  const socket = connect(await serve(context, COMPRESSES), [], { maxMessage: 500 });
+  await once(socket, "open");
+  assert.throws(() => socket.send("a".repeat(501)), { limit: "maxMessage" });
+  socket.store("a".repeat(500));
+  assert.deepEqual(socket.sent, { messages: 1, plainBytes: 500, wireBytes: 512 });
+  assert.deepEqual(await listen(socket, 1), ["a".repeat(500)]);
+});
+
+test("it fails as the standard class does", async (context) => {
+  const url = await serve(context, COMPRESSES);
+  for (const [bad, protocols] of [
+    ["ftp://127.0.0.1"],
+    [`${url}#part`],
+    [url, ["a", "a"]],
+    [url, "a b"],
+  ]) {
+    assert.throws(() => connect(bad, protocols), { name: "SyntaxError" });
+  }
+  const abandoned = connect(url);
+  assert.throws(() => abandoned.send("early"), { name: "InvalidStateError" });
+  assert.throws(() => abandoned.close(1001), { name: "InvalidAccessError" });
+  abandoned.close();
+  assert.deepEqual(await eventsOf(abandoned), ["error", 1006]);
+  assert.deepEqual(await eventsOf(connect(url, [], { memory: 1 })), ["invalid-option", 1006]);
+  const refusing = await serve(context, { verifyClient: () => false });
+  assert.deepEqual(await eventsOf(connect(refusing)), ["error", 1006]);
+});
+
+test("memory is freed on close, by either side", async (context) => {
+  const url = await serve(context, COMPRESSES, (socket) =>
+    echo(socket).on("message", () => socket.terminate()),
+  );
+  const [before, sockets] = [memoryUsage(), []];
+  while (sockets.length < 50) {
+    const socket = connect(url);
+    socket.onopen = () => socket.send("hello, hello, hello");
+    socket.onmessage = () => sockets.length % 2 && socket.close();
+    sockets.push(socket);
+    await once(socket, "close");
+  }
+  assert.ok(memoryUsage() < before + (4 << 20));
+});

@@ -1,0 +1,99 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { setTimeout } from "node:timers/promises";
+import * as tightwire from "tightwire";
+import { awkward, events } from "./samples.js";
+import { join, utf8 } from "./support.js";
+
+const { bodyOf, CompressStream, compress, DecompressStream } = tightwire;
+await tightwire.init();
+
+/** All that comes out, and the error that ended it if any. */
+async function collect(stream) {
+  const chunks = [];
+  try {
+    for await (const chunk of stream) chunks.push(chunk);
+    return [join(chunks)];
+  } catch (error) {
+    return [join(chunks), error.code];
+  }
+}
+
+test("chunks of any kind pass through both streams", async () => {
+  for (const chunks of [[], awkward()]) {
+    const compressed = ReadableStream.from(chunks).pipeThrough(new CompressStream());
+    const whole = join(chunks.map((chunk) => Buffer.from(chunk)));
+    assert.deepEqual(await collect(compressed.pipeThrough(new DecompressStream())), [whole]);
+  }
+  assert.ok(new DecompressStream() instanceof TransformStream);
+});
+
+test("each chunk comes out before the next goes in", async () => {
+  const { readable, writable } = new CompressStream({ algorithm: "quick" });
+  const [writer, reader] = [
+    writable.getWriter(),
+    readable.pipeThrough(new DecompressStream()).getReader(),
+  ];
+  for (const event of events(20)) {
+    writer.write(event);
+    assert.deepEqual((await reader.read()).value, utf8(event));
+  }
+});
+
+test("all that is good comes out before the error", async () => {
+  const text = utf8(events(9000).join());
+  for (const [tail, code] of [
+    [[0xf7], "truncated"],
+    [[1], "unknown-format"],
+  ]) {
+    const source = ReadableStream.from([join([compress(text), Uint8Array.from(tail)])]);
+    assert.deepEqual(await collect(source.pipeThrough(new DecompressStream())), [text, code]);
+  }
+});
+
+test("a bomb is decoded only as far as it is read", async () => {
+  const bomb = compress(new Uint8Array(8 << 20), { algorithm: "quick" });
+  const source = ReadableStream.from([bomb]);
+  const reader = source.pipeThrough(new DecompressStream({ maxTotal: 1 << 20 })).getReader();
+  await setTimeout(20);
+  assert.equal((await reader.read()).value.length, 1 << 16);
+  await reader.cancel();
+});
+
+test("cancelling reaches the source, its failure reaches the reader, and both free memory", async () => {
+  const round = async (isCancelled) => {
+    let controller;
+    let cancel;
+    const cancelled = new Promise((resolve) => {
+      cancel = resolve;
+    });
+    const start = (given) => {
+      controller = given;
+    };
+    const source = new ReadableStream({ start, cancel });
+    const reader = source.pipeThrough(new CompressStream()).getReader();
+    controller.enqueue("something");
+    await reader.read();
+    if (isCancelled) {
+      await reader.cancel("enough");
+      assert.equal(await cancelled, "enough");
+    } else {
+      controller.error(new Error("broken"));
+      await assert.rejects(reader.read(), /broken/);
+    }
+  };
+  const before = tightwire.memoryUsage();
+  for (let count = 0; count < 100; count++) await round(count % 2 === 0);
+  assert.ok(tightwire.memoryUsage() < before + (4 << 20));
+});
+
+test("a body is decoded only if its coding is ours", async () => {
+  const headers = { "Content-Encoding": "tw-predict" };
+  for (const [response, text] of [
+    [new Response(compress("coded"), { headers }), "coded"],
+    [new Response("plain"), "plain"],
+    [new Response(null, { headers, status: 304 }), ""],
+  ]) {
+    assert.deepEqual(await collect(bodyOf(response)), [utf8(text)]);
+  }
+});

@@ -1,0 +1,21 @@
+//! The package's options, as changes to a `Config`.
+
+use tightwire::{Config, Result};
+
+use crate::{Objects, object::MISUSE};
+
+/// `value` is a size, a truth value or a model's handle. Infinity gives the largest size.
+pub fn change(config: Config, option: &str, value: f64, objects: &mut Objects) -> Result<Config> {
+    let size = value as usize;
+    Ok(match option {
+        "memory" => config.memory(size)?,
+        "checks" => config.checks(size != 0),
+        "maxMessage" => config.max_message(size),
+        "maxTotal" => config.max_total(value as u64),
+        "maxMemory" => config.max_memory(size),
+        "requireFinish" => config.require_finish(size != 0),
+        "model" => config.model(objects.get(size)?.model()?.clone())?,
+        "models" => config.accept_model(objects.get(size)?.model()?.clone()),
+        _ => return Err(MISUSE),
+    })
+}
