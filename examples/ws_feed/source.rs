@@ -16,9 +16,11 @@ const MAX_LINE_LEN: usize = 16 << 20;
 pub fn lines(path: &Path) -> Result<Vec<Message>, String> {
     let blame = |problem: String| format!("{}: {problem}", path.display());
     let file = fs::read(path).map_err(|error| blame(error.to_string()))?;
+    let file = file.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&file);
+    let ending = if file.contains(&b'\n') { b'\n' } else { b'\r' };
     let mut messages = Vec::new();
-    for line in file.split_inclusive(|&byte| byte == b'\n') {
-        let line = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line);
+    for line in file.split_inclusive(|&byte| byte == ending) {
+        let line = line.strip_suffix(b"\r\n").or(line.strip_suffix(&[ending])).unwrap_or(line);
         if line.len() > MAX_LINE_LEN {
             return Err(blame(format!("line {} is over 16 MiB", messages.len() + 1)));
         }
