@@ -10,7 +10,7 @@ use std::{
 
 use tokio::sync::Notify;
 
-use super::message::{Seat, Sent, Shared};
+use super::message::{Seat, Sent, Shared, Subscription};
 
 /// What the sender and the subscribers share.
 #[derive(Debug)]
@@ -62,6 +62,7 @@ pub(super) struct Cursor {
     /// The number of its first message. `None` if it takes them plain.
     joined: Option<u64>,
     next: u64,
+    subscription: Arc<Subscription>,
 }
 
 impl Cursor {
@@ -109,8 +110,9 @@ impl Backlog {
         self.first + self.slots.len() as u64
     }
 
-    pub(super) fn join(&mut self, is_coded: bool) -> Cursor {
-        let cursor = Cursor { joined: is_coded.then_some(self.end()), next: self.end() };
+    pub(super) fn join(&mut self, is_coded: bool, subscription: Arc<Subscription>) -> Cursor {
+        let cursor =
+            Cursor { joined: is_coded.then_some(self.end()), next: self.end(), subscription };
         *self.audience.count(cursor.seat(self.main_start)) += 1;
         self.audience.lobby_is_new |= is_coded;
         cursor
@@ -123,17 +125,29 @@ impl Backlog {
         self.shed();
     }
 
-    pub(super) fn take(&mut self, cursor: &mut Cursor) -> Taken {
-        let Some(index) = cursor.next.checked_sub(self.first) else {
-            // What is still here continues a stream that the subscriber has lost.
+    /// If the cursor's next message is gone, it joins anew, and this says how many it has missed.
+    /// Those that are still here continue a stream that it has lost.
+    pub(super) fn catch_up(&mut self, cursor: &mut Cursor) -> Option<u64> {
+        (cursor.next < self.first).then(|| {
             let missed = self.end() - cursor.next;
             self.leave(cursor);
-            *cursor = self.join(cursor.joined.is_some());
+            *cursor = self.join(cursor.joined.is_some(), cursor.subscription.clone());
+            missed
+        })
+    }
+
+    pub(super) fn take(&mut self, cursor: &mut Cursor) -> Taken {
+        if let Some(missed) = self.catch_up(cursor) {
             return Taken::Missed(missed);
-        };
-        match self.slots.get_mut(index as usize) {
+        }
+        match self.slots.get_mut((cursor.next - self.first) as usize) {
             Some(Slot { sent: Some(sent), main_start, readers }) => {
-                let shared = Shared { sent: sent.clone(), seat: cursor.seat(*main_start) };
+                let shared = Shared {
+                    sent: sent.clone(),
+                    seat: cursor.seat(*main_start),
+                    number: cursor.next,
+                    subscription: cursor.subscription.clone(),
+                };
                 *readers -= 1;
                 cursor.next += 1;
                 self.shed();

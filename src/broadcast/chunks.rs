@@ -71,7 +71,7 @@ impl Stream for ByteSubscriber {
         };
         let coded = shared.coded().ok_or(Lagged { missed: 1 })?;
         let earlier = std::mem::replace(ending, Ending::Marker(coded.end));
-        if coded.place.opens_stream() && matches!(earlier, Ending::Marker(_)) {
+        if coded.opens_stream && matches!(earlier, Ending::Marker(_)) {
             *held = Some(coded.frames.clone());
             return Poll::Ready(earlier.into_chunk().map(Ok));
         }

@@ -4,10 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::wire::{
-    EndMarker,
-    websocket::{Kind, Lane},
-};
+use crate::wire::{EndMarker, websocket::Kind};
 
 /// A message to broadcast. Strings make text, and bytes make binary.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,7 +60,13 @@ impl From<&[u8]> for Message {
 pub struct Shared {
     pub(super) sent: Arc<Sent>,
     pub(super) seat: Seat,
+    pub(super) number: u64,
+    pub(super) subscription: Arc<Subscription>,
 }
+
+/// Tells one subscriber's messages from another's, by its address.
+#[derive(Debug)]
+pub(super) struct Subscription;
 
 impl Shared {
     /// The message as it was sent.
@@ -116,30 +119,12 @@ impl Sent {
 /// A message in one stream.
 #[derive(Debug)]
 pub(super) struct Coded {
-    pub(super) place: Place,
+    /// Otherwise only a reader that has had the message before can decode it.
+    pub(super) opens_stream: bool,
     /// For a byte connection.
     pub(super) frames: Bytes,
     /// What such a connection needs if it gets no more of this stream.
     pub(super) end: EndMarker,
     /// For a WebSocket.
     pub(super) payload: Bytes,
-}
-
-/// Where a message stands. Only a reader that has had all before it there can decode it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Place {
-    pub(super) lane: Lane,
-    /// No two streams in a process have the same.
-    pub(super) stream: u64,
-    pub(super) index: u64,
-}
-
-impl Place {
-    pub(super) fn opens_stream(self) -> bool {
-        self.index == 0
-    }
-
-    pub(super) fn next(self) -> Self {
-        Self { index: self.index + 1, ..self }
-    }
 }

@@ -1,37 +1,58 @@
 //! Following what a WebSocket's other end can decode.
 
+use std::sync::{Arc, Weak};
+
 use bytes::Bytes;
 
-use super::{Shared, message::Place};
+use super::{Shared, message::Subscription};
+use crate::wire::websocket::Lane;
 
-/// Knows where one WebSocket's other end stands in each broadcast, so that it is never sent a code
-/// that it cannot read. The adapters in `websocket` have one; another library needs it beside
+/// Knows where one WebSocket's other end stands in each of its broadcasts, so that it is never sent
+/// a code that it cannot read. The adapters in `websocket` have one; another library needs it beside
 /// [`wire::websocket`](crate::wire::websocket).
 #[derive(Debug, Default)]
 pub struct Peer {
-    /// At most one for each lane.
-    expected: Vec<Place>,
+    /// In the order of the shared lanes.
+    lanes: Vec<Tenant>,
+}
+
+#[derive(Debug)]
+struct Tenant {
+    subscription: Weak<Subscription>,
+    /// The only message that continues the lane's stream.
+    next: u64,
 }
 
 impl Peer {
     /// The payload to send as a binary message. If it then is not sent, go on with a new `Peer`.
     ///
     /// With `None`, send the message through the connection's own compressor. That happens after
-    /// one was skipped, and when two of the connection's broadcasts have the same lane.
+    /// one was skipped, and to any subscriber beyond the fifteenth.
     pub fn payload(&mut self, shared: &Shared) -> Option<Bytes> {
         let coded = shared.coded()?;
-        let place = coded.place;
-        match self.expected.iter_mut().find(|expected| expected.lane == place.lane) {
-            Some(expected) if place.opens_stream() || *expected == place => {
-                *expected = place.next()
-            }
-            None if place.opens_stream() => {
-                // Most connections never have a second.
-                self.expected.reserve_exact(1);
-                self.expected.push(place.next());
-            }
+        let is_ours =
+            |tenant: &Tenant| tenant.subscription.as_ptr() == Arc::as_ptr(&shared.subscription);
+        let index = match self.lanes.iter().position(is_ours) {
+            Some(index) if coded.opens_stream || self.lanes[index].next == shared.number => index,
+            None if coded.opens_stream => self.move_in(&shared.subscription)?,
             _ => return None,
+        };
+        self.lanes[index].next = shared.number + 1;
+        Some(Lane::shared(index)?.carry(&coded.payload))
+    }
+
+    /// Takes over the lane of a subscriber that is gone, since the peer keeps tables for each lane.
+    fn move_in(&mut self, subscription: &Arc<Subscription>) -> Option<usize> {
+        let tenant = Tenant { subscription: Arc::downgrade(subscription), next: 0 };
+        if let Some(index) = self.lanes.iter().position(|old| old.subscription.strong_count() == 0)
+        {
+            self.lanes[index] = tenant;
+            return Some(index);
         }
-        Some(coded.payload.clone())
+        Lane::shared(self.lanes.len())?;
+        // Most connections never have a second.
+        self.lanes.reserve_exact(1);
+        self.lanes.push(tenant);
+        Some(self.lanes.len() - 1)
     }
 }

@@ -1,17 +1,12 @@
 //! The two streams of a broadcast, and when they start over.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-
 use super::{
     backlog::Audience,
-    message::{Coded, Message, Place, Sent},
+    message::{Coded, Message, Sent},
 };
 use crate::{
     Config,
-    wire::{
-        MessageCompressor,
-        websocket::{Lane, payload_of},
-    },
+    wire::{MessageCompressor, websocket::payload_of},
 };
 
 /// About how many more bytes a stream takes while it learns its messages anew.
@@ -20,9 +15,6 @@ const PRICE_OF_RESTART: u64 = 8 << 10;
 const MAX_LOBBY_LEN: u64 = 4 << 20;
 /// The lobby starts over too often to fill more, or to be worth clearing it.
 const LOBBY_MEMORY: usize = 128 << 10;
-
-static BROADCASTS: AtomicU64 = AtomicU64::new(0);
-static STREAMS: AtomicU64 = AtomicU64::new(0);
 
 pub(super) struct Streams {
     main: Stream,
@@ -35,13 +27,12 @@ pub(super) struct Streams {
 
 impl Streams {
     pub(super) fn new(config: Config) -> Self {
-        let lane = Lane::shared(BROADCASTS.fetch_add(1, Ordering::Relaxed));
         // A model needs room, and is primed once for each size.
         let shrinks = config.model.is_none() && 1 << config.size_log() > LOBBY_MEMORY;
         let small = shrinks.then(|| config.clone().memory(LOBBY_MEMORY).ok()).flatten();
         Self {
-            lobby: Stream { config: small.unwrap_or_else(|| config.clone()), lane, open: None },
-            main: Stream { config, lane, open: None },
+            lobby: Stream { config: small.unwrap_or_else(|| config.clone()), open: None },
+            main: Stream { config, open: None },
             waste: 0,
             lobby_len: 0,
         }
@@ -53,7 +44,7 @@ impl Streams {
     /// its least however fast subscribers come.
     pub(super) fn is_restart_due(&self, audience: Audience) -> bool {
         // A young stream has not learnt that much to lose.
-        let spent = self.main.open.as_ref().map_or(0, |open| open.0.stats().wire_bytes);
+        let spent = self.main.open.as_ref().map_or(0, |open| open.stats().wire_bytes);
         let price = spent.min(PRICE_OF_RESTART) * audience.main as u64;
         audience.lobby > 0 && (self.waste >= price || self.lobby_len >= MAX_LOBBY_LEN)
     }
@@ -81,27 +72,22 @@ impl Streams {
 
 struct Stream {
     config: Config,
-    lane: Lane,
-    /// With the place of its next message.
-    open: Option<(MessageCompressor, Place)>,
+    open: Option<MessageCompressor>,
 }
 
 impl Stream {
     /// `None` if a library behind the codec fails. The next message then starts over.
     fn code(&mut self, message: &Message, is_secret: bool) -> Option<Coded> {
-        let (mut compressor, place) = self.open.take().unwrap_or_else(|| {
-            let stream = STREAMS.fetch_add(1, Ordering::Relaxed);
-            (MessageCompressor::new(&self.config), Place { lane: self.lane, stream, index: 0 })
-        });
+        let opens_stream = self.open.is_none();
+        let mut compressor =
+            self.open.take().unwrap_or_else(|| MessageCompressor::new(&self.config));
         let write = if is_secret { MessageCompressor::store } else { MessageCompressor::compress };
         let mut frames = Vec::new();
         write(&mut compressor, message.bytes(), &mut frames).ok()?;
         frames.shrink_to_fit();
-        let payload =
-            payload_of(&frames, place.opens_stream(), self.lane, message.kind(), &self.config)
-                .ok()?;
+        let payload = payload_of(&frames, opens_stream, message.kind(), &self.config).ok()?;
         let end = compressor.end_marker()?;
-        self.open = Some((compressor, place.next()));
-        Some(Coded { place, frames: frames.into(), end, payload: payload.into() })
+        self.open = Some(compressor);
+        Some(Coded { opens_stream, frames: frames.into(), end, payload: payload.into() })
     }
 }

@@ -13,6 +13,7 @@ use tokio::{sync::futures::OwnedNotified, task::coop};
 use super::{
     Shared,
     backlog::{Channel, Cursor, Taken},
+    message::Subscription,
 };
 
 /// A subscriber fell further behind than the backlog reaches. It goes on with the next message that
@@ -37,8 +38,25 @@ pub struct Subscriber {
 impl Subscriber {
     pub(super) fn join(channel: Arc<Channel>, is_coded: bool) -> Self {
         let news = Box::pin(channel.news.clone().notified_owned());
-        let cursor = channel.lock().join(is_coded);
+        let cursor = channel.lock().join(is_coded, Arc::new(Subscription));
         Self { channel, cursor, news }
+    }
+
+    /// Waits for [`Lagged`] alone, and takes no message. Poll it while you cannot pass one on, to
+    /// learn of a receiver that has stopped altogether.
+    pub fn poll_lagged(&mut self, cx: &mut Context<'_>) -> Poll<Lagged> {
+        loop {
+            if let Some(missed) = self.channel.lock().catch_up(&mut self.cursor) {
+                return Poll::Ready(Lagged { missed });
+            }
+            ready!(self.poll_news(cx));
+        }
+    }
+
+    fn poll_news(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        ready!(self.news.as_mut().poll(cx));
+        self.news.set(self.channel.news.clone().notified_owned());
+        Poll::Ready(())
     }
 }
 
@@ -46,18 +64,15 @@ impl Stream for Subscriber {
     type Item = Result<Shared, Lagged>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let Self { channel, cursor, news } = self.get_mut();
+        let this = self.get_mut();
         let operation = ready!(coop::poll_proceed(cx));
         let item = loop {
-            let taken = channel.lock().take(cursor);
+            let taken = this.channel.lock().take(&mut this.cursor);
             match taken {
                 Taken::Message(shared) => break Some(Ok(shared)),
                 Taken::Missed(missed) => break Some(Err(Lagged { missed })),
                 Taken::End => break None,
-                Taken::NothingYet => {
-                    ready!(news.as_mut().poll(cx));
-                    news.set(channel.news.clone().notified_owned());
-                }
+                Taken::NothingYet => ready!(this.poll_news(cx)),
             }
         };
         operation.made_progress();

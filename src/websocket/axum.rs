@@ -107,4 +107,13 @@ impl Transport for ws::WebSocket {
     fn failure(error: Error) -> axum::Error {
         axum::Error::new(error)
     }
+
+    /// axum hides the type of the error inside, so its words are all that there is to go by.
+    fn refusal_code(failure: &axum::Error) -> Option<u16> {
+        match failure.to_string().split(':').next()? {
+            "Space limit exceeded" => Some(ws::close_code::SIZE),
+            "UTF-8 encoding error" => Some(ws::close_code::INVALID),
+            _ => None,
+        }
+    }
 }

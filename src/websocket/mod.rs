@@ -9,7 +9,8 @@
 //! Errors are the library's own. Where tightwire is the cause they wrap an [`Error`](crate::Error):
 //! in tungstenite's `Io`, for [`Error::from_io`](crate::Error::from_io), and as the source of
 //! axum's. Bad input closes the connection with its
-//! [`close_code`](crate::wire::websocket::close_code), gives one error, and ends the stream.
+//! [`close_code`](crate::wire::websocket::close_code), gives one error once the peer has
+//! answered or a second has passed, and ends the stream.
 
 #[cfg(feature = "axum")]
 pub mod axum;

@@ -66,7 +66,9 @@ impl<S: Transport> WebSocket<S> {
                 cx.waker().wake_by_ref();
                 break;
             }
-            ready!(Pin::new(&mut *self).poll_ready(cx))?;
+            if Pin::new(&mut *self).poll_ready(cx)?.is_pending() {
+                return subscriber.poll_lagged(cx).map(Ok);
+            }
             match Pin::new(&mut *subscriber).poll_next(cx) {
                 Poll::Ready(Some(Ok(shared))) => self.start_send_shared(&shared)?,
                 Poll::Ready(Some(Err(lagged))) => return Poll::Ready(Ok(lagged)),

@@ -17,7 +17,7 @@ pub trait Transport:
     /// The library's message.
     type Message: Unpin;
     /// The library's error.
-    type Failure;
+    type Failure: std::error::Error;
 
     #[doc(hidden)]
     fn sort(message: Self::Message) -> Sorted<Self::Message>;
@@ -31,6 +31,10 @@ pub trait Transport:
 
     #[doc(hidden)]
     fn failure(error: Error) -> Self::Failure;
+
+    /// The status to close with, if `failure` is the library's verdict on a message. It sends none.
+    #[doc(hidden)]
+    fn refusal_code(failure: &Self::Failure) -> Option<u16>;
 
     /// If `failure` hands back a message that was not sent, makes that the `original`.
     #[doc(hidden)]

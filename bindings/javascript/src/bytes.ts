@@ -11,9 +11,17 @@ export const utf8Encoder = new TextEncoder();
 // A message may start with U+FEFF, and must keep it.
 export const utf8Decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
-/** Unlike `instanceof`, this knows a buffer from another frame or realm. */
+/** Unlike `instanceof`, this knows an object from another frame or realm. */
+function hasTag(data: unknown, tag: RegExp): boolean {
+  return tag.test(Object.prototype.toString.call(data));
+}
+
 export function isBytes(data: unknown): data is Bytes {
-  return ArrayBuffer.isView(data) || /ArrayBuffer]$/.test(Object.prototype.toString.call(data));
+  return ArrayBuffer.isView(data) || hasTag(data, /ArrayBuffer]$/);
+}
+
+export function isBlob(data: unknown): data is Blob {
+  return hasTag(data, / (Blob|File)]$/);
 }
 
 /** A view of `data`, which copies only a string. */

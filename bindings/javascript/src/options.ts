@@ -24,6 +24,13 @@ export interface Options {
   requireFinish?: boolean | undefined;
 }
 
+const SIZES = ["memory", "maxMessage", "maxTotal", "maxMemory"];
+const SWITCHES = ["checks", "requireFinish"];
+
+export function isOption(name: string): boolean {
+  return [...SIZES, ...SWITCHES, "algorithm", "model", "models"].includes(name);
+}
+
 /** A handle to `options` inside the module, which the caller must release. */
 export function newConfig(options: Options): number {
   if (typeof options !== "object") throw new TypeError("options must be an object");
@@ -51,20 +58,13 @@ function toNumbers(name: string, value: unknown): number[] {
   };
   const handleOf = (model: unknown): number =>
     model instanceof Model ? model.handle : invalid("takes only objects of the class Model");
-  switch (name) {
-    case "memory":
-    case "maxMessage":
-    case "maxTotal":
-    case "maxMemory":
-      return typeof value === "number" && value >= 0 ? [value] : invalid("takes a count of bytes");
-    case "checks":
-    case "requireFinish":
-      return typeof value === "boolean" ? [Number(value)] : invalid("takes true or false");
-    case "model":
-      return [handleOf(value)];
-    case "models":
-      return Array.isArray(value) ? value.map(handleOf) : invalid("takes an array");
-    default:
-      return invalid("does not exist");
+  if (SIZES.includes(name)) {
+    return typeof value === "number" && value >= 0 ? [value] : invalid("takes a count of bytes");
   }
+  if (SWITCHES.includes(name)) {
+    return typeof value === "boolean" ? [Number(value)] : invalid("takes true or false");
+  }
+  if (name === "models")
+    return Array.isArray(value) ? value.map(handleOf) : invalid("takes an array");
+  return name === "model" ? [handleOf(value)] : invalid("does not exist");
 }

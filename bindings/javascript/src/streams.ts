@@ -7,17 +7,16 @@ const BLOCK_LENGTH = 1 << 16;
 const DEFAULT_MAX_WHOLE = 256 << 20;
 
 /** One direction of a stream. Work is done a bounded step at a time, as its output is taken. */
-interface Steps<Input> {
-  write(chunk: Input): Iterable<Output>;
+interface Steps {
+  write(chunk: Uint8Array): Iterable<Output>;
   end(): Output[];
   free(): void;
 }
 
-function compressing(options: Options): Steps<Data> {
+function compressing(options: Options): Steps {
   const compressor = new MessageCompressor({ ...options, maxMessage: BLOCK_LENGTH });
   return {
-    *write(chunk: Data): Iterable<Output> {
-      const bytes = toBytes(chunk);
+    *write(bytes: Uint8Array): Iterable<Output> {
       for (let at = 0; at < bytes.length; at += BLOCK_LENGTH) {
         yield compressor.compress(bytes.subarray(at, at + BLOCK_LENGTH));
       }
@@ -27,11 +26,11 @@ function compressing(options: Options): Steps<Data> {
   };
 }
 
-function decompressing(options: Options): Steps<Bytes> {
+function decompressing(options: Options): Steps {
   const reader = new ChunkReader("ByteDecompressor", options);
   return {
-    *write(chunk: Bytes): Iterable<Output> {
-      for (let block = reader.read(toBytes(chunk)); block; block = reader.read()) yield block;
+    *write(chunk: Uint8Array): Iterable<Output> {
+      for (let block = reader.read(chunk); block; block = reader.read()) yield block;
     },
     end(): Output[] {
       reader.finish();
@@ -41,9 +40,9 @@ function decompressing(options: Options): Steps<Bytes> {
   };
 }
 
-function whole<Input>(steps: Steps<Input>, input: Input): Output {
+function whole(steps: Steps, input: Data): Output {
   try {
-    return concatenate([...steps.write(input), ...steps.end()]);
+    return concatenate([...steps.write(toBytes(input)), ...steps.end()]);
   } finally {
     steps.free();
   }
@@ -62,13 +61,14 @@ export function decompress(stream: Bytes, options: Options = {}): Output {
 
 /**
  * A transformer has to queue all the output of a chunk at once, and loses what is queued if it then
- * fails. So chunks pass through the base class untouched, and are worked on as the reader asks.
+ * fails. So the base class only copies chunks, and they are worked on as the reader asks.
  */
-export class SteppedStream<Input> extends TransformStream<Input, Output> {
+export class SteppedStream<Input extends Data> extends TransformStream<Input, Output> {
   /** @internal */
-  constructor(steps: Steps<Input>) {
-    super();
-    const source = (this.readable as ReadableStream<unknown> as ReadableStream<Input>).getReader();
+  constructor(steps: Steps) {
+    // A writer may use its buffer again as soon as the chunk has been taken.
+    super({ transform: (chunk, queue) => queue.enqueue(new Uint8Array(toBytes(chunk))) });
+    const source = this.readable.getReader();
     let outputs: Iterator<Output> = [].values();
     let hasEnded = false;
     const stop = (reason: unknown): Promise<void> => {

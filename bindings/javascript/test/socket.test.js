@@ -148,3 +148,8 @@ test("memory is freed on close, by either side", async (context) => {
   }
   assert.ok(memoryUsage() < before + (4 << 20));
 });
+
+test("options that are not ours go to the class that connects", async (context) => {
+  const url = await serve(context, { verifyClient: ({ req }) => req.headers.token === "yes" });
+  assert.deepEqual(await converse(connect(url, [], { headers: { token: "yes" } })), agreed(false));
+});

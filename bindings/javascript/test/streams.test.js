@@ -97,3 +97,15 @@ test("a body is decoded only if its coding is ours", async () => {
     assert.deepEqual(await collect(bodyOf(response)), [utf8(text)]);
   }
 });
+
+test("a writer may use its buffer again as soon as it has been taken", async () => {
+  const [stream, buffer, written] = [new CompressStream(), new Uint8Array(200_000), []];
+  const output = collect(stream.readable.pipeThrough(new DecompressStream()));
+  const writer = stream.writable.getWriter();
+  for (const byte of [1, 2, 3]) {
+    written.push(buffer.fill(byte).slice());
+    await writer.write(buffer);
+  }
+  await writer.close();
+  assert.deepEqual(await output, [join(written)]);
+});

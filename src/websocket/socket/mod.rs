@@ -3,6 +3,7 @@
 mod incoming;
 mod outgoing;
 mod receive;
+mod refusal;
 mod send;
 
 use std::{fmt, future::poll_fn, pin::Pin, task::Waker};
@@ -17,6 +18,8 @@ use crate::{
     broadcast::{Peer, Shared},
     wire::{Stats, websocket::Agreement},
 };
+
+type IsSecret = dyn Fn(&[u8]) -> bool + Send + Sync;
 
 /// A `Stream` and `Sink` of a library's own messages, which compresses them if the peer agreed.
 ///
@@ -33,9 +36,10 @@ pub struct WebSocket<S: Transport> {
     outgoing: Outgoing,
     peer: Peer,
     store_next: bool,
+    is_secret: Option<Box<IsSecret>>,
     /// A close frame has gone one way or the other.
     pub(super) is_closing: bool,
-    reading: Reading<S::Message>,
+    reading: Reading<S>,
     /// A task that waits for the sink. The library keeps one such waker, which a refusal replaces.
     writer: Option<Waker>,
     sent: Stats,
@@ -55,6 +59,7 @@ impl<S: Transport> WebSocket<S> {
             outgoing: Outgoing::default(),
             peer: Peer::default(),
             store_next: false,
+            is_secret: None,
             is_closing: false,
             reading: Reading::Open,
             writer: None,
@@ -109,6 +114,12 @@ impl<S: Transport> WebSocket<S> {
     /// together, the secret leaks through the sizes of messages (CRIME, BREACH).
     pub fn store_next(&mut self) {
         self.store_next = true;
+    }
+
+    /// Treats every message of your own for which `is_secret` is true as
+    /// [`store_next`](Self::store_next) would. Unlike that, it still works after a `split`.
+    pub fn store_if(&mut self, is_secret: impl Fn(&[u8]) -> bool + Send + Sync + 'static) {
+        self.is_secret = Some(Box::new(is_secret));
     }
 
     /// What has been sent, without WebSocket's own framing.

@@ -45,8 +45,9 @@ impl Outgoing {
         is_secret: bool,
         config: &Config,
     ) -> Result<Option<Coded>> {
-        let mut compressor =
-            self.compressor.take().unwrap_or_else(|| Box::new(Compressor::new(config)));
+        // The socket has checked its own messages, and a broadcast has its own limit.
+        let new = || Box::new(Compressor::new(config.clone().max_message(usize::MAX)));
+        let mut compressor = self.compressor.take().unwrap_or_else(new);
         let runtime = (message.len() > STEP_LEN).then(Handle::try_current).and_then(Result::ok);
         let job = move || {
             let write = if is_secret { Compressor::store } else { Compressor::compress };

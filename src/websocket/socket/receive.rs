@@ -7,21 +7,17 @@ use std::{
 
 use futures_core::{FusedStream, Stream};
 
-use super::{WebSocket, incoming::Incoming};
+use super::{WebSocket, incoming::Incoming, refusal::Refusal};
 use crate::{
-    Error, Limit, Result,
+    Limit, Result,
     algorithm::check_len,
     websocket::transport::{Sorted, Transport},
-    wire::websocket::{Kind, TEXT_FRAME, close_code},
+    wire::websocket::{Kind, TEXT_FRAME},
 };
 
-/// RFC 6455 leaves this much of a close frame for its reason.
-const MAX_REASON_LEN: usize = 123;
-
-pub(super) enum Reading<Message> {
+pub(super) enum Reading<S: Transport> {
     Open,
-    /// With the close frame, until the library has taken it.
-    Refusing(Box<(Error, Option<Message>)>),
+    Refusing(Box<Refusal<S>>),
     Ended,
 }
 
@@ -60,35 +56,10 @@ impl<S: Transport> WebSocket<S> {
         }
     }
 
-    fn refuse(&mut self, error: Error) {
-        let mut reason = error.to_string();
-        while reason.len() > MAX_REASON_LEN {
-            reason.pop();
-        }
-        let close = S::close_frame(close_code(&error), &reason);
-        self.reading = Reading::Refusing(Box::new((error, Some(close))));
+    fn refuse(&mut self, refusal: Refusal<S>) {
+        self.reading = Reading::Refusing(Box::new(refusal));
         (self.incoming, self.is_closing) = (Incoming::default(), true);
     }
-}
-
-/// Sends `close`, unless the connection fails first.
-fn poll_refusal<S: Transport>(
-    mut inner: Pin<&mut S>,
-    close: &mut Option<S::Message>,
-    cx: &mut Context<'_>,
-) -> Poll<()> {
-    let mut send = || {
-        if close.is_some() {
-            ready!(inner.as_mut().poll_ready(cx))?;
-            close.take().map(|close| inner.as_mut().start_send(close)).transpose()?;
-        }
-        inner.as_mut().poll_flush(cx)
-    };
-    if send().is_pending() {
-        // The peer may not read until it has written all that it has.
-        while let Some(Ok(_)) = ready!(inner.as_mut().poll_next(cx)) {}
-    }
-    Poll::Ready(())
 }
 
 impl<S: Transport> Stream for WebSocket<S> {
@@ -98,17 +69,26 @@ impl<S: Transport> Stream for WebSocket<S> {
         let this = self.get_mut();
         if matches!(this.reading, Reading::Open) {
             match ready!(this.poll_decoded(cx)) {
-                Ok(None) => this.reading = Reading::Ended,
-                Ok(item) => return Poll::Ready(item),
-                Err(error) => this.refuse(error),
+                Ok(None) => {}
+                Ok(Some(Ok(message))) => return Poll::Ready(Some(Ok(message))),
+                Ok(Some(Err(failure))) => match S::refusal_code(&failure) {
+                    Some(code) => {
+                        this.refuse(Refusal::by_library(code, failure.to_string(), failure))
+                    }
+                    None => return Poll::Ready(Some(Err(failure))),
+                },
+                Err(error) => this.refuse(Refusal::of(error)),
             }
         }
-        let Reading::Refusing(refusal) = &mut this.reading else { return Poll::Ready(None) };
-        ready!(poll_refusal(Pin::new(&mut this.inner), &mut refusal.1, cx));
-        let failure = S::failure(refusal.0.clone());
-        this.reading = Reading::Ended;
+        if let Reading::Refusing(refusal) = &mut this.reading {
+            ready!(refusal.poll_done(Pin::new(&mut this.inner), cx));
+        }
+        let Reading::Refusing(refusal) = std::mem::replace(&mut this.reading, Reading::Ended)
+        else {
+            return Poll::Ready(None);
+        };
         this.writer.take().into_iter().for_each(Waker::wake);
-        Poll::Ready(Some(Err(failure)))
+        Poll::Ready(Some(Err(refusal.failure)))
     }
 }
 

@@ -94,8 +94,9 @@ impl<S: Transport> Sink<S::Message> for WebSocket<S> {
         let message = match S::sort(message) {
             Sorted::Data(kind, message) => {
                 check_len(message.len(), this.config.max_message).map_err(S::failure)?;
+                let is_secret = this.is_secret.as_ref().is_some_and(|test| test(&message));
+                this.start_send_data(kind, message, is_secret || this.store_next)?;
                 // It holds until a message has gone, so that a second try is safe too.
-                this.start_send_data(kind, message, this.store_next)?;
                 this.store_next = false;
                 return Ok(());
             }

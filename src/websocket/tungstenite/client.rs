@@ -59,24 +59,24 @@ where
     let mut offering = request.clone();
     set_protocols(offering.headers_mut(), &offer(&own));
     let (socket, response) = match open(offering).await {
-        Err(error) if may_be_the_offers_fault(&error) => open(request).await?,
+        Err(error) if may_be_the_offers_fault(&error, &own) => open(request).await?,
         opened => opened?,
     };
     let agreement = Agreement::of(protocols(response.headers()).next());
     Ok((WebSocket::new(socket, agreement, config), response))
 }
 
-fn may_be_the_offers_fault(error: &Error) -> bool {
-    // Servers refuse a subprotocol with all manner of statuses, but hardly with these.
-    const UNRELATED: [StatusCode; 3] =
-        [StatusCode::UNAUTHORIZED, StatusCode::NOT_FOUND, StatusCode::TOO_MANY_REQUESTS];
+fn may_be_the_offers_fault(error: &Error, own: &[&str]) -> bool {
     match error {
         Error::Protocol(
             ProtocolError::SecWebSocketSubProtocolError(_) | ProtocolError::HandshakeIncomplete,
         ) => true,
-        Error::Http(response) => {
-            response.status().is_client_error() && !UNRELATED.contains(&response.status())
-        }
+        Error::Http(response) => match response.status() {
+            StatusCode::NOT_FOUND | StatusCode::TOO_MANY_REQUESTS => false,
+            // Some servers look for a token among the subprotocols, and may have taken one of ours.
+            StatusCode::UNAUTHORIZED => !own.is_empty(),
+            status => status.is_client_error() || status == StatusCode::INTERNAL_SERVER_ERROR,
+        },
         _ => false,
     }
 }

@@ -30,7 +30,7 @@ use tokio_tungstenite::{
     WebSocketStream,
     tungstenite::{
         Error as Failure, Message,
-        protocol::{CloseFrame, WebSocketConfig},
+        protocol::{CloseFrame, WebSocketConfig, frame::coding::CloseCode},
     },
 };
 
@@ -104,6 +104,14 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> Transport for WebSocketStream<Io> {
 
     fn failure(error: Error) -> Failure {
         Failure::Io(error.into())
+    }
+
+    fn refusal_code(failure: &Failure) -> Option<u16> {
+        match failure {
+            Failure::Capacity(_) => Some(CloseCode::Size.into()),
+            Failure::Utf8(_) => Some(CloseCode::Invalid.into()),
+            _ => None,
+        }
     }
 
     fn hand_back(failure: Failure, original: Message) -> Failure {

@@ -4,6 +4,8 @@
 //! llll htff   lane, a stream's header follows, text, form
 //! ```
 
+use bytes::Bytes;
+
 use crate::{Error, Result, wire::stream::frame};
 
 const OPENS: u8 = 8;
@@ -46,9 +48,21 @@ impl Lane {
     /// For the messages that go to one peer alone.
     pub(super) const PRIVATE: Self = Self(0);
 
-    /// One of the other fifteen, which take turns as `serial` counts up.
-    pub(crate) fn shared(serial: u64) -> Self {
-        Self((serial % 15) as u8 + 1)
+    pub(super) const FIRST_SHARED: Self = Self(1);
+
+    /// One of the other fifteen, counting from 0.
+    pub(crate) fn shared(index: usize) -> Option<Self> {
+        (index < 15).then(|| Self(Self::FIRST_SHARED.0 + index as u8))
+    }
+
+    /// `payload` on this lane. It is only copied if it was written for another.
+    pub(crate) fn carry(self, payload: &Bytes) -> Bytes {
+        match payload.split_first().map(|(&lead, rest)| (Lead::from_byte(lead), rest)) {
+            Some((lead, rest)) if lead.lane != self => {
+                [&[Lead { lane: self, ..lead }.to_byte()], rest].concat().into()
+            }
+            _ => payload.clone(),
+        }
     }
 }
 

@@ -79,16 +79,15 @@ impl Compressor {
     }
 }
 
-/// The payload for a message that a [`MessageCompressor`] wrote as `frames`. It `opens` a stream if
-/// it was the first.
+/// The payload, on the first shared lane, for a message that a [`MessageCompressor`] wrote as
+/// `frames`. It `opens` a stream if it was the first.
 pub(crate) fn payload_of(
     frames: &[u8],
     opens: bool,
-    lane: Lane,
     kind: Kind,
     config: &Config,
 ) -> Result<Vec<u8>> {
-    let lead = Lead { lane, opens, kind, bare: None };
+    let lead = Lead { lane: Lane::FIRST_SHARED, opens, kind, bare: None };
     let mut payload = [&[lead.to_byte()], frames].concat();
     reframe(lead, config.checks, &mut payload, 0).map(|()| payload)
 }

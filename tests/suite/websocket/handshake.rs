@@ -31,6 +31,7 @@ fn apply(
 const IGNORES: Policy = |_| Ok(None);
 const TAKES_FIRST: Policy = |list| Ok(list.and_then(|list| list.split(',').next()));
 const ECHOES_ALL: Policy = |list| Ok(list);
+const WANTS_A_TOKEN_LAST: Policy = |list| REFUSES_STRANGERS(list).or(Err(StatusCode::UNAUTHORIZED));
 const REFUSES_STRANGERS: Policy = |list| {
     if list.is_none_or(|list| list == "chat") { Ok(list) } else { Err(StatusCode::BAD_REQUEST) }
 };
@@ -74,6 +75,7 @@ async fn our_client_reaches_any_unchanged_server_plainly() {
         (TAKES_FIRST, Some("chat")),
         (ECHOES_ALL, None),
         (ECHOES_ALL, Some("chat")),
+        (WANTS_A_TOKEN_LAST, Some("chat")),
         (REFUSES_STRANGERS, None),
         (REFUSES_STRANGERS, Some("chat")),
     ] {

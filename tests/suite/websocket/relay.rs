@@ -78,14 +78,16 @@ async fn a_slow_peer_holds_up_nobody_and_goes_on_after_it_is_told() {
         assert_eq!(next(&mut clients[0]).await.into_data(), message);
     }
     let (slow, mut taken) = (&mut clients[1], 0);
-    let missed: usize = loop {
+    while taken < messages.len() {
         match next(slow).await {
-            Message::Text(missed) => break missed.parse().unwrap(),
-            message => assert_eq!(message.into_data(), messages[taken]),
+            Message::Text(missed) => taken += missed.parse::<usize>().unwrap(),
+            message => {
+                assert_eq!(message.into_data(), messages[taken]);
+                taken += 1;
+            }
         }
-        taken += 1;
-    };
-    assert_eq!(taken + missed, messages.len());
+    }
+    assert!(taken == messages.len() && slow.received().messages < 100);
     feed.send("again").unwrap();
     assert_eq!(next(slow).await, Message::text("again"));
 }
@@ -106,8 +108,39 @@ async fn more_broadcasts_than_lanes_and_skipped_messages_all_arrive_intact() {
 }
 
 #[tokio::test]
+async fn a_peer_that_has_stopped_reading_is_reported() {
+    let feed = Broadcast::with_backlog(Config::default(), 4, usize::MAX);
+    let [mut server, _client] = pair(64).await;
+    let mut subscriber = server.subscribe(&feed);
+    let relay = tokio::spawn(async move { server.relay(&mut subscriber).await.unwrap() });
+    for _ in 0..10 {
+        feed.send(noise(200_000)).unwrap();
+        tokio::task::yield_now().await;
+    }
+    assert!(matches!(without_hanging(relay).await.unwrap(), Some(Event::Lagged(_))));
+}
+
+#[tokio::test]
+async fn going_from_one_broadcast_to_the_next_takes_no_more_memory() {
+    let [server, client] = bare_pair(MIB, WebSocketConfig::default()).await;
+    let agreement = Agreement::of(Some("tightwire.v1"));
+    let mut client = WebSocket::new(client, agreement, Config::default().max_memory(MIB));
+    let mut server = compressed(server);
+    for room in (0..20).map(|_| Broadcast::new(Config::default())) {
+        let mut subscriber = server.subscribe(&room);
+        room.send("welcome").unwrap();
+        server.send_shared(&subscriber.next().await.unwrap().unwrap()).await.unwrap();
+        assert_eq!(next(&mut client).await, Message::text("welcome"));
+    }
+}
+
+#[tokio::test]
 async fn a_secret_stays_stored_where_the_shared_code_cannot_be_used() {
-    let ([mut server, _client], feed) = (pair(MIB).await, Broadcast::new(Config::default()));
+    let [server, _client] = bare_pair(MIB, WebSocketConfig::default()).await;
+    // Its own limit does not apply to a broadcast either.
+    let limited = Config::default().max_message(9);
+    let mut server = WebSocket::new(server, Agreement::of(Some("tightwire.v1")), limited);
+    let feed = Broadcast::new(Config::default());
     let mut subscriber = feed.subscribe_plain();
     feed.store("a".repeat(500)).unwrap();
     server.send_shared(&subscriber.next().await.unwrap().unwrap()).await.unwrap();

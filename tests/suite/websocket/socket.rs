@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering;
 
 use futures_util::FutureExt;
 use tightwire::{Algorithm, Error, Limit};
+use tokio::io::AsyncWriteExt;
 use tokio_tungstenite::connect_async;
 
 use super::*;
@@ -86,6 +87,50 @@ async fn bad_input_closes_the_connection_with_its_code() {
 }
 
 #[tokio::test]
+async fn the_code_reaches_a_peer_that_goes_on_sending() {
+    for url in echo_servers(&Config::default().max_message(1000)).await {
+        let (mut stranger, _) = connect_async(url).await.unwrap();
+        for _ in 0..50 {
+            stranger.send(Message::binary(vec![0; 100_000])).await.unwrap();
+        }
+        assert_eq!(close_code(&next(&mut stranger).await), Some(1009));
+    }
+}
+
+#[tokio::test]
+async fn what_the_library_refuses_gets_a_code_too() {
+    // Masked frames: the head of a gibibyte, and text that is not UTF-8.
+    let huge = [0x82, 0xff, 0, 0, 0, 0, 0x40, 0, 0, 0, 0, 0, 0, 0];
+    for url in echo_servers(&Config::default()).await {
+        for (frame, code) in [(&huge[..], 1009), (&[0x81, 0x81, 0, 0, 0, 0, 0xff], 1007)] {
+            let (mut stranger, _) = connect_async(&url).await.unwrap();
+            stranger.get_mut().write_all(frame).await.unwrap();
+            assert_eq!(close_code(&next(&mut stranger).await), Some(code));
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_peer_that_never_answers_the_close_cannot_hold_back_the_error() {
+    let [near, mut far] = bare_pair(16, WebSocketConfig::default()).await;
+    far.send(Message::binary(vec![0; 3])).await.unwrap();
+    let failure = without_hanging(compressed(near).recv()).await.unwrap().unwrap_err();
+    assert!(matches!(cause(failure), Error::Corrupt { .. }));
+}
+
+#[tokio::test]
+async fn a_rule_for_secrets_outlives_a_split() {
+    let [mut near, mut far] = pair(MIB).await;
+    near.store_if(|message| message.starts_with(b"s"));
+    let (mut sink, _stream) = near.split();
+    for (letter, wire_len) in [("a", 0..100), ("s", 500..600), ("a", 500..700)] {
+        sink.send(Message::text(letter.repeat(500))).await.unwrap();
+        next(&mut far).await;
+        assert!(wire_len.contains(&far.received().wire_bytes), "{:?}", far.received());
+    }
+}
+
+#[tokio::test]
 async fn a_refusal_stalls_neither_a_waiting_writer_nor_a_peer_that_is_still_writing() {
     let [near, mut far] = bare_pair(64, WebSocketConfig::default()).await;
     let (mut sink, mut stream) = compressed(near).split();
@@ -97,6 +142,7 @@ async fn a_refusal_stalls_neither_a_waiting_writer_nor_a_peer_that_is_still_writ
     }
     assert!(next(&mut far).await.is_binary());
     assert_eq!(close_code(&next(&mut far).await), Some(1007));
+    far.flush().await.unwrap();
     assert!(matches!(without_hanging(reader).await.unwrap(), (Some(Err(_)), None)));
     assert!(without_hanging(writer).await.unwrap());
 }

@@ -7,7 +7,7 @@ const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
 
 export function checkedUrl(url: string | URL): string {
   try {
-    const parsed = new URL(url, globalThis.location?.href);
+    const parsed = new URL(url, globalThis.document?.baseURI ?? globalThis.location?.href);
     parsed.protocol = parsed.protocol.replace("http", "ws");
     if (/^wss?:[^#]*$/.test(parsed.href)) return parsed.href;
   } catch {
@@ -17,13 +17,14 @@ export function checkedUrl(url: string | URL): string {
 }
 
 export function checkedProtocols(protocols: string | Iterable<string>): string[] {
-  const names = typeof protocols === "string" ? [protocols] : [...protocols];
+  const isList = typeof protocols === "object" && protocols !== null;
+  const names = (isList ? [...protocols] : [protocols]).map(String);
   if (names.every((name, at) => TOKEN.test(name) && names.indexOf(name) === at)) return names;
   throw new DOMException("a subprotocol is invalid or repeated", "SyntaxError");
 }
 
 export function checkClose(code: number | undefined, reason = ""): void {
-  if (code !== undefined && code !== 1000 && !(code >= 3000 && code <= 4999)) {
+  if (code !== undefined && Number(code) !== 1000 && !(code >= 3000 && code <= 4999)) {
     throw new DOMException("the code must be 1000, or from 3000 to 4999", "InvalidAccessError");
   }
   if (utf8Encoder.encode(reason).length > MAX_REASON_LENGTH) {

@@ -11,21 +11,35 @@ export class SocketEvents extends EventTarget {
   readonly CLOSING = 2;
   readonly CLOSED = 3;
 
-  onopen: Handler<Event> = null;
-  onmessage: Handler<MessageEvent> = null;
+  declare onopen: Handler<Event>;
+  declare onmessage: Handler<MessageEvent>;
   /** Where the cause is known, the event has it as `error`. */
-  onerror: Handler<Event & { error?: unknown }> = null;
-  onclose: Handler<CloseEvent> = null;
+  declare onerror: Handler<Event & { error?: unknown }>;
+  declare onclose: Handler<CloseEvent>;
 
   declare addEventListener: WebSocket["addEventListener"];
   declare removeEventListener: WebSocket["removeEventListener"];
 
-  constructor() {
-    super();
-    for (const type of ["open", "message", "error", "close"] as const) {
-      this.addEventListener(type, (event: Event) => {
-        const handler = this[`on${type}`];
-        if (handler) Reflect.apply(handler, this, [event]);
+  readonly #handlers = new Map<string, Handler<Event>>();
+
+  static {
+    for (const type of ["open", "message", "error", "close"]) {
+      Object.defineProperty(SocketEvents.prototype, `on${type}`, {
+        configurable: true,
+        get(this: SocketEvents): Handler<Event> {
+          return this.#handlers.get(type) ?? null;
+        },
+        set(this: SocketEvents, handler: unknown): void {
+          // A handler takes its place among the listeners when it is first set.
+          if (!this.#handlers.has(type)) {
+            const self = this as unknown as WebSocket;
+            this.addEventListener(type, (event) => this.#handlers.get(type)?.call(self, event));
+          }
+          this.#handlers.set(
+            type,
+            typeof handler === "function" ? (handler as Handler<Event>) : null,
+          );
+        },
       });
     }
   }

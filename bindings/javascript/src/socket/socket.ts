@@ -1,16 +1,12 @@
-import { isBytes, toBytes } from "../bytes.js";
+import { isBlob, isBytes, toBytes } from "../bytes.js";
 import { TightwireError } from "../error.js";
 import { init, isReady } from "../init.js";
 import type { Options } from "../options.js";
 import { checkClose, checkedProtocols, checkedUrl, MAX_REASON_LENGTH } from "./arguments.js";
 import { type Closure, closeEvent, errorEvent, SocketEvents } from "./events.js";
+import { type Connector, type SocketOptions, splitOptions } from "./inner.js";
 import { agreement, count, Link, offer, type Stats } from "./link.js";
 import { Outbox } from "./outbox.js";
-
-export interface SocketOptions extends Options {
-  /** The class to connect with, if not the global one. In Node 20, pass the one from `ws`. */
-  WebSocket?: (new (url: string, protocols: string[]) => object) | undefined;
-}
 
 type Sendable = string | ArrayBufferLike | ArrayBufferView | Blob;
 
@@ -40,17 +36,16 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
   constructor(
     url: string | URL,
     protocols: string | Iterable<string> = [],
-    { WebSocket = globalThis.WebSocket, ...options }: SocketOptions = {},
+    options?: SocketOptions,
   ) {
     super();
     this.url = checkedUrl(url);
     this.#origin = new URL(this.url).origin;
     const own = checkedProtocols(protocols);
-    if (!WebSocket) throw new TypeError("there is no global WebSocket: pass one in the options");
-    const create = (names: string[]): WebSocket => new WebSocket(this.url, names) as WebSocket;
-    this.#connect(create, own, options).then(
+    this.#connect(own, ...splitOptions(options ?? {})).then(
       (closure) => this.#end(closure),
       (error: unknown) => {
+        this.#state = this.CLOSED;
         this.#report(error);
         this.#end(NEVER_OPENED);
       },
@@ -100,11 +95,7 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
   }
 
   /** Runs the connection, and says how it ended. */
-  async #connect(
-    create: (protocols: string[]) => WebSocket,
-    own: string[],
-    options: Options,
-  ): Promise<Closure> {
+  async #connect(own: string[], connect: Connector, options: Options): Promise<Closure> {
     // Where the module cannot run, as under a strict content security policy, messages still can.
     if (!isReady()) await init().catch(() => {});
     if (isReady()) this.#link = new Link(options);
@@ -112,7 +103,7 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
     // A server that does not know the subprotocol fails the handshake, and gets a plain one.
     for (const protocols of this.#link ? [offer(own), own] : [own]) {
       if (this.#state !== this.CONNECTING) break;
-      const inner = create(protocols);
+      const inner = connect(this.url, protocols);
       this.#inner = inner;
       inner.binaryType = "arraybuffer";
       let hasOpened = false;
@@ -157,7 +148,7 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
       throw new DOMException("the connection is not open yet", "InvalidStateError");
     }
     if (this.#state !== this.OPEN) return;
-    if (data instanceof Blob) {
+    if (isBlob(data)) {
       const read = async (): Promise<Uint8Array> => new Uint8Array(await data.arrayBuffer());
       this.#outbox.add(data.size, async () => this.#transmit(await read(), isSecret));
       return;

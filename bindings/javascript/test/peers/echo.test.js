@@ -65,6 +65,30 @@ test("Chromium names a codec that it lacks, and closes with a code that a page m
   assert.deepEqual(outcome, ["zstd", 4003, true]);
 });
 
+test("in the standard class's place, it behaves as that does", async () => {
+  const observe = async (replaces) => {
+    const { once } = await import("/conversation.js");
+    if (replaces) window.WebSocket = (await import("/tightwire.js")).TightwireSocket;
+    document.head.innerHTML = '<base href="/echo/">';
+    const seen = [];
+    const refused = new WebSocket("/nowhere");
+    refused.onerror = () => seen.push(refused.readyState);
+    seen.push((await once(refused, "close")).code);
+
+    const socket = new WebSocket("quick", [], { ignored: true });
+    socket.addEventListener("open", () => seen.push("listener"));
+    socket.onopen = () => seen.push("handler");
+    await once(socket, "open");
+    const frame = document.body.appendChild(document.createElement("iframe"));
+    socket.send(new frame.contentWindow.Blob(["from a frame"]));
+    seen.push(socket.url, await (await once(socket, "message")).data.text());
+    socket.close("1000");
+    return [...seen, socket.readyState === WebSocket.CLOSING, (await once(socket, "close")).code];
+  };
+  const inNewPage = async (replaces) => (await open(browser, address)).evaluate(observe, replaces);
+  assert.deepEqual(await inNewPage(true), await inNewPage(false));
+});
+
 test("a page that may not run WebAssembly talks plainly", async () => {
   const strict = await open(browser, `${address}/strict.html`);
   assert.deepEqual(await strict.evaluate(() => window.outcome), agreed(false));
