@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Config, Error, Limit, Result,
-    algorithm::{check_len, take_up_to},
+    algorithm::{check_len, take_up_to, trim},
     error::Fuse,
     work,
 };
@@ -148,6 +148,27 @@ impl MessageDecompressor {
     ///
     /// If the input is damaged, is over a limit, or needs a model that was not given.
     pub fn decompress(&mut self, input: &mut &[u8]) -> Result<Option<Bytes>> {
+        Ok(self.read(input)?.then(|| hand_out(&mut self.message)))
+    }
+
+    /// Like [`decompress`](Self::decompress), but replaces the contents of `out` with the message,
+    /// and says whether there was one. With the same `out` each time, short ones need no allocation.
+    ///
+    /// # Errors
+    ///
+    /// As for [`decompress`](Self::decompress).
+    pub fn decompress_into(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<bool> {
+        let is_whole = self.read(input)?;
+        if is_whole {
+            std::mem::swap(out, &mut self.message);
+            trim(&mut self.message);
+        }
+        Ok(is_whole)
+    }
+
+    /// Adds to the message in hand, and says whether it is whole.
+    #[inline(always)]
+    fn read(&mut self, input: &mut &[u8]) -> Result<bool> {
         let Self { frames, message, fuse, stats } = self;
         let (available, earlier) = (input.len(), message.len());
         let whole = fuse.guard(|| {
@@ -160,10 +181,10 @@ impl MessageDecompressor {
         stats.add_bytes(0, available - input.len());
         work::count_decoding(available - input.len(), message.len() - earlier);
         if !whole.inspect_err(|_| *message = Vec::new())? {
-            return Ok(None);
+            return Ok(false);
         }
         stats.add_message(message.len(), 0);
-        Ok(Some(hand_out(message)))
+        Ok(true)
     }
 
     /// Says that the input has ended.

@@ -2,7 +2,10 @@
 export type Bytes = ArrayBufferLike | ArrayBufferView;
 /** Binary data, or a string that stands for its UTF-8. */
 export type Data = Bytes | string;
-/** Output has a buffer of its own, which may be kept or transferred. */
+/**
+ * Output is yours to keep, and has a buffer of its own. The exception is in Node, where a short
+ * result of `MessageDecompressor` or `Unpacker` is a view of a shared one, as a `Buffer` is.
+ */
 export type Output = Uint8Array<ArrayBuffer>;
 
 export const NO_BYTES = new Uint8Array(0);

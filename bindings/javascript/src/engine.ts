@@ -1,6 +1,6 @@
 // The calls into the WebAssembly module. `wasm/src/lib.rs` describes each.
 
-import { type Data, type Output, toBytes, utf8Decoder } from "./bytes.js";
+import { type Data, type Output, toBytes, utf8Decoder, utf8Encoder } from "./bytes.js";
 import { parseFailure } from "./error.js";
 
 /** A function whose first argument is the length of its input. */
@@ -26,6 +26,11 @@ type Exports = Record<
 /** The input buffer has this size, except for as long as one longer input needs. */
 const INPUT_LENGTH = 1 << 16;
 
+/** V8 makes an array of up to this length cheaply. A longer one costs half a message's decoding. */
+const CHEAP_LENGTH = 64;
+/** Node's pool avoids that, and unlike one of our own it cannot be transferred away. */
+const pool = (globalThis as { Buffer?: { allocUnsafe(length: number): Output } }).Buffer;
+
 export class Engine {
   readonly exports: Exports;
   #bytes = new Uint8Array(0);
@@ -42,12 +47,9 @@ export class Engine {
 
   /** Calls `target` on `data`, and returns its status or throws its error. */
   call(target: Call, data: Data, handle = 0, argument = 0): number {
-    const input = toBytes(data);
-    const isLong = input.length > INPUT_LENGTH;
-    if (isLong) this.#resizeInput(input.length);
-    this.#bytes.set(input, this.#inputAddress);
-    const status = target(input.length, handle, argument);
-    if (isLong) this.#resizeInput(INPUT_LENGTH);
+    const length = this.#put(data);
+    const status = target(length, handle, argument);
+    if (length > INPUT_LENGTH) this.#resizeInput(INPUT_LENGTH);
     this.#refresh();
     if (status < 0) throw parseFailure(this.text());
     return status;
@@ -57,6 +59,17 @@ export class Engine {
   output(): Output {
     const start = this.#report[0] as number;
     return this.#bytes.slice(start, start + this.outputLength);
+  }
+
+  /** The same, for a caller that may ask a million times a second. */
+  pooledOutput(): Output {
+    const length = this.outputLength;
+    if (!pool || length <= CHEAP_LENGTH) return this.output();
+    const start = this.#report[0] as number;
+    const { buffer, byteOffset } = pool.allocUnsafe(length);
+    const output = new Uint8Array(buffer, byteOffset, length);
+    output.set(this.#bytes.subarray(start, start + length));
+    return output;
   }
 
   /** The latest call's output as a string. */
@@ -72,6 +85,18 @@ export class Engine {
   /** How much of its input the latest call left unread. */
   get unreadLength(): number {
     return this.#report[2] as number;
+  }
+
+  /** Copies `data` to the input buffer, and returns its length in bytes. */
+  #put(data: Data): number {
+    if (typeof data === "string" && 3 * data.length <= INPUT_LENGTH) {
+      const room = this.#bytes.subarray(this.#inputAddress, this.#inputAddress + INPUT_LENGTH);
+      return utf8Encoder.encodeInto(data, room).written;
+    }
+    const input = toBytes(data);
+    if (input.length > INPUT_LENGTH) this.#resizeInput(input.length);
+    this.#bytes.set(input, this.#inputAddress);
+    return input.length;
   }
 
   #resizeInput(length: number): void {

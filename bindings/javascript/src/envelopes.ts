@@ -27,7 +27,8 @@ export class Unpacker extends Coder {
   }
 
   unpack(envelope: Bytes): Output {
-    return this.convert(envelope);
+    this.run(envelope);
+    return this.engine.pooledOutput();
   }
 }
 

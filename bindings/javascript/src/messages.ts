@@ -31,8 +31,11 @@ export class MessageCompressor extends Coder {
 export class ChunkReader extends Coder {
   #unread: Uint8Array = NO_BYTES;
 
-  /** @internal */
-  read(chunk?: Bytes): Output | undefined {
+  /**
+   * Takes in `chunk`, and says whether the engine now holds output.
+   * @internal
+   */
+  read(chunk?: Bytes): boolean {
     let input = this.#unread;
     if (chunk !== undefined) {
       input = input.length > 0 ? concatenate([input, toBytes(chunk)]) : toBytes(chunk);
@@ -44,20 +47,20 @@ export class ChunkReader extends Coder {
       const status = this.run(piece);
       at += piece.length - this.engine.unreadLength;
       if (status === NOTHING) {
-        if (at === input.length) return undefined;
+        if (at === input.length) return false;
         continue;
       }
       if (at < input.length) {
         // The caller may use its buffer again.
         this.#unread = isBorrowed ? new Uint8Array(input.subarray(at)) : input.subarray(at);
       }
-      return this.engine.output();
+      return true;
     }
   }
 
   /** Says that the input has ended, and throws unless the stream has too. Take all output first. */
   finish(): void {
-    if (this.#unread.length > 0 && this.read() !== undefined) {
+    if (this.#unread.length > 0 && this.read()) {
       throw new TypeError("finish was called before all messages had been taken");
     }
     this.run(NO_BYTES, FINISH);
@@ -75,6 +78,6 @@ export class MessageDecompressor extends ChunkReader {
    * so call it again with no argument until it gives `undefined`.
    */
   decompress(chunk?: Bytes): Output | undefined {
-    return this.read(chunk);
+    return this.read(chunk) ? this.engine.pooledOutput() : undefined;
   }
 }

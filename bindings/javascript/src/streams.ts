@@ -30,7 +30,7 @@ function decompressing(options: Options): Steps {
   const reader = new ChunkReader("ByteDecompressor", options);
   return {
     *write(chunk: Uint8Array): Iterable<Output> {
-      for (let block = reader.read(chunk); block; block = reader.read()) yield block;
+      for (let has = reader.read(chunk); has; has = reader.read()) yield reader.engine.output();
     },
     end(): Output[] {
       reader.finish();
@@ -42,7 +42,8 @@ function decompressing(options: Options): Steps {
 
 function whole(steps: Steps, input: Data): Output {
   try {
-    return concatenate([...steps.write(toBytes(input)), ...steps.end()]);
+    const pieces = [...steps.write(toBytes(input)), ...steps.end()];
+    return (pieces.length === 1 && pieces[0]) || concatenate(pieces);
   } finally {
     steps.free();
   }

@@ -5,7 +5,12 @@ use super::{tokens::Token, words::low_bytes};
 /// The top half of a product, whose best bytes are put lowest.
 #[inline(always)]
 pub(super) fn hash(value: u64) -> u32 {
-    value.wrapping_mul(0x9e37_79b9_7f4a_7c15).swap_bytes() as u32
+    let product = value.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    // The same bits. WebAssembly has to swap with shifts, and so had better swap only four bytes.
+    if cfg!(target_family = "wasm") {
+        return ((product >> 32) as u32).swap_bytes();
+    }
+    product.swap_bytes() as u32
 }
 
 /// The key under which a field's value is filed, and the byte that stands for the value in a code.

@@ -64,14 +64,14 @@ impl<O: Odds> Side for Reader<'_, O> {
         (at < self.checked_len).then_some(Token::END)
     }
 
-    #[inline(always)]
+    // The walk has two dozen of these, and a copy at each is a tenth of a slim build.
+    #[cfg_attr(tightwire_slim, inline(never))]
+    #[cfg_attr(not(tightwire_slim), inline(always))]
     fn decide(&mut self, kernel: impl Kernel, question: Question, lane: usize) -> usize {
         self.decide_around(kernel, question, lane, 1).0
     }
 
-    // The walk has two dozen decisions, and a copy at each is a tenth of a slim build.
-    #[cfg_attr(tightwire_slim, inline(never))]
-    #[cfg_attr(not(tightwire_slim), inline(always))]
+    #[inline(always)]
     fn decide_around(
         &mut self,
         kernel: impl Kernel,

@@ -66,10 +66,11 @@ impl Object {
             Self::MessageCompressor(coder) if stores => coder.store(input, out)?,
             Self::MessageCompressor(coder) => coder.compress(input, out)?,
             Self::MessageDecompressor(coder) if finishes => coder.finish()?,
-            Self::MessageDecompressor(coder) => match coder.decompress(input)? {
-                Some(message) => out.extend_from_slice(&message),
-                None => return Ok(NOTHING),
-            },
+            Self::MessageDecompressor(coder) => {
+                if !coder.decompress_into(input, out)? {
+                    return Ok(NOTHING);
+                }
+            }
             Self::ByteDecompressor(coder) if finishes => while coder.finish(out)? {},
             Self::ByteDecompressor(coder) => return gather(coder, input, out),
             Self::Packer(coder) if stores => coder.store(input, out)?,
