@@ -167,3 +167,24 @@ fn bwt_gives_the_same_bytes_at_any_thread_count() {
         }
     }
 }
+
+#[test]
+fn decompressing_into_a_buffer_gives_the_same_messages() {
+    let (config, messages) = (Config::new(Algorithm::Quick), awkward_messages());
+    let (wire, _) = stream_of(&config, &messages);
+    let (mut decompressor, mut out) = (MessageDecompressor::new(&config), b"stale".to_vec());
+    let mut expected = messages.iter();
+    for mut piece in wire.chunks(999) {
+        while decompressor.decompress_into(&mut piece, &mut out).unwrap() {
+            assert!(Some(&out) == expected.next());
+        }
+    }
+    assert_eq!((expected.next(), decompressor.finish()), (None, Ok(())));
+}
+
+#[test]
+fn an_algorithm_that_a_build_lacks_is_named_if_it_is_known() {
+    let [known, unknown] = [13, 31].map(|id| Error::UnknownAlgorithm { id });
+    assert_eq!((known.missing_algorithm(), unknown.missing_algorithm()), (Some("zstd"), None));
+    assert!(known.to_string().contains("`zstd`") && unknown.to_string().contains("upgrade"));
+}

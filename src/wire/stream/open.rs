@@ -79,7 +79,7 @@ impl Stream {
     }
 
     /// Finds the item at the front of `bytes`. One that is too long is refused, not waited for.
-    #[inline]
+    #[inline(always)]
     pub(in crate::wire) fn locate<'a>(
         &self,
         bytes: &'a [u8],
@@ -131,7 +131,7 @@ impl Stream {
     }
 
     /// Whether decoding `frame` here would take far longer than a step.
-    #[inline]
+    #[inline(always)]
     pub(in crate::wire) fn is_heavy(&self, frame: &Frame<&[u8]>, spares: &Spares) -> bool {
         if self.workers.is_some() || !frame.head.reaches_algorithm() {
             return false;
@@ -145,7 +145,7 @@ impl Stream {
     }
 
     /// Decodes `frame` into `out`, or hands it to a thread.
-    #[inline]
+    #[inline(always)]
     pub(in crate::wire) fn take(
         &mut self,
         frame: Frame<&[u8]>,
