@@ -54,7 +54,9 @@ test("the page shows generated events, and what they save", async () => {
   await page.getByText("Live, tightwire.v1").waitFor();
   await page.getByText('"type":"trade"').first().waitFor();
   assert.match(await page.textContent("header"), /generated events/);
-  assert.ok(Number.parseFloat(await page.textContent("#ratio")) > 2);
+  await page.waitForFunction(
+    () => Number.parseFloat(document.getElementById("ratio").innerText) > 2,
+  );
 });
 
 test("without the package, the page says how to build it", async () => {
