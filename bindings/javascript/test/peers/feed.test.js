@@ -55,7 +55,7 @@ test("the page shows generated events, and what they save", async () => {
   await page.getByText('"type":"trade"').first().waitFor();
   assert.match(await page.textContent("header"), /generated events/);
   await page.waitForFunction(
-    () => Number.parseFloat(document.getElementById("ratio").innerText) > 2,
+    () => Number.parseFloat(document.getElementById("ratio").textContent) > 2,
   );
 });
 
