@@ -37,7 +37,7 @@ impl Outgoing {
         self.away.is_some()
     }
 
-    /// Codes a short message. A long one comes out of [`poll_coded`](Self::poll_coded) instead.
+    /// Codes a short or secret message. Any other comes out of [`poll_coded`](Self::poll_coded).
     pub(super) fn code(
         &mut self,
         kind: Kind,
@@ -48,7 +48,9 @@ impl Outgoing {
         // The socket has checked its own messages, and a broadcast has its own limit.
         let new = || Box::new(Compressor::new(config.clone().max_message(usize::MAX)));
         let mut compressor = self.compressor.take().unwrap_or_else(new);
-        let runtime = (message.len() > STEP_LEN).then(Handle::try_current).and_then(Result::ok);
+        // A secret is only copied. It goes at once, so that `store_next` learns whether it has gone.
+        let is_slow = message.len() > STEP_LEN && !is_secret;
+        let runtime = is_slow.then(Handle::try_current).and_then(Result::ok);
         let job = move || {
             let write = if is_secret { Compressor::store } else { Compressor::compress };
             let mut payload = Vec::with_capacity(message.len().min(STEP_LEN) / 2 + 16);

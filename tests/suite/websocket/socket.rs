@@ -165,6 +165,20 @@ async fn a_message_that_the_library_hands_back_can_be_sent_again() {
 }
 
 #[tokio::test]
+async fn a_long_secret_that_is_handed_back_is_still_stored_on_the_second_try() {
+    let small = WebSocketConfig::default().write_buffer_size(90_000).max_write_buffer_size(110_000);
+    let [mut near, _far] = bare_pair(MIB, small).await.map(compressed);
+    near.feed(Message::binary(noise(60_000))).await.unwrap();
+    near.store_next();
+    let Err(Failure::WriteBufferFull(refused)) = near.send(message_of(&text(100_000))).await else {
+        panic!("the buffer was not full");
+    };
+    near.flush().await.unwrap();
+    near.send(*refused).await.unwrap();
+    assert!(near.sent().wire_bytes > 160_000, "{:?}", near.sent());
+}
+
+#[tokio::test]
 async fn only_the_next_data_message_is_stored() {
     let [near, mut far] = bare_pair(MIB, WebSocketConfig::default()).await;
     let (mut near, secret) = (compressed(near), "token=swordfish ".repeat(9));
