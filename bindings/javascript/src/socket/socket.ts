@@ -138,8 +138,8 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
       this.#fail(error);
       return;
     }
-    const isBlob = typeof message !== "string" && this.binaryType === "blob";
-    const data = isBlob ? new Blob([message]) : message;
+    const wantsBlob = typeof message !== "string" && this.binaryType === "blob";
+    const data = wantsBlob ? new Blob([message]) : message;
     this.dispatchEvent(new MessageEvent("message", { data, origin: this.#origin }));
   }
 
