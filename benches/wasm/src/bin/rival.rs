@@ -4,7 +4,11 @@
 //! `quick stream` or `predict alone`, it decodes the second half once and prints the microseconds
 //! that each message took.
 
-use std::{env, fs, hint::black_box, io, time::Instant};
+#[allow(dead_code, reason = "the main benchmark uses the rest")]
+#[path = "../../../targets/corpus.rs"]
+mod corpus;
+
+use std::{env, hint::black_box, io, time::Instant};
 
 use anyhow::{Context, Result};
 use tightwire::{
@@ -12,11 +16,13 @@ use tightwire::{
     wire::{MessageCompressor, MessageDecompressor, Packer, Unpacker},
 };
 
+use self::corpus::MessageSet;
+
 fn encode_all(
-    messages: &[&[u8]],
+    messages: &[Vec<u8>],
     mut encode: impl FnMut(&[u8], &mut Vec<u8>) -> tightwire::Result<()>,
 ) -> Result<Vec<Vec<u8>>> {
-    let encode_one = |message: &&[u8]| {
+    let encode_one = |message: &Vec<u8>| {
         let mut code = Vec::new();
         encode(message, &mut code)?;
         Ok(code)
@@ -30,14 +36,14 @@ fn time(codes: &[Vec<u8>], mut decode: impl FnMut(&[u8]) -> tightwire::Result<()
     Ok(started.elapsed().as_secs_f64() * 1e6 / codes.len() as f64)
 }
 
-fn on_a_stream(config: &Config, messages: &[&[u8]]) -> Result<f64> {
+fn on_a_stream(config: &Config, messages: &[Vec<u8>]) -> Result<f64> {
     let (mut writer, mut reader) =
         (MessageCompressor::new(config), MessageDecompressor::new(config));
     let codes = encode_all(messages, |message, code| writer.compress(message, code))?;
     time(&codes, |mut code| reader.decompress(&mut code).map(|message| drop(black_box(message))))
 }
 
-fn alone(config: &Config, messages: &[&[u8]]) -> Result<f64> {
+fn alone(config: &Config, messages: &[Vec<u8>]) -> Result<f64> {
     let (mut packer, mut unpacker) = (Packer::new(config), Unpacker::new(config));
     let codes = encode_all(messages, |message, code| packer.pack(message, code))?;
     time(&codes, |code| unpacker.unpack(code, black_box(&mut Vec::new())))
@@ -49,19 +55,16 @@ fn main() -> Result<()> {
         .try_into()
         .ok()
         .context("give the lines and a model's path")?;
-    let text = fs::read(lines)?;
-    let messages: Vec<_> =
-        text.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()).collect();
-    let (samples, measured) = messages.split_at(messages.len() / 2);
-    let model = Model::train(samples)?;
+    let MessageSet { training, measured, .. } = MessageSet::read(lines.as_ref())?;
+    let model = Model::train(training)?;
     model.save(model_file)?;
     for order in io::stdin().lines() {
         let order = order?;
         let (algorithm, mode) = order.split_once(' ').context("give a codec and a mode")?;
         let config = Config::new(algorithm.parse()?);
         let micros = match mode {
-            "alone" => alone(&config.model(model.clone())?, measured)?,
-            _ => on_a_stream(&config, measured)?,
+            "alone" => alone(&config.model(model.clone())?, &measured)?,
+            _ => on_a_stream(&config, &measured)?,
         };
         println!("{micros}");
     }
