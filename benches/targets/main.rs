@@ -16,11 +16,14 @@ mod coders;
 mod connections;
 mod corpus;
 mod events;
+mod fleet;
 mod growth;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/suite/hostile.rs"]
 mod hostile;
 mod http;
+#[path = "../../tests/suite/peers/jetstream_fleet.rs"]
+mod jetstream_fleet;
 mod load;
 mod predict;
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -57,6 +60,7 @@ const SECTIONS: &[(&str, Section)] = &[
     #[cfg(feature = "axum")]
     ("broadcast", broadcast::run),
     ("queue", queue::run),
+    ("fleet", fleet::run),
     ("tunnel", tunnel::run),
     ("scaling", growth::time),
     ("memory", growth::memory),

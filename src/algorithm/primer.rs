@@ -64,6 +64,17 @@ impl Primer {
         }
     }
 
+    /// The memory that the content takes, without what is derived from it.
+    #[cfg(feature = "queue")]
+    pub(crate) fn content_len(&self) -> usize {
+        match &self.content {
+            Content::Trained(frozen) => frozen.held_len(),
+            Content::Sample(sample) => sample.len(),
+            // It also holds the end of its code, and checkpoints.
+            Content::Skrot(base) => 2 * base.sample().len() + (64 << 10),
+        }
+    }
+
     /// The sample as a raw-content dictionary. It never starts with the magic of zstd's own
     /// dictionary format, so that no library can take it for one.
     #[cfg(feature = "zstd")]

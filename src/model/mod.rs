@@ -1,11 +1,12 @@
 //! Trained models: their file and their identity.
 
+pub(crate) mod disk;
 mod file;
 mod id;
 
 use std::{
     fmt, fs,
-    io::{self, Read, Write},
+    io::{self, Read},
     path::Path,
     sync::Arc,
 };
@@ -159,14 +160,7 @@ impl Model {
     ///
     /// If writing fails.
     pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        let path = path.as_ref();
-        let folder =
-            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let mut file =
-            tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
-        file.write_all(self.as_bytes())?;
-        file.as_file().sync_all()?;
-        Ok(file.into_temp_path().persist(path)?)
+        disk::replace(path.as_ref(), self.as_bytes())
     }
 
     /// The model's file.

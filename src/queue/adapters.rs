@@ -13,6 +13,8 @@ use pin_project_lite::pin_project;
 use super::{BoxError, Consumer, Message, Producer, UnpackError};
 
 type Opened<M> = Result<M, UnpackError<M>>;
+/// Sees each message as it arrives, and whether it is an envelope.
+type Greeter<M> = Box<dyn Fn(&mut M, bool) + Send + Sync>;
 
 impl Producer {
     /// Packs every message that goes into `sink`.
@@ -24,7 +26,7 @@ impl Producer {
 impl Consumer {
     /// Opens every message of `stream`, in order. An error is one item, and the stream goes on.
     pub fn stream<S: Stream>(&self, stream: S) -> UnpackStream<S, S::Item> {
-        UnpackStream { stream, opener: Opener { consumer: self.clone(), waiting: None } }
+        self.stream_with(stream, None)
     }
 
     /// The same for a stream with errors of its own, which are the outer `Result`.
@@ -32,7 +34,16 @@ impl Consumer {
         &self,
         stream: S,
     ) -> TryUnpackStream<S, M> {
-        TryUnpackStream { stream, opener: Opener { consumer: self.clone(), waiting: None } }
+        let opener = Opener { consumer: self.clone(), greeter: None, waiting: None };
+        TryUnpackStream { stream, opener }
+    }
+
+    pub(super) fn stream_with<S, M>(
+        &self,
+        stream: S,
+        greeter: Option<Greeter<M>>,
+    ) -> UnpackStream<S, M> {
+        UnpackStream { stream, opener: Opener { consumer: self.clone(), greeter, waiting: None } }
     }
 }
 
@@ -70,6 +81,7 @@ impl<S: Sink<M, Error: Into<BoxError>>, M: Message> Sink<M> for PackSink<S> {
 /// Holds a message that waits for its model, so that dropping a call to `next` does not lose it.
 struct Opener<M> {
     consumer: Consumer,
+    greeter: Option<Greeter<M>>,
     waiting: Option<Pin<Box<dyn Future<Output = Opened<M>> + Send>>>,
 }
 
@@ -82,7 +94,11 @@ impl<M: Message + Send + 'static> Opener<M> {
         let waiting = match &mut self.waiting {
             Some(waiting) => waiting,
             slot => {
-                let Some(message) = ready!(source(cx)?) else { return Poll::Ready(None) };
+                let Some(mut message) = ready!(source(cx)?) else { return Poll::Ready(None) };
+                if let Some(greeter) = &self.greeter {
+                    let is_packed = self.consumer.is_packed(&message);
+                    greeter(&mut message, is_packed);
+                }
                 let (message, error) = match self.consumer.unpack_now(message) {
                     Ok(message) => return Poll::Ready(Some(Ok(Ok(message)))),
                     Err(failed) => failed,

@@ -1,21 +1,16 @@
 //! Opening payloads.
 
-use std::{
-    fmt, io,
-    sync::{Arc, Mutex},
-    time::Duration,
-};
+use std::{fmt, io, sync::Arc, time::Duration};
 
 use super::{
-    Cause, MAX_IDLE, Message, ModelStore, UnpackError,
-    cache::{Cache, CacheSettings},
-    lock,
+    Cause, Message, ModelStore, UnpackError,
+    cache::{Cache, CacheSettings, Capacity, Entry},
+    pool::Pool,
     store::{DEFAULT_TIMEOUT, Store},
 };
-use crate::{
-    Config, Error, Model, ModelTag, Result,
-    wire::{self, Decompressors},
-};
+use crate::{Algorithm, Config, Error, Model, ModelTag, Result, wire};
+
+const DEFAULT_CACHE_BYTES: usize = 512 << 20;
 
 /// Opens envelopes, fetching the models that they name, and lets plain messages through.
 ///
@@ -28,7 +23,8 @@ struct Inner {
     config: Config,
     marked: bool,
     cache: Option<Cache>,
-    idle: Mutex<Vec<Decompressors>>,
+    /// For envelopes that name no fetched model.
+    pool: Pool,
 }
 
 /// Sets up a [`Consumer`].
@@ -56,9 +52,19 @@ impl ConsumerBuilder {
         self
     }
 
-    /// How many fetched models to keep, the least recently used going first. The default is 16.
+    /// How much memory fetched models may hold, with the tables and decompressors made for them.
+    /// The least recently used go first, and one always stays. The default is 512 MiB, enough for
+    /// 60 of the largest that training makes.
+    ///
+    /// If models in use do not fit, each is fetched again and again, and `tracing` gets a warning.
+    pub fn max_cache_bytes(mut self, bytes: usize) -> Self {
+        self.cache.capacity.bytes = bytes;
+        self
+    }
+
+    /// How many fetched models to keep. By default only [their size](Self::max_cache_bytes) counts.
     pub fn max_models(mut self, count: usize) -> Self {
-        self.cache.max_models = count.max(1);
+        self.cache.capacity.models = count;
         self
     }
 
@@ -68,7 +74,8 @@ impl ConsumerBuilder {
         self
     }
 
-    /// How long to wait for the store. The default is 10 seconds.
+    /// How long to wait for each answer from the store. The default is 10 seconds. With this
+    /// crate's stores it starts again whenever a part of a model arrives.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.cache.timeout = timeout;
         self
@@ -88,7 +95,7 @@ impl ConsumerBuilder {
             config,
             marked,
             cache: store.map(|store| Cache::new(store, cache)),
-            idle: Mutex::default(),
+            pool: Pool::default(),
         }))
     }
 }
@@ -103,7 +110,7 @@ impl Consumer {
     pub fn builder(config: impl Into<Config>) -> ConsumerBuilder {
         let retry_after = Duration::from_secs(1);
         let cache = CacheSettings {
-            max_models: 16,
+            capacity: Capacity { bytes: DEFAULT_CACHE_BYTES, models: usize::MAX },
             max_model_len: Model::DEFAULT_MAX_LEN,
             timeout: DEFAULT_TIMEOUT,
             retry_after,
@@ -123,18 +130,28 @@ impl Consumer {
         }
     }
 
-    /// Tries with the models in hand.
-    pub(super) fn unpack_now<M: Message>(&self, message: M) -> Result<M, (M, Error)> {
-        let is_envelope = match message.is_marked() {
+    /// Whether `message` was sent as an envelope.
+    pub(super) fn is_packed(&self, message: &impl Message) -> bool {
+        match message.is_marked() {
             Some(is_marked) if is_marked || self.0.marked => is_marked,
             _ => wire::is_envelope(message.payload()),
-        };
-        if !is_envelope {
+        }
+    }
+
+    /// Tries with the models in hand.
+    pub(super) fn unpack_now<M: Message>(&self, mut message: M) -> Result<M, (M, Error)> {
+        if !self.is_packed(&message) {
             return Ok(message);
         }
-        let fetched =
-            wire::model_of(message.payload()).and_then(|(tag, _)| self.0.cache.as_ref()?.get(tag));
-        self.open(message, fetched.as_deref().unwrap_or_default())
+        // A broker that delivers headers only keeps the mark, and drops the envelope.
+        if message.payload().is_empty() {
+            message.set_marked(false);
+            return Ok(message);
+        }
+        let fetched = self.model_to_fetch(&message).and_then(|(cache, tag, algorithm)| {
+            Some(Fetched { entry: cache.get(tag)?, cache, algorithm })
+        });
+        self.open(message, fetched)
     }
 
     /// A failed check calls for a look in the store too: another model may have the same tag.
@@ -143,27 +160,43 @@ impl Consumer {
         message: M,
         error: Error,
     ) -> Result<M, UnpackError<M>> {
-        let (Some((tag, algorithm)), Some(cache)) =
-            (wire::model_of(message.payload()), &self.0.cache)
-        else {
+        let Some((cache, tag, algorithm)) = self.model_to_fetch(&message) else {
             return Err(failure(message, error, None));
         };
         let answer = cache.refresh(tag, algorithm).await;
-        self.open(message, &answer.models)
-            .map_err(|(message, error)| failure(message, error, answer.failure.clone()))
+        let entry = answer.entry.or_else(|| cache.get(tag));
+        self.open(message, entry.map(|entry| Fetched { cache, entry, algorithm }))
+            .map_err(|(message, error)| failure(message, error, answer.failure))
     }
 
-    fn open<M: Message>(&self, mut message: M, fetched: &[Model]) -> Result<M, (M, Error)> {
-        let Inner { config, idle, .. } = &*self.0;
-        let (mut decompressors, mut payload) = (lock(idle).pop().unwrap_or_default(), Vec::new());
-        let models = |tag: ModelTag| config.models_tagged(tag).chain(fetched);
-        let opened =
-            decompressors.open(message.payload(), models, config.max_message, &mut payload);
-        let mut idle = lock(idle);
-        if idle.len() < MAX_IDLE {
-            idle.push(decompressors);
+    fn model_to_fetch(&self, message: &impl Message) -> Option<(&Cache, ModelTag, Algorithm)> {
+        let cache = self.0.cache.as_ref()?;
+        wire::model_of(message.payload()).map(|(tag, algorithm)| (cache, tag, algorithm))
+    }
+
+    fn open<M: Message>(
+        &self,
+        mut message: M,
+        fetched: Option<Fetched<'_>>,
+    ) -> Result<M, (M, Error)> {
+        let config = &self.0.config;
+        let (pool, more_models) = match &fetched {
+            Some(Fetched { entry, .. }) => (&entry.pool, &entry.models[..]),
+            None => (&self.0.pool, &[][..]),
+        };
+        let models = |tag: ModelTag| config.models_tagged(tag).chain(more_models);
+        let mut payload = Vec::new();
+        let opened = pool.with(|decompressors| {
+            decompressors.open(message.payload(), models, config.max_message, &mut payload)
+        });
+        if let Some(Fetched { cache, entry, algorithm }) = fetched {
+            // There is no telling how far a damaged envelope got.
+            cache.charge(
+                &entry,
+                algorithm,
+                if opened.is_ok() { payload.len() } else { usize::MAX },
+            );
         }
-        drop(idle);
         if let Err(error) = opened {
             return Err((message, error));
         }
@@ -171,6 +204,13 @@ impl Consumer {
         message.set_marked(false);
         Ok(message)
     }
+}
+
+/// The models from the store that an envelope names, and the algorithm that is to use them.
+struct Fetched<'a> {
+    cache: &'a Cache,
+    entry: Arc<Entry>,
+    algorithm: Algorithm,
 }
 
 fn failure<M: Message>(

@@ -1,9 +1,9 @@
 //! Compressed payloads on any message queue, with models that distribute themselves.
 //!
 //! A [`Producer`] packs each payload in an envelope, and a [`Consumer`] opens it. Given a
-//! [`ModelStore`] that both can reach, the producer trains models on its own traffic, and the
-//! consumer fetches each one when it first meets it. Plain messages pass through a consumer, so
-//! upgrade consumers first.
+//! [`ModelStore`] that both can reach, one replica of a producer trains a model on its traffic,
+//! the others take it up, and a consumer fetches it when it first meets it. Plain messages pass
+//! through a consumer, so upgrade consumers first.
 //!
 //! ```
 //! use bytes::Bytes;
@@ -33,6 +33,7 @@ mod layers;
 mod message;
 #[cfg(feature = "nats")]
 pub mod nats;
+mod pool;
 mod producer;
 mod store;
 mod topic;

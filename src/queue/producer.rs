@@ -8,14 +8,19 @@ use std::{
 
 use bytes::Bytes;
 
-use super::{Message, ModelStore, Training, lock, store::Store, topic::Topic, training::Trainer};
+use super::{
+    Message, ModelStore, Training, lock,
+    store::Store,
+    topic::Topic,
+    training::{Coach, Trainer},
+};
 use crate::{
     Config, Model, Result,
     wire::{Packer, Stats},
 };
 
-/// Topics that get a model of their own by being seen. Any more share one.
-const MAX_TOPICS: usize = 64;
+/// Groups that get a model of their own by being seen. Any more share one.
+const MAX_GROUPS: usize = 64;
 
 type Grouping = Box<dyn Fn(&str) -> &str + Send + Sync>;
 
@@ -30,8 +35,22 @@ struct Inner {
     marked: bool,
     grouping: Option<Grouping>,
     trainer: Option<Arc<Trainer>>,
-    shared: Arc<Topic>,
-    topics: Mutex<HashMap<String, Arc<Topic>>>,
+    shared: Arc<Group>,
+    groups: Mutex<HashMap<String, Arc<Group>>>,
+}
+
+/// The messages that share a model, and what chooses it.
+struct Group {
+    topic: Arc<Topic>,
+    coach: Option<Arc<Coach>>,
+}
+
+impl Group {
+    fn new(name: &str, config: Config, trainer: Option<&Arc<Trainer>>) -> Arc<Self> {
+        let topic = Arc::new(Topic::new(name, config));
+        let coach = trainer.map(|trainer| Coach::new(trainer.clone(), topic.clone()));
+        Arc::new(Self { topic, coach })
+    }
 }
 
 /// Sets up a [`Producer`].
@@ -53,14 +72,19 @@ impl ProducerBuilder {
 
     /// Trains a model for each name that `group` makes of a topic, instead of one for all:
     /// `|topic| topic` for one each, or a prefix of it. Beyond 64 names, the rest share one.
+    ///
+    /// Producers share models with those that use the same store and the same name, which is empty
+    /// by default. So `|_| "orders"` keeps one service apart from others.
     pub fn model_per(mut self, group: impl Fn(&str) -> &str + Send + Sync + 'static) -> Self {
         self.grouping = Some(Box::new(group));
         self
     }
 
-    /// Trains models on this producer's own traffic, and again when that drifts. A model is used
-    /// only if it proves better on messages that it was not trained on, and only once `store` has
-    /// confirmed it. The work is done on tokio's blocking pool, and needs its timers.
+    /// Uses the model that other replicas have put in `store`, if it serves this producer's traffic.
+    /// If none does, now or after a drift, one replica trains and the others take up its model.
+    ///
+    /// A model is used only if it proves itself on messages that it was not trained on, and only
+    /// once `store` has confirmed it. The work is done on tokio's blocking pool, and needs its timers.
     ///
     /// **Whoever can read the store can read the sampled messages.** Send secrets with
     /// [`Producer::store`].
@@ -86,14 +110,14 @@ impl ProducerBuilder {
         if training.is_some() && !config.algorithm().takes_model() {
             return Err(config.algorithm().unsupported("models"));
         }
-        let trainer = training.map(|(store, training)| Trainer::new(store, training));
-        let topic = |name: &str, config| Topic::new(name, config, trainer.clone());
-        let topics = models
+        let trainer = training.map(|(store, training)| Arc::new(Trainer::new(store, training)));
+        let group = |name: &str, config| Group::new(name, config, trainer.as_ref());
+        let groups = models
             .into_iter()
-            .map(|(name, model)| Ok((name.clone(), topic(&name, config.clone().model(model)?))));
-        let (topics, shared) =
-            (Mutex::new(topics.collect::<Result<_>>()?), topic("", config.clone()));
-        Ok(Producer(Arc::new(Inner { config, marked, grouping, trainer, shared, topics })))
+            .map(|(name, model)| Ok((name.clone(), group(&name, config.clone().model(model)?))));
+        let (groups, shared) =
+            (Mutex::new(groups.collect::<Result<_>>()?), group("", config.clone()));
+        Ok(Producer(Arc::new(Inner { config, marked, grouping, trainer, shared, groups })))
     }
 }
 
@@ -101,14 +125,14 @@ impl Producer {
     /// A producer with the algorithm and model of `config`, which does not train.
     pub fn new(config: impl Into<Config>) -> Self {
         let config = config.into();
-        let shared = Topic::new("", config.clone(), None);
+        let shared = Group::new("", config.clone(), None);
         Self(Arc::new(Inner {
             config,
             marked: false,
             grouping: None,
             trainer: None,
             shared,
-            topics: Mutex::default(),
+            groups: Mutex::default(),
         }))
     }
 
@@ -125,22 +149,34 @@ impl Producer {
 
     /// An envelope of `payload`. See [`Packer::pack`] for what its size gives away.
     ///
+    /// An empty payload stays empty, since brokers give that a meaning: it clears a retained MQTT
+    /// message, or marks a tombstone.
+    ///
     /// # Errors
     ///
     /// If the payload is over [`Config::max_message`].
     pub fn pack(&self, topic: &str, payload: &[u8]) -> Result<Bytes> {
-        self.topic(topic).pack(payload)
+        if payload.is_empty() {
+            return Ok(self.pass_empty());
+        }
+        let group = self.group(topic);
+        let envelope = group.topic.pack(payload)?;
+        group.coach.iter().for_each(|coach| coach.observe(payload, envelope.len()));
+        Ok(envelope)
     }
 
-    /// An envelope of `payload` uncompressed. It is never sampled for training.
+    /// An envelope of `payload` uncompressed, unless that is empty. It is never sampled for training.
     ///
     /// # Errors
     ///
     /// If the payload is over [`Config::max_message`].
     pub fn store(&self, payload: &[u8]) -> Result<Bytes> {
+        if payload.is_empty() {
+            return Ok(self.pass_empty());
+        }
         let mut envelope = Vec::new();
         Packer::new(&self.0.config).store(payload, &mut envelope)?;
-        self.0.shared.count(payload.len(), envelope.len());
+        self.0.shared.topic.count(payload.len(), envelope.len());
         Ok(envelope.into())
     }
 
@@ -156,7 +192,7 @@ impl Producer {
             self.pack(message.topic(), message.payload())
         };
         message.set_payload(envelope?);
-        if self.0.marked {
+        if self.0.marked && !message.payload().is_empty() {
             message.set_marked(true);
         }
         Ok(())
@@ -164,40 +200,44 @@ impl Producer {
 
     /// The model that `topic` is packed with now.
     pub fn model(&self, topic: &str) -> Option<Model> {
-        let Inner { shared, topics, .. } = &*self.0;
-        let topics = lock(topics);
-        let known = topics.get(topic).or_else(|| topics.get(self.group_of(topic)));
+        let Inner { shared, groups, .. } = &*self.0;
+        let groups = lock(groups);
+        let known = groups.get(topic).or_else(|| groups.get(self.group_name(topic)));
         match known {
-            None if self.has_room(&topics) => self.0.config.model.clone(),
-            _ => known.unwrap_or(shared).config().model,
+            None if self.has_room(&groups) => self.0.config.model.clone(),
+            _ => known.unwrap_or(shared).topic.config().model,
         }
     }
 
     /// Messages and bytes so far, over all topics.
     pub fn stats(&self) -> Stats {
-        lock(&self.0.topics)
-            .values()
-            .fold(self.0.shared.stats(), |sum, topic| sum.plus(topic.stats()))
+        let shared = self.0.shared.topic.stats();
+        lock(&self.0.groups).values().fold(shared, |sum, group| sum.plus(group.topic.stats()))
     }
 
-    fn group_of<'a>(&self, topic: &'a str) -> &'a str {
+    fn pass_empty(&self) -> Bytes {
+        self.0.shared.topic.count(0, 0);
+        Bytes::new()
+    }
+
+    fn group_name<'a>(&self, topic: &'a str) -> &'a str {
         self.0.grouping.as_ref().map_or(topic, |group| group(topic))
     }
 
     /// Whether a group that has not been seen yet gets a model of its own.
-    fn has_room(&self, topics: &HashMap<String, Arc<Topic>>) -> bool {
-        self.0.grouping.is_some() && topics.len() < MAX_TOPICS
+    fn has_room(&self, groups: &HashMap<String, Arc<Group>>) -> bool {
+        self.0.grouping.is_some() && groups.len() < MAX_GROUPS
     }
 
-    fn topic(&self, topic: &str) -> Arc<Topic> {
-        let Inner { config, trainer, shared, topics, .. } = &*self.0;
-        let name = self.group_of(topic);
-        let mut topics = lock(topics);
-        match topics.get(topic).or_else(|| topics.get(name)) {
+    fn group(&self, topic: &str) -> Arc<Group> {
+        let Inner { config, trainer, shared, groups, .. } = &*self.0;
+        let name = self.group_name(topic);
+        let mut groups = lock(groups);
+        match groups.get(topic).or_else(|| groups.get(name)) {
             Some(known) => known.clone(),
-            None if self.has_room(&topics) => topics
+            None if self.has_room(&groups) => groups
                 .entry(name.to_owned())
-                .or_insert(Topic::new(name, config.clone(), trainer.clone()))
+                .or_insert(Group::new(name, config.clone(), trainer.as_ref()))
                 .clone(),
             None => shared.clone(),
         }

@@ -1,13 +1,10 @@
 //! The messages that share a model, and the switch from one model to the next.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 
 use bytes::Bytes;
 
-use super::{
-    MAX_IDLE, lock,
-    training::{Trainer, Verdict, Watch},
-};
+use super::{MAX_IDLE, lock};
 use crate::{
     Config, Model, Result,
     wire::{Packer, Stats},
@@ -15,7 +12,6 @@ use crate::{
 
 pub(super) struct Topic {
     pub(super) name: String,
-    trainer: Option<Arc<Trainer>>,
     state: Mutex<State>,
 }
 
@@ -24,24 +20,17 @@ struct State {
     /// Counts switches, so that a packer from before one is not kept.
     generation: u64,
     idle: Vec<Packer>,
-    watch: Watch,
     stats: Stats,
 }
 
 impl Topic {
-    pub(super) fn new(name: &str, config: Config, trainer: Option<Arc<Trainer>>) -> Arc<Self> {
-        let state = State {
-            config,
-            generation: 0,
-            idle: Vec::new(),
-            watch: Watch::new(),
-            stats: Stats::default(),
-        };
-        Arc::new(Self { name: name.to_owned(), trainer, state: Mutex::new(state) })
+    pub(super) fn new(name: &str, config: Config) -> Self {
+        let state = State { config, generation: 0, idle: Vec::new(), stats: Stats::default() };
+        Self { name: name.to_owned(), state: Mutex::new(state) }
     }
 
     /// The packing itself is done with no lock held.
-    pub(super) fn pack(self: &Arc<Self>, payload: &[u8]) -> Result<Bytes> {
+    pub(super) fn pack(&self, payload: &[u8]) -> Result<Bytes> {
         let (mut packer, generation) = {
             let mut state = lock(&self.state);
             (state.idle.pop().unwrap_or_else(|| Packer::new(&state.config)), state.generation)
@@ -54,12 +43,6 @@ impl Topic {
             state.idle.push(packer);
         }
         state.stats.add_message(payload.len(), envelope.len());
-        if let Some(trainer) = &self.trainer
-            && let Some(samples) = state.watch.observe(&trainer.settings, payload, envelope.len())
-        {
-            drop(state);
-            trainer.start(self.clone(), samples);
-        }
         Ok(envelope.into())
     }
 
@@ -75,15 +58,16 @@ impl Topic {
         lock(&self.state).stats
     }
 
-    /// Ends a round of training, with the model to switch to if there is one.
-    pub(super) fn conclude(&self, verdict: Verdict, model: Option<Model>) {
+    /// Whether the model is still the one that the user gave, or none.
+    pub(super) fn is_as_given(&self) -> bool {
+        lock(&self.state).generation == 0
+    }
+
+    pub(super) fn switch(&self, model: Model) -> Result<()> {
         let mut state = lock(&self.state);
-        if let Some(Ok(config)) = model.map(|model| state.config.clone().with_only_model(model)) {
-            (state.config, state.generation) = (config, state.generation + 1);
-            state.idle.clear();
-        }
-        if let Some(trainer) = &self.trainer {
-            state.watch.resume(&trainer.settings, verdict);
-        }
+        state.config = state.config.clone().with_only_model(model)?;
+        state.generation += 1;
+        state.idle.clear();
+        Ok(())
     }
 }

@@ -22,10 +22,6 @@ const WITH_MODEL: u8 = 0x20;
 const ALGORITHM_MASK: u8 = 0x1f;
 const SHORT_CHECK_BITS: u32 = 20;
 
-/// Decompressors kept for reuse in each algorithm, one for each model met lately. A cap on all of
-/// them together would let envelopes that take turns in every algorithm rebuild each other's.
-const MAX_CACHED: usize = 8;
-
 /// The bytes before an envelope's payload.
 #[derive(Clone, Copy)]
 struct Head {
@@ -209,7 +205,8 @@ impl Unpacker {
     }
 }
 
-/// Decompressors for envelopes, the latest used last.
+/// A decompressor for each algorithm and model met so far. The caller chooses the models, so no
+/// sender can make these grow without end, or make one push another out.
 #[derive(Default)]
 pub(crate) struct Decompressors(Vec<(Algorithm, Option<Model>, Box<dyn Decompress>)>);
 
@@ -252,31 +249,21 @@ impl Decompressors {
             out.extend_from_slice(payload);
             return Ok(());
         };
-        let mut entry = match self
-            .0
-            .iter()
-            .rposition(|entry| entry.0 == algorithm && entry.1.as_ref() == model)
-        {
-            Some(index) => self.0.remove(index),
-            None => {
-                let mut alike = (0..self.0.len()).rev().filter(|&at| self.0[at].0 == algorithm);
-                if let Some(oldest) = alike.nth(MAX_CACHED - 1) {
-                    self.0.remove(oldest);
-                }
-                let spec = algorithm.spec();
-                let primer = model.map(|model| model.primer().clone());
-                let params = Params {
-                    mode: Mode::Alone,
-                    level: 0,
-                    size_log: spec.default_size_log(0),
-                    primer,
-                    lean: false,
-                };
-                (algorithm, model.cloned(), spec.decompressor(&params)?)
-            }
+        let kept = self.0.iter_mut().find(|kept| kept.0 == algorithm && kept.1.as_ref() == model);
+        if let Some((.., decompressor)) = kept {
+            return decompressor.decompress(payload, max_len, out);
+        }
+        let spec = algorithm.spec();
+        let params = Params {
+            mode: Mode::Alone,
+            level: 0,
+            size_log: spec.default_size_log(0),
+            primer: model.map(|model| model.primer().clone()),
+            lean: false,
         };
-        let decoded = entry.2.decompress(payload, max_len, out);
-        self.0.push(entry);
+        let mut decompressor = spec.decompressor(&params)?;
+        let decoded = decompressor.decompress(payload, max_len, out);
+        self.0.push((algorithm, model.cloned(), decompressor));
         decoded
     }
 }

@@ -104,15 +104,20 @@ impl Server {
         Self { _process: process, port, _folder: folder }
     }
 
-    pub fn nats(more_options: &str) -> Self {
+    pub fn nats(config: &str) -> Self {
         let [port] = free_ports();
-        Self::start(
-            &format!(
-                "nats-server --jetstream --store_dir . --addr 127.0.0.1 --port {port} {more_options}"
-            ),
-            "",
-            port,
-        )
+        let options = format!("--jetstream --store_dir . --addr 127.0.0.1 --port {port}");
+        Self::start(&format!("nats-server --config config {options}"), &format!("{config}\n"), port)
+    }
+
+    /// Three nodes, named `node0` to `node2`.
+    pub fn nats_cluster() -> [Self; 3] {
+        let listens = free_ports::<3>().map(|port| format!("127.0.0.1:{port}"));
+        let routes = listens.each_ref().map(|listen| format!("nats://{listen}"));
+        [0, 1, 2].map(|index| {
+            let cluster = format!("name: test, listen: {:?}, routes: {routes:?}", listens[index]);
+            Self::nats(&format!("server_name: node{index}\ncluster {{ {cluster} }}"))
+        })
     }
 
     pub fn mosquitto() -> Self {

@@ -64,6 +64,11 @@ impl History {
         }
     }
 
+    #[cfg(feature = "queue")]
+    pub(super) fn held_len(&self) -> usize {
+        self.bytes.len() + self.hard.len() + size_of_val(&self.index[..])
+    }
+
     /// Empties a history that has never been full, and whose index is small.
     #[inline]
     pub(super) fn rewind(&mut self) {

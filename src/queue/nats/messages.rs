@@ -16,18 +16,22 @@ fn is_marked(headers: Option<&HeaderMap>) -> bool {
 fn set_marked(headers: &mut Option<HeaderMap>, marked: bool) {
     if marked {
         headers.get_or_insert_default().insert(MARK, "1");
-    } else if is_marked(headers.as_ref()) {
-        // The map has no way to remove a name.
-        let mut kept = HeaderMap::new();
-        for (name, values) in headers
-            .iter()
-            .flat_map(HeaderMap::iter)
-            .filter(|(name, _)| AsRef::<str>::as_ref(name) != MARK)
-        {
-            values.iter().for_each(|value| kept.append(name.clone(), value.clone()));
-        }
-        *headers = Some(kept).filter(|kept| !kept.is_empty());
+    } else {
+        remove_header(headers, MARK);
     }
+}
+
+/// Says whether it was there.
+pub(super) fn remove_header(headers: &mut Option<HeaderMap>, unwanted: &str) -> bool {
+    let Some(all) = headers.take_if(|headers| headers.get(unwanted).is_some()) else {
+        return false;
+    };
+    // The map has no way to remove a name.
+    for (name, values) in all.iter().filter(|(name, _)| AsRef::<str>::as_ref(name) != unwanted) {
+        let kept = headers.get_or_insert_default();
+        values.iter().for_each(|value| kept.append(name.clone(), value.clone()));
+    }
+    true
 }
 
 /// All three types have the same fields, the last one inside another.

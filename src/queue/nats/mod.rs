@@ -25,8 +25,11 @@
 //! # Ok(()) }
 //! ```
 
+mod askers;
 mod messages;
 mod store;
+
+use std::sync::Arc;
 
 use async_nats::{
     Error, HeaderMap, Message, Request, Subject, Subscriber, ToSubject,
@@ -35,6 +38,7 @@ use async_nats::{
 };
 use bytes::Bytes;
 
+use self::askers::{PlainAskers, invite_envelopes};
 pub use self::messages::MARK;
 use super::{Consumer, Producer, TryUnpackStream, UnpackStream};
 
@@ -59,12 +63,13 @@ pub struct Client {
     inner: async_nats::Client,
     producer: Producer,
     consumer: Consumer,
+    plain_askers: Arc<PlainAskers>,
 }
 
 impl Client {
     /// Wraps a connection.
     pub fn new(inner: async_nats::Client, producer: Producer, consumer: Consumer) -> Self {
-        Self { inner, producer, consumer }
+        Self { inner, producer, consumer, plain_askers: Arc::default() }
     }
 
     /// The connection, to flush it or to send a payload as it is.
@@ -73,6 +78,9 @@ impl Client {
     }
 
     /// Publishes a payload. This is also how to answer a request.
+    ///
+    /// A plain request gets a plain answer, if it came through a subscription of this client or a
+    /// clone of it. So upgrade responders first.
     pub async fn publish(&self, subject: impl ToSubject, payload: Bytes) -> Result<(), Error> {
         self.send(OutboundMessage {
             subject: subject.to_subject(),
@@ -85,8 +93,13 @@ impl Client {
 
     /// Publishes a message with headers or a subject to reply to.
     pub async fn send(&self, mut message: OutboundMessage) -> Result<(), Error> {
-        self.producer.pack_message(&mut message)?;
-        let OutboundMessage { subject, reply, payload, headers } = message;
+        if !self.plain_askers.contains(&message.subject) {
+            self.producer.pack_message(&mut message)?;
+        }
+        let OutboundMessage { subject, reply, payload, mut headers } = message;
+        if reply.is_some() {
+            invite_envelopes(&payload, &mut headers);
+        }
         Ok(match (reply, headers) {
             (None, None) => self.inner.publish(subject, payload).await,
             (None, Some(headers)) => {
@@ -111,8 +124,9 @@ impl Client {
         mut request: Request,
     ) -> Result<Message, Error> {
         let payload = request.payload.take().unwrap_or_default();
-        let message =
+        let mut message =
             packed(&self.producer, subject.to_subject(), request.headers.take(), payload)?;
+        invite_envelopes(&message.payload, &mut message.headers);
         (request.payload, request.headers) = (Some(message.payload), message.headers);
         let reply = self.inner.send_request(message.subject, request).await?;
         Ok(self.consumer.unpack(reply).await?)
@@ -123,7 +137,7 @@ impl Client {
         &self,
         subject: impl ToSubject,
     ) -> Result<UnpackStream<Subscriber, Message>, Error> {
-        Ok(self.consumer.stream(self.inner.subscribe(subject).await?))
+        Ok(self.opened(self.inner.subscribe(subject).await?))
     }
 
     /// Subscribes to a subject as one of a queue group.
@@ -132,7 +146,13 @@ impl Client {
         subject: impl ToSubject,
         group: String,
     ) -> Result<UnpackStream<Subscriber, Message>, Error> {
-        Ok(self.consumer.stream(self.inner.queue_subscribe(subject, group).await?))
+        Ok(self.opened(self.inner.queue_subscribe(subject, group).await?))
+    }
+
+    fn opened(&self, subscriber: Subscriber) -> UnpackStream<Subscriber, Message> {
+        let askers = self.plain_askers.clone();
+        let notice = move |message: &mut _, is_packed| askers.notice(message, is_packed);
+        self.consumer.stream_with(subscriber, Some(Box::new(notice)))
     }
 }
 

@@ -9,12 +9,15 @@ use std::{
 
 use tokio::task::spawn_blocking;
 
-use super::ModelStore;
-use crate::{Model, ModelId, ModelTag};
+use super::{ModelStore, Progress, check_note_name};
+use crate::{Model, ModelId, ModelTag, model::disk};
 
 const SUFFIX: &str = ".model";
+/// Read between reports of progress, for a folder at the far end of a slow link.
+const PIECE_LEN: u64 = 16 << 10;
+const MAX_NOTE_LEN: u64 = 4 << 10;
 
-/// Models as files named `<identity>.model` in one folder.
+/// Models as files named `<identity>.model` in one folder, beside producers' `.note` files.
 ///
 /// Each is written under a temporary name and renamed, so any number of processes may share the
 /// folder. It is created with the first model.
@@ -30,18 +33,35 @@ impl FolderStore {
     fn path(&self, id: ModelId) -> PathBuf {
         self.0.join(format!("{id}{SUFFIX}"))
     }
+
+    fn note_path(&self, name: &str) -> io::Result<PathBuf> {
+        check_note_name(name).map(|()| self.0.join(format!("{name}.note")))
+    }
+
+    async fn write(&self, path: PathBuf, bytes: Vec<u8>) -> io::Result<()> {
+        let folder = self.0.clone();
+        spawn_blocking(move || {
+            fs::create_dir_all(folder).and_then(|()| disk::replace(&path, &bytes))
+        })
+        .await?
+    }
+}
+
+async fn read(path: PathBuf, max_len: u64) -> io::Result<Vec<u8>> {
+    let progress = Progress::current();
+    let read = move || {
+        let (mut file, mut bytes) = (File::open(path)?.take(max_len), Vec::new());
+        while file.by_ref().take(PIECE_LEN).read_to_end(&mut bytes)? > 0 {
+            progress.report();
+        }
+        Ok(bytes)
+    };
+    spawn_blocking(read).await?
 }
 
 impl ModelStore for FolderStore {
     async fn put(&self, model: &Model) -> io::Result<()> {
-        let (folder, path, model) = (self.0.clone(), self.path(model.id()), model.clone());
-        let put = move || {
-            fs::create_dir_all(&folder)?;
-            model.save(path)?;
-            // The new name is durable only once its folder is.
-            if cfg!(unix) { File::open(&folder)?.sync_all() } else { Ok(()) }
-        };
-        spawn_blocking(put).await?
+        self.write(self.path(model.id()), model.as_bytes().to_vec()).await
     }
 
     async fn find(&self, tag: ModelTag) -> io::Result<Vec<ModelId>> {
@@ -64,14 +84,17 @@ impl ModelStore for FolderStore {
     }
 
     async fn get(&self, id: ModelId, max_len: usize) -> io::Result<Vec<u8>> {
-        let path = self.path(id);
-        let get = move || {
-            let mut file = Vec::new();
-            File::open(path)?
-                .take((max_len as u64).saturating_add(1))
-                .read_to_end(&mut file)
-                .map(|_| file)
-        };
-        spawn_blocking(get).await?
+        read(self.path(id), (max_len as u64).saturating_add(1)).await
+    }
+
+    async fn read_note(&self, name: &str) -> io::Result<Option<String>> {
+        match read(self.note_path(name)?, MAX_NOTE_LEN).await {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            bytes => Ok(Some(String::from_utf8_lossy(&bytes?).into_owned())),
+        }
+    }
+
+    async fn write_note(&self, name: &str, text: &str) -> io::Result<()> {
+        self.write(self.note_path(name)?, text.into()).await
     }
 }

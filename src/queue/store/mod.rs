@@ -1,16 +1,23 @@
 //! Where models are kept.
 
 mod folder;
+mod guarded;
+mod progress;
 
-use std::{fmt, io, pin::Pin, time::Duration};
+use std::io;
 
 pub use self::folder::FolderStore;
-use crate::{Algorithm, Model, ModelId, ModelTag};
+pub(super) use self::guarded::{DEFAULT_TIMEOUT, Store, is_unsupported};
+pub(super) use self::progress::{Progress, while_progressing};
+use crate::{Model, ModelId, ModelTag};
 
 /// Somewhere that producers put models and consumers get them.
 ///
 /// A model is filed under its identity and never changes, so a store needs no locking or
 /// versioning. Callers add timeouts and verify hashes.
+///
+/// Three methods are enough. With [`read_note`](Self::read_note) and
+/// [`write_note`](Self::write_note) too, the replicas of a producer share one model.
 pub trait ModelStore: Send + Sync + 'static {
     /// Stores `model`, and returns only once it is durable and others can get it.
     fn put(&self, model: &Model) -> impl Future<Output = io::Result<()>> + Send;
@@ -20,99 +27,49 @@ pub trait ModelStore: Send + Sync + 'static {
 
     /// The file of a model. It need read no more than one byte past `max_len`.
     fn get(&self, id: ModelId, max_len: usize) -> impl Future<Output = io::Result<Vec<u8>>> + Send;
-}
 
-type Reply<'a, T> = Pin<Box<dyn Future<Output = io::Result<T>> + Send + 'a>>;
-
-/// [`ModelStore`] as an object.
-trait AnyStore: Send + Sync {
-    fn put<'a>(&'a self, model: &'a Model) -> Reply<'a, ()>;
-    fn find(&self, tag: ModelTag) -> Reply<'_, Vec<ModelId>>;
-    fn get(&self, id: ModelId, max_len: usize) -> Reply<'_, Vec<u8>>;
-}
-
-impl<S: ModelStore> AnyStore for S {
-    fn put<'a>(&'a self, model: &'a Model) -> Reply<'a, ()> {
-        Box::pin(ModelStore::put(self, model))
+    /// The text last written under `name`, or `None` if there is none.
+    ///
+    /// Producers leave notes to tell each other which model is current and who is training. A
+    /// stale or lost note costs some training, and never a message. By default this fails as
+    /// [`Unsupported`](io::ErrorKind::Unsupported), and each producer trains for itself.
+    fn read_note(&self, name: &str) -> impl Future<Output = io::Result<Option<String>>> + Send {
+        let _ = name;
+        async { Err(io::ErrorKind::Unsupported.into()) }
     }
 
-    fn find(&self, tag: ModelTag) -> Reply<'_, Vec<ModelId>> {
-        Box::pin(ModelStore::find(self, tag))
+    /// Replaces the note under `name`. Of several writers at once, any one may win.
+    ///
+    /// A name is up to 64 lowercase letters, digits and dots, and never a model's identity. A text
+    /// is under 1 KiB of ASCII.
+    fn write_note(&self, name: &str, text: &str) -> impl Future<Output = io::Result<()>> + Send {
+        let _ = (name, text);
+        async { Err(io::ErrorKind::Unsupported.into()) }
     }
 
-    fn get(&self, id: ModelId, max_len: usize) -> Reply<'_, Vec<u8>> {
-        Box::pin(ModelStore::get(self, id, max_len))
-    }
-}
-
-pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// Any store, trusted for nothing.
-pub(super) struct Store(Box<dyn AnyStore>);
-
-impl Store {
-    pub(super) fn new(store: impl ModelStore) -> Self {
-        Self(Box::new(store))
-    }
-
-    /// Stores `model`, unless another has its tag: consumers could then only tell the two apart by
-    /// an envelope's check. Looking again afterwards settles a race between producers.
-    pub(super) async fn publish(&self, model: &Model, timeout: Duration) -> io::Result<()> {
-        let is_there_alone = async || match &self.0.find(model.id().tag()).await?[..] {
-            ids if ids.iter().all(|&id| id == model.id()) => Ok(!ids.is_empty()),
-            _ => {
-                Err(io::Error::new(io::ErrorKind::AlreadyExists, "another model has the same tag"))
-            }
-        };
-        let publish = async {
-            if !is_there_alone().await? {
-                self.0.put(model).await?;
-            }
-            if is_there_alone().await? {
-                Ok(())
-            } else {
-                Err(io::Error::other("the store does not list the model"))
-            }
-        };
-        tokio::time::timeout(timeout, publish).await?
-    }
-
-    /// Adds the models that match `tag` to `known`, each verified against its hash, and ready for
-    /// `algorithm`.
-    pub(super) async fn fetch(
-        &self,
-        tag: ModelTag,
-        algorithm: Algorithm,
-        max_len: usize,
-        known: &mut Vec<Model>,
-    ) -> io::Result<()> {
-        /// More twins than this are not an accident.
-        const MAX_TWINS: usize = 4;
-        for id in self.0.find(tag).await?.into_iter().filter(|id| tag.matches(id)) {
-            if known.len() >= MAX_TWINS || known.iter().any(|model| model.id() == id) {
-                continue;
-            }
-            let file = self.0.get(id, max_len).await?;
-            let load = move || {
-                let model = Model::from_bytes_limited(&file, max_len);
-                model.inspect(|model| algorithm.spec().prepare(model.primer()))
-            };
-            let model = tokio::task::spawn_blocking(load).await??;
-            if model.id() != id {
-                return Err(io::Error::new(
-                    io::ErrorKind::InvalidData,
-                    format!("the store has another model under {id}"),
-                ));
-            }
-            tracing::info!(model = %id, "fetched a model");
-            known.push(model);
-        }
-        Ok(())
+    /// Every identity in the store, for one where each [`find`](Self::find) is costly.
+    ///
+    /// A consumer then answers all tags from one listing, and lists only a few times in a row in
+    /// vain. Until it may list again, it looks for an identity in the note `<tag>.tag`, which
+    /// [`put`](Self::put) may leave. By default this fails as
+    /// [`Unsupported`](io::ErrorKind::Unsupported), and a consumer finds each tag by itself.
+    fn list_models(&self) -> impl Future<Output = io::Result<Vec<ModelId>>> + Send {
+        async { Err(io::ErrorKind::Unsupported.into()) }
     }
 }
 
-impl fmt::Debug for Store {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Store").finish_non_exhaustive()
+/// The name of the note that holds the identity of a model with this tag.
+pub(super) fn tag_note(tag: ModelTag) -> String {
+    format!("{tag}.tag")
+}
+
+/// Fails unless `name` is safe as the name of a file or an object, and cannot be a model's.
+pub(super) fn check_note_name(name: &str) -> io::Result<()> {
+    let is_word = |word: &str| {
+        !word.is_empty() && word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9'))
+    };
+    if name.len() <= 64 && name.split('.').all(is_word) && ModelId::from_hex(name).is_none() {
+        return Ok(());
     }
+    Err(io::Error::new(io::ErrorKind::InvalidInput, format!("{name:?} is not a note's name")))
 }

@@ -1,88 +1,146 @@
 //! Deciding when to sample.
 //!
 //! A round starts when sizes have clearly worsened. One also starts now and then without cause,
-//! ever more rarely while nothing comes of it, because a model that was trained in the middle of a
-//! change is poor without ever getting worse.
+//! ever more rarely while nothing comes of it, because a model can be poor without ever getting
+//! worse.
 
-use std::time::Duration;
+use std::{mem, time::Duration};
 
 use tokio::time::Instant;
 
-use super::Training;
+use super::{
+    Training,
+    looks::{Look, Looks},
+    settings::DRIFT,
+};
 use crate::wire::Stats;
 
 const MAX_SAMPLED_BYTES: usize = 2 << 20;
 /// A longer message is sampled only this far.
 const MAX_SAMPLED_LEN: usize = 64 << 10;
-/// Sizes this many times the expected count as drift.
-const DRIFT: f64 = 1.25;
 /// Windows before a round without cause: after a switch, and at most.
 const FIRST_PATIENCE: u32 = 8;
 const MAX_PATIENCE: u32 = 4096;
 const MAX_WAIT_AFTER_FAILURE: Duration = Duration::from_secs(30);
 
+/// Why a round is held.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reason {
+    /// The producer has just started, or sizes have worsened.
+    Need,
+    /// The traffic changed while the last samples were taken.
+    SecondTry,
+    Routine,
+}
+
 /// How a round ended. A ratio is what the model now in use made of the held-out messages.
 #[derive(Clone, Copy)]
-pub(in crate::queue) enum Verdict {
+pub(super) enum Verdict {
     Switched { ratio: f64 },
     Kept { ratio: f64 },
+    SampleAgain,
     Failed,
 }
 
-enum Phase {
-    Sampling { samples: Vec<Vec<u8>>, bytes: usize },
-    Training,
-    Watching { expected: f64, window: Stats, windows_left: u32, since: Instant, rest: Duration },
+/// Work for the background. No other of its kind comes until the watch hears that it has ended.
+pub(super) enum Errand {
+    Look(Look),
+    Round { samples: Vec<Vec<u8>>, reason: Reason },
 }
 
-pub(in crate::queue) struct Watch {
+enum Phase {
+    Sampling { samples: Vec<Vec<u8>>, bytes: usize, reason: Reason },
+    Training,
+    Watching(Watching),
+}
+
+impl Phase {
+    fn sampling(reason: Reason) -> Self {
+        Self::Sampling { samples: Vec::new(), bytes: 0, reason }
+    }
+}
+
+struct Watching {
+    expected: f64,
+    has_drifted: bool,
+    window: Stats,
+    windows_left: u32,
+    since: Instant,
+    rest: Duration,
+}
+
+pub(super) struct Watch {
     phase: Phase,
     patience: u32,
+    looks: Looks,
 }
 
 impl Watch {
-    const SAMPLING: Phase = Phase::Sampling { samples: Vec::new(), bytes: 0 };
-
-    pub(in crate::queue) fn new() -> Self {
-        Self { phase: Self::SAMPLING, patience: FIRST_PATIENCE }
+    pub(super) fn new() -> Self {
+        Self { phase: Phase::sampling(Reason::Need), patience: FIRST_PATIENCE, looks: Looks::new() }
     }
 
-    /// Notes a message. Returns samples when it is time to train, and then waits to be resumed.
-    pub(in crate::queue) fn observe(
+    /// Notes a message, and what it was packed to.
+    pub(super) fn observe(
         &mut self,
         settings: &Training,
         payload: &[u8],
         packed_len: usize,
-    ) -> Option<Vec<Vec<u8>>> {
+    ) -> Option<Errand> {
+        self.looks.remember(payload);
         match &mut self.phase {
-            Phase::Sampling { samples, bytes } if !payload.is_empty() => {
+            Phase::Sampling { samples, bytes, reason } => {
                 let sample = payload[..payload.len().min(MAX_SAMPLED_LEN)].to_vec();
                 *bytes += sample.len() + size_of_val(&sample);
                 samples.push(sample);
                 if samples.len() >= settings.messages || *bytes >= MAX_SAMPLED_BYTES {
-                    let samples = std::mem::take(samples);
+                    let round = Errand::Round { samples: mem::take(samples), reason: *reason };
                     self.phase = Phase::Training;
-                    return Some(samples);
+                    return Some(round);
                 }
             }
-            Phase::Watching { expected, window, windows_left, since, rest } => {
+            Phase::Watching(watching) => {
+                let Watching { window, .. } = watching;
                 window.add_message(payload.len(), packed_len);
                 if window.messages >= settings.messages as u64 / 2
                     || window.plain_bytes >= MAX_SAMPLED_BYTES as u64
                 {
-                    let drifted = std::mem::take(window).ratio() > *expected * DRIFT;
-                    *windows_left = windows_left.saturating_sub(1);
-                    if (drifted || *windows_left == 0) && since.elapsed() >= *rest {
-                        self.phase = Self::SAMPLING;
+                    let drifted = mem::take(window).ratio() > watching.expected * DRIFT;
+                    if drifted && !mem::replace(&mut watching.has_drifted, true) {
+                        self.looks.start_afresh();
+                    }
+                    watching.windows_left = watching.windows_left.saturating_sub(1);
+                    if (drifted || watching.windows_left == 0)
+                        && watching.since.elapsed() >= watching.rest
+                    {
+                        let reason = if drifted { Reason::Need } else { Reason::Routine };
+                        self.phase = Phase::sampling(reason);
                     }
                 }
             }
-            Phase::Sampling { .. } | Phase::Training => {}
+            // A round looks for itself.
+            Phase::Training => return None,
         }
-        None
+        self.looks.due(settings).map(Errand::Look)
     }
 
-    pub(in crate::queue) fn resume(&mut self, settings: &Training, verdict: Verdict) {
+    /// The latest messages.
+    pub(super) fn recent(&self) -> impl Iterator<Item = &Vec<u8>> {
+        self.looks.recent()
+    }
+
+    /// Ends a look. If it brought a model, `promise` is the ratio to expect of that.
+    pub(super) fn end_look(&mut self, promise: Option<f64>) {
+        self.looks.end();
+        if let (Some(expected), Phase::Watching(watching)) = (promise, &mut self.phase) {
+            self.patience = FIRST_PATIENCE;
+            let (window, windows_left) = (Stats::default(), FIRST_PATIENCE);
+            *watching =
+                Watching { expected, has_drifted: false, window, windows_left, ..*watching };
+        }
+    }
+
+    pub(super) fn end_round(&mut self, settings: &Training, verdict: Verdict) {
         let (expected, rest);
         (expected, self.patience, rest) = match verdict {
             Verdict::Switched { ratio } => (ratio, FIRST_PATIENCE, settings.min_interval),
@@ -92,13 +150,19 @@ impl Watch {
             Verdict::Failed => {
                 (0.0, self.patience, settings.min_interval.min(MAX_WAIT_AFTER_FAILURE))
             }
+            Verdict::SampleAgain => {
+                self.phase = Phase::sampling(Reason::SecondTry);
+                return;
+            }
         };
-        self.phase = Phase::Watching {
+        self.looks.hurry();
+        self.phase = Phase::Watching(Watching {
             expected,
+            has_drifted: false,
             window: Stats::default(),
             windows_left: self.patience,
             since: Instant::now(),
             rest,
-        };
+        });
     }
 }

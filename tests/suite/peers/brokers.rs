@@ -4,7 +4,7 @@ use std::{collections::HashSet, time::Duration};
 
 use async_nats::{
     HeaderMap,
-    jetstream::{self, AckKind, Context, consumer::pull, object_store, stream},
+    jetstream::{self, AckKind, Context, consumer::pull},
     message::OutboundMessage,
 };
 use bytes::Bytes;
@@ -18,11 +18,11 @@ use tightwire::{
 };
 use tokio::time::{sleep, timeout};
 
-use super::*;
-use crate::{
-    process::{Server, free_ports},
-    support::*,
+use super::{
+    jetstream_fleet::{self, create_storage, persistently},
+    *,
 };
+use crate::{process::Server, support::*};
 
 #[test]
 #[ignore = "needs mosquitto and nats-server"]
@@ -83,18 +83,6 @@ async fn core_nats_keeps_subjects_headers_and_replies() {
     assert_eq!(reply.unwrap().payload, payload.repeat(2));
 }
 
-/// Repeats a request that fails or hangs while the cluster has no leader.
-async fn persistently<T, E: std::fmt::Debug>(mut request: impl AsyncFnMut() -> Result<T, E>) -> T {
-    for _ in 0..200 {
-        match timeout(Duration::from_secs(3), request()).await {
-            Ok(Ok(answer)) => return answer,
-            failure => eprintln!("retrying after {:?}", failure.map(|result| result.map(drop))),
-        }
-        sleep(Duration::from_millis(300)).await;
-    }
-    panic!("the cluster never answered")
-}
-
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn an_undecodable_message_is_not_acknowledged_and_opens_once_its_model_arrives() {
@@ -123,22 +111,6 @@ async fn an_undecodable_message_is_not_acknowledged_and_opens_once_its_model_arr
     let message = without_hanging(messages.next()).await.unwrap().unwrap().unwrap();
     assert_eq!(message.payload, events(7, 1).concat());
     message.double_ack().await.unwrap();
-}
-
-async fn create_storage(context: &Context, replicas: usize) -> object_store::ObjectStore {
-    let traffic = stream::Config {
-        name: "traffic".into(),
-        num_replicas: replicas,
-        duplicate_window: Duration::from_secs(600),
-        ..Default::default()
-    };
-    persistently(async || context.get_or_create_stream(traffic.clone()).await).await;
-    let bucket = object_store::Config {
-        bucket: "models".into(),
-        num_replicas: replicas,
-        ..Default::default()
-    };
-    persistently(async || context.create_object_store(bucket.clone()).await).await
 }
 
 async fn durable(context: &Context, name: &str) -> jetstream::consumer::PullConsumer {
@@ -196,15 +168,7 @@ async fn consume(
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 #[ignore = "needs nats-server"]
 async fn a_cluster_loses_nothing_when_a_node_dies_a_consumer_restarts_and_the_traffic_changes() {
-    let routes = free_ports::<3>().map(|port| format!("nats://127.0.0.1:{port}"));
-    let node = |index: usize| {
-        Server::nats(&format!(
-            "--name node{index} --cluster_name test --cluster {} --routes {}",
-            routes[index],
-            routes.join(",")
-        ))
-    };
-    let mut nodes = [0, 1, 2].map(|index| Some(node(index)));
+    let mut nodes = Server::nats_cluster().map(Some);
     let addresses: Vec<_> = nodes.iter().flatten().map(Server::address).collect();
     let context = jetstream::new(async_nats::connect(&addresses).await.unwrap());
     let store = create_storage(&context, 3).await;
@@ -266,4 +230,76 @@ async fn a_cluster_loses_nothing_when_a_node_dies_a_consumer_restarts_and_the_tr
     assert!(models.len() >= 2 && suits(TOTAL - 1), "{models:?}");
 
     without_hanging(consume(&addresses, "late", &sent, &mut HashSet::new(), TOTAL)).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs nats-server"]
+async fn fifty_producers_restarted_in_waves_share_a_few_models_and_lose_nothing() {
+    let shapes = [events(1, 20_000), log_lines(1, 20_000)];
+    let outcome = without_hanging(jetstream_fleet::run(shapes, 500)).await;
+    assert!(outcome.acknowledged > 50_000 && outcome.read_back == outcome.acknowledged);
+    assert!(outcome.models_in_use <= 5 && outcome.models_stored <= 8);
+    let (plain, wire) =
+        outcome.settled.iter().fold((0, 0), |(plain, wire), (message, envelope)| {
+            (plain + message.len(), wire + envelope.len())
+        });
+    assert!(wire * 4 < plain && outcome.first_models.len() >= 30);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_request_is_answered_as_it_was_asked() {
+    let server = Server::nats("");
+    let connection = async_nats::connect(server.address()).await.unwrap();
+    let config = Config::default().model(model()).unwrap();
+    let lookalike = Producer::new(&config).pack("", &text(90)).unwrap();
+    for marked in [false, true] {
+        let client = || {
+            let producer = Producer::builder(&config).marked(marked).build().unwrap();
+            let consumer = Consumer::builder(&config).marked(marked).build();
+            Client::new(connection.clone(), producer, consumer)
+        };
+        let (asker, responder) = (client(), client());
+        let mut requests = responder.queue_subscribe("ask", "group".into()).await.unwrap();
+        for (question, answer) in [(text(80), text(200).into()), (vec![], lookalike.clone())] {
+            let respond = async {
+                for _ in 0..2 {
+                    let request = requests.next().await.unwrap().unwrap();
+                    assert!(request.payload == question && request.headers.is_none());
+                    responder
+                        .clone()
+                        .publish(request.reply.unwrap(), answer.clone())
+                        .await
+                        .unwrap();
+                }
+            };
+            let question = Bytes::from(question.clone());
+            let (plain, upgraded, ()) = without_hanging(async {
+                let plain = connection.request("ask", question.clone());
+                tokio::join!(plain, asker.request("ask", question.clone()), respond)
+            })
+            .await;
+            for reply in [plain.unwrap(), upgraded.unwrap()] {
+                assert!(reply.payload == answer && reply.headers.is_none());
+            }
+        }
+        requests.get_mut().unsubscribe().await.unwrap();
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_delivery_of_headers_only_is_no_error() {
+    let server = Server::nats("");
+    let context = jetstream::new(async_nats::connect(server.address()).await.unwrap());
+    create_storage(&context, 1).await;
+    let producer = Producer::builder(Config::default()).marked(true).build().unwrap();
+    let jetstream = JetStream::new(context.clone(), producer, Consumer::new(Config::default()));
+    jetstream.publish("traffic", text(90).into()).await.unwrap().await.unwrap();
+
+    let config = pull::Config { headers_only: true, ..Default::default() };
+    let reader = context.create_consumer_on_stream(config, "traffic").await.unwrap();
+    let mut messages = jetstream.messages(&reader).await.unwrap();
+    let message = without_hanging(messages.next()).await.unwrap().unwrap().unwrap();
+    assert!(message.payload.is_empty() && message.headers.as_ref().is_some());
 }

@@ -2,6 +2,8 @@
 //! ignores them; `.ci/run` installs the programs and runs them.
 
 mod brokers;
+mod jetstream_fleet;
+mod object_store;
 mod redis;
 mod web;
 

@@ -74,6 +74,13 @@ impl Frozen {
         self.sample.messages()
     }
 
+    /// The memory that it takes, without primed learners.
+    #[cfg(feature = "queue")]
+    pub(crate) fn held_len(&self) -> usize {
+        let Self { sample: Sample { history, lens }, tables: Tables { rows, flags }, .. } = self;
+        history.held_len() + size_of_val(&lens[..]) + size_of_val(&rows[..]) + flags.len()
+    }
+
     pub(super) fn code<S: Side>(&self, own: &mut History, side: S) -> S {
         code(&mut &self.tables, &self.sample.history, own, side)
     }
