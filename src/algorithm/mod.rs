@@ -195,24 +195,32 @@ pub(crate) struct Signature {
     pub(crate) algorithm: Algorithm,
     /// Whether the raw reader expects the magic, or only what follows it.
     pub(crate) part_of_format: bool,
+    /// Bits of the first byte that may be anything.
+    pub(crate) free_bits: u8,
+}
+
+impl Signature {
+    const fn before(magic: &'static [u8], algorithm: Algorithm) -> Self {
+        Self { magic, algorithm, part_of_format: false, free_bits: 0 }
+    }
+
+    const fn within(magic: &'static [u8], algorithm: Algorithm) -> Self {
+        Self { part_of_format: true, ..Self::before(magic, algorithm) }
+    }
 }
 
 pub(crate) const SIGNATURES: &[Signature] = &[
-    Signature { magic: splay::MAGIC, algorithm: Algorithm::Splay, part_of_format: false },
-    Signature { magic: splay::MAGIC_LE, algorithm: Algorithm::Splay16Le, part_of_format: false },
-    Signature { magic: splay::MAGIC_BE, algorithm: Algorithm::Splay16Be, part_of_format: false },
-    Signature { magic: sr::MAGIC, algorithm: Algorithm::Sr, part_of_format: true },
+    Signature::before(splay::MAGIC, Algorithm::Splay),
+    Signature::before(splay::MAGIC_LE, Algorithm::Splay16Le),
+    Signature::before(splay::MAGIC_BE, Algorithm::Splay16Be),
+    Signature::within(sr::MAGIC, Algorithm::Sr),
     #[cfg(feature = "gzip")]
-    Signature { magic: standard::GZIP_MAGIC, algorithm: Algorithm::Gzip, part_of_format: true },
+    Signature::within(standard::GZIP_MAGIC, Algorithm::Gzip),
     #[cfg(feature = "zstd")]
-    Signature { magic: standard::ZSTD_MAGIC, algorithm: Algorithm::Zstd, part_of_format: true },
-    // pzstd starts its files with a skippable frame.
+    Signature::within(standard::ZSTD_MAGIC, Algorithm::Zstd),
+    // pzstd, among others, starts its files with a skippable frame.
     #[cfg(feature = "zstd")]
-    Signature {
-        magic: standard::SKIPPABLE_MAGIC,
-        algorithm: Algorithm::Zstd,
-        part_of_format: true,
-    },
+    Signature { free_bits: 0x0f, ..Signature::within(standard::SKIPPABLE_MAGIC, Algorithm::Zstd) },
 ];
 
 impl fmt::Display for Algorithm {

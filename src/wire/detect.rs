@@ -62,7 +62,10 @@ fn recognise(prefix: &[u8]) -> Result<Option<Format>> {
     let raw = SIGNATURES.iter().map(|signature| (signature.magic, Format::Raw(signature)));
     let mut undecided = false;
     for (magic, format) in raw.chain([(stream::MAGIC, Format::Container)]) {
-        match check_magic(prefix, magic, EXPECTED) {
+        let free_bits = if let Format::Raw(signature) = format { signature.free_bits } else { 0 };
+        let agreed =
+            usize::from(prefix.first().is_some_and(|first| first & !free_bits == magic[0]));
+        match check_magic(&prefix[agreed..], &magic[agreed..], EXPECTED) {
             Ok(true) => return Ok(Some(format)),
             Ok(false) => undecided = true,
             Err(_) => {}

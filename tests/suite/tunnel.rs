@@ -211,3 +211,69 @@ async fn tiny_streams_are_carried_and_a_peer_that_keeps_asking_for_new_tables_is
         assert_eq!(rest_of(&mut target).await, carried);
     }
 }
+
+#[tokio::test]
+async fn a_reset_after_a_complete_exchange_is_no_failure() {
+    for (near_resets, other_has_closed) in
+        [(true, false), (false, false), (true, true), (false, true)]
+    {
+        let setup = Setup::new("").await;
+        let (near, far) = setup.connect().await;
+        let (mut resetting, mut other) = if near_resets { (near, far) } else { (far, near) };
+        pass(&mut resetting, &mut other, b"request").await;
+        pass(&mut other, &mut resetting, b"reply").await;
+        if other_has_closed {
+            other.shutdown().await.unwrap();
+            assert_eq!(rest_of(&mut resetting).await, Ok(vec![]));
+        }
+        resetting.set_zero_linger().unwrap();
+        drop(resetting);
+        for end in [&setup.client, &setup.server] {
+            let line = &end.lines_with(" bytes carried in ", 1)[0];
+            assert!(line.contains("closed") && !line.contains("aborted"), "{line}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_reset_that_strands_bytes_is_a_failure() {
+    let setup = Setup::new("").await;
+    let (near, mut far) = setup.connect().await;
+    let plain = noise(MIB);
+    while tokio::time::timeout(Duration::from_secs(1), far.write_all(&plain)).await.is_ok() {}
+    drop(near);
+    setup.client.lines_with("aborted", 1);
+}
+
+#[tokio::test]
+async fn a_side_that_half_closes_and_then_goes_does_not_keep_its_place() {
+    let setup = Setup::new("").await;
+    let (mut near, mut far) = setup.connect().await;
+    near.shutdown().await.unwrap();
+    assert_eq!(rest_of(&mut far).await, Ok(vec![]));
+    near.set_zero_linger().unwrap();
+    drop(near);
+    setup.client.lines_with("closed", 1);
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn every_socket_probes_its_peer_within_a_minute() {
+    let setup = Setup::new("").await;
+    let (mut near, mut far) = setup.connect().await;
+    pass(&mut near, &mut far, b"hello").await;
+    let target = setup.target.local_addr().unwrap().port().to_string();
+    let (local, remote) = (1, 2);
+    let (client, server) = (setup.client.port(), setup.server.port());
+    for (column, port) in [(local, client), (remote, server), (local, server), (remote, &target)] {
+        let address = format!("0100007F:{:04X}", port.parse::<u16>().unwrap());
+        // A socket's timer is of kind 2 for keepalive, and counts hundredths of a second.
+        let left = wait_for("keepalive", || {
+            let table = std::fs::read_to_string("/proc/net/tcp").unwrap();
+            let mut rows = table.lines().map(|row| row.split_whitespace().collect::<Vec<_>>());
+            let row = rows.find(|row| row[column] == address && row[3] == "01")?;
+            u64::from_str_radix(row[5].strip_prefix("02:")?, 16).ok()
+        });
+        assert!(left <= 6000, "{left}");
+    }
+}

@@ -125,6 +125,7 @@ impl<C: Coding> Members<C> {
                 Limit::Memory.check(start.window, self.max_window as u64)?;
                 limit.check(start.len.unwrap_or(0), max_output)?;
                 self.coding.narrow(&mut self.prefix, max_output);
+                self.coding.check_support(&self.params, start, &self.prefix)?;
                 return Ok(Some(start));
             }
         }

@@ -54,6 +54,11 @@ trait Coding: Copy + Send + Sync + 'static {
     /// more. The first `len` bytes decode as before.
     fn narrow(self, _prefix: &mut [u8], _len: u64) {}
 
+    /// Fails if a valid member, once narrowed, is beyond the library, which would call it corrupt.
+    fn check_support(self, _params: &Params, _start: Start, _prefix: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether one member may follow another.
     fn concatenates(self) -> bool;
 

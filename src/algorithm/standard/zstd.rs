@@ -10,7 +10,7 @@ use zstd::zstd_safe::{
 
 use super::{Coding, Encode, Start, Then, backend, room_for};
 use crate::{
-    Error, Result,
+    Algorithm, Error, Result,
     algorithm::{Params, Primer, Setting, check_magic},
 };
 
@@ -19,8 +19,13 @@ pub(in crate::algorithm) const ZSTD_MAGIC: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
 pub(in crate::algorithm) const SKIPPABLE_MAGIC: &[u8] = &[0x50, 0x2a, 0x4d, 0x18];
 
 const MAX_LEVEL: i32 = 22;
-/// The library's ceiling on 32-bit targets. Our own limit is applied before the decoder runs.
-const LIBRARY_MAX_WINDOW_LOG: u32 = 30;
+/// The library's ceiling. Our own limit is applied before the decoder runs.
+const LIBRARY_MAX_WINDOW_LOG: u32 = if usize::BITS > 32 { 31 } else { 30 };
+/// Its default, which async-compression cannot raise for a decoder that has a dictionary.
+const MAX_WINDOW_LOG_WITH_MODEL: u32 = 27;
+/// In a frame header's first byte after the magic.
+const SINGLE_SEGMENT: u8 = 0x20;
+const DICTIONARY_ID_LEN: u8 = 0x03;
 /// The window and tables of a lean writer. The library's buffers come to seven times its window.
 const LEAN: [CParameter; 3] =
     [CParameter::WindowLog(15), CParameter::HashLog(12), CParameter::ChainLog(12)];
@@ -81,13 +86,34 @@ impl Coding for Zstd {
                 Ok(Some(Start { len, ..Start::with_window(header.windowSize) }))
             }
             Ok(FrameHeaderStatus::Incomplete { .. }) => Ok(None),
-            Err(_) => Err(Error::corrupt("a zstd frame header is invalid")),
+            // The format allows larger windows than the library does.
+            Err(_) => match window_of(prefix) {
+                Some(window) if window >> LIBRARY_MAX_WINDOW_LOG > 1 => {
+                    Ok(Some(Start::with_window(window)))
+                }
+                _ => Err(Error::corrupt("a zstd frame header is invalid")),
+            },
         }
+    }
+
+    fn check_support(self, params: &Params, start: Start, prefix: &[u8]) -> Result<()> {
+        let Some([flags, ..]) = prefix.strip_prefix(ZSTD_MAGIC) else { return Ok(()) };
+        let names_dictionary = || matches!(zstd_safe::get_frame_header(prefix), Ok(FrameHeaderStatus::Complete(header)) if header.dictID != 0);
+        let window = window_of(prefix).unwrap_or(start.window);
+        let what = if flags & DICTIONARY_ID_LEN != 0 && names_dictionary() {
+            "a frame that needs a dictionary from `zstd --train` here"
+        } else if window > 1 << LIBRARY_MAX_WINDOW_LOG {
+            "a window as large as this frame's"
+        } else if params.primer.is_some() && window > 1 << MAX_WINDOW_LOG_WITH_MODEL {
+            "a window of over 128 MiB together with a model"
+        } else {
+            return Ok(());
+        };
+        Err(Algorithm::Zstd.unsupported(what))
     }
 
     /// RFC 8878, section 3.1.1.1.2. A window below 128 KiB would also limit the size of blocks.
     fn narrow(self, prefix: &mut [u8], len: u64) {
-        const SINGLE_SEGMENT: u8 = 0x20;
         let exponent = (len.max(1).ilog2() as u8 + 1).max(17) - 10;
         if prefix.starts_with(ZSTD_MAGIC)
             && let [flags, window, ..] = &mut prefix[ZSTD_MAGIC.len()..]
@@ -101,6 +127,13 @@ impl Coding for Zstd {
     fn concatenates(self) -> bool {
         true
     }
+}
+
+/// The window in a frame's header, unless its length stands for that. RFC 8878, section 3.1.1.1.2.
+fn window_of(prefix: &[u8]) -> Option<u64> {
+    let [flags, descriptor, ..] = *prefix.strip_prefix(ZSTD_MAGIC)? else { return None };
+    let base = 1 << (10 + (descriptor >> 3));
+    (flags & SINGLE_SEGMENT == 0).then(|| base + base / 8 * u64::from(descriptor & 7))
 }
 
 /// A model's dictionary, prepared once for each level in use.

@@ -7,10 +7,12 @@ use clap::Args;
 use tightwire::{Algorithm, Config, wire::ByteCompressor};
 
 use crate::{
+    decompress::Decompress,
     failure::usage,
     input::{Event, Input},
-    models::OneModel,
-    options::{self, MaxMessage, Threads},
+    interrupt,
+    models::{Models, OneModel},
+    options::{self, Limits, MaxMessage, Threads},
     output::{Content, Destination},
 };
 
@@ -43,13 +45,18 @@ pub struct Compress {
     #[command(flatten)]
     max_message: MaxMessage,
 
-    /// End a frame after every line, as a live connection would
+    /// End a frame after every line, as a live connection would, and end the stream properly on
+    /// SIGINT or SIGTERM
     #[arg(long)]
     lines: bool,
 
     /// Write the algorithm's own format instead of tightwire's container
     #[arg(long, requires = "codec")]
     raw: bool,
+
+    /// Decompress instead, as `tar -I` expects
+    #[arg(short, long)]
+    decompress: bool,
 }
 
 impl Compress {
@@ -77,7 +84,22 @@ impl Compress {
         Ok(compressor)
     }
 
+    fn into_reverse(self) -> Decompress {
+        Decompress {
+            file: self.file,
+            destination: self.destination,
+            raw: self.raw,
+            codec: self.codec.filter(|_| self.raw),
+            models: Models { model: Vec::from_iter(self.model.model) },
+            threads: self.threads,
+            limits: Limits::with(self.max_message),
+        }
+    }
+
     pub fn run(self) -> Result<()> {
+        if self.decompress {
+            return self.into_reverse().run();
+        }
         let mut compressor = self.compressor()?;
         let printable = self.raw && self.codec == Some(Algorithm::Rzip);
         let content = if printable { Content::MaybeText } else { Content::Binary };
@@ -85,6 +107,9 @@ impl Compress {
             self.destination.open(content, self.file.iter().chain(&self.model.model))?;
         let mut input = Input::open(self.file.as_deref())?;
         input.show_progress(!output.is_terminal());
+        if self.lines {
+            input.end_on_interrupt(&output)?;
+        }
 
         let mut code = Vec::new();
         while let Some(event) = input.next()? {
@@ -99,7 +124,9 @@ impl Compress {
         }
         compressor.finish(&mut code)?;
         output.drain(&mut code)?;
-        output.commit()
+        output.commit()?;
+        interrupt::obey();
+        Ok(())
     }
 }
 

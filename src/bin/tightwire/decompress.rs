@@ -2,12 +2,16 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use clap::Args;
-use tightwire::{Algorithm, Config, Error, wire::ByteDecompressor};
+use tightwire::{
+    Algorithm, Config, Error,
+    wire::{ByteDecompressor, Description},
+};
 
 use crate::{
-    failure::usage,
+    failure::{is_damage, usage},
+    foreign::Foreign,
     input::{Event, Input},
     models::{Models, OneModel},
     options::{self, Limits, Threads},
@@ -17,30 +21,30 @@ use crate::{
 /// Decompress a file or a pipe
 ///
 /// Recognises tightwire's container, SRZ4, splay behind its magic, gzip and zstd by their first
-/// bytes.
+/// bytes. If the input is cut or damaged, it says how much was recovered.
 #[derive(Args)]
 pub struct Decompress {
     /// The input [default: standard input]
-    file: Option<PathBuf>,
+    pub file: Option<PathBuf>,
 
     #[command(flatten)]
-    destination: Destination,
+    pub destination: Destination,
 
     /// Read the own format of the algorithm that --codec names
     #[arg(long, requires = "codec")]
-    raw: bool,
+    pub raw: bool,
 
     #[arg(long, value_name = "NAME", requires = "raw", help = options::codec_help("(with --raw)"))]
-    codec: Option<Algorithm>,
+    pub codec: Option<Algorithm>,
 
     #[command(flatten)]
-    models: Models,
+    pub models: Models,
 
     #[command(flatten)]
-    threads: Threads,
+    pub threads: Threads,
 
     #[command(flatten)]
-    limits: Limits,
+    pub limits: Limits,
 }
 
 impl Decompress {
@@ -69,8 +73,32 @@ impl Decompress {
             .open(Content::MaybeText, self.file.iter().chain(&self.models.model))?;
         let mut input = Input::open(self.file.as_deref())?;
         input.show_progress(!output.is_terminal());
-        pump(&[], &mut input, &mut decompressor, Some(&mut output))?;
-        output.commit()
+        let Err(error) = pump(&[], &mut input, &mut decompressor, Some(&mut output)) else {
+            return output.commit();
+        };
+        let format = Description::of(input.prefix()).ok();
+        let raw_codec =
+            self.codec.or(format.filter(|format| format.raw).map(|format| format.algorithm));
+        let recovered = decompressor.stats().plain_bytes;
+        if recovered == 0
+            && !self.raw
+            && let Some(foreign) = Foreign::recognise(input.prefix())
+        {
+            return Err(anyhow!("{}: {foreign}", input.name()));
+        }
+        let may_need_model = raw_codec == Some(Algorithm::Zstd) && self.models.model.len() != 1;
+        if recovered == 0
+            && may_need_model
+            && is_damage(&error)
+            && !matches!(error.downcast_ref(), Some(Error::Truncated))
+        {
+            return Err(anyhow!(
+                "{error:#}; if it was made with a model, pass that one with --model; nothing was recovered"
+            ));
+        }
+        // A raw format's check comes at its end, if it has one.
+        let units = if raw_codec.is_some() { "bytes, unverified," } else { "bytes" };
+        Err(output.salvage(error, recovered, units))
     }
 }
 

@@ -6,7 +6,7 @@ use std::{
 };
 
 use clap::error::ErrorKind;
-use tightwire::{Error, Limit};
+use tightwire::{Algorithm, Error, Limit};
 
 const BAD_DATA: u8 = 1;
 const BAD_USAGE: u8 = 2;
@@ -25,7 +25,19 @@ pub fn say(line: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "tightwire: {line}");
 }
 
-pub fn report(error: &anyhow::Error) -> ExitCode {
+/// Context that is said after the error and its remedy.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Postscript(pub String);
+
+/// Whether the input was found to be cut or damaged.
+pub fn is_damage(error: &anyhow::Error) -> bool {
+    use Error::{Checksum, Corrupt, Truncated, Unfinished};
+    matches!(error.downcast_ref(), Some(Truncated | Unfinished | Corrupt { .. } | Checksum { .. }))
+}
+
+/// `command` is the one that failed, so that the advice names only options that it has.
+pub fn report(error: &anyhow::Error, command: &clap::Command) -> ExitCode {
     // The reader of a pipe has all that it wants, as with `| head`.
     if error
         .downcast_ref::<io::Error>()
@@ -33,34 +45,40 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    match error.downcast_ref().and_then(remedy) {
-        Some(remedy) => say(format_args!("{error:#}; {remedy}")),
-        None => say(format_args!("{error:#}")),
-    }
+    let postscript = error.downcast_ref::<Postscript>().map(Postscript::to_string);
+    let causes = error.chain().skip(postscript.iter().len()).map(|cause| cause.to_string());
+    let complaint = causes.collect::<Vec<_>>().join(": ");
+    let parts = [Some(complaint), remedy(error, command), postscript];
+    say(parts.into_iter().flatten().collect::<Vec<_>>().join("; "));
     ExitCode::from(if error.is::<Usage>() { BAD_USAGE } else { BAD_DATA })
 }
 
-fn remedy(error: &Error) -> Option<&'static str> {
-    Some(match error {
-        Error::Truncated | Error::Unfinished | Error::Corrupt { .. } | Error::Checksum { .. } => {
-            "get a whole, undamaged copy"
+fn remedy(error: &anyhow::Error, command: &clap::Command) -> Option<String> {
+    if is_damage(error) {
+        return Some("get a whole, undamaged copy".into());
+    }
+    let has = |option| command.get_arguments().any(|argument| argument.get_long() == Some(option));
+    let raise = |option| has(option).then(|| format!("raise --{option} if you trust the input"));
+    match error.downcast_ref()? {
+        Error::UnknownFormat { .. } if has("raw") && has("max-output") => {
+            Some("check the file, or name a format with no magic by --raw --codec NAME".into())
         }
-        Error::UnknownFormat { .. } => {
-            "check the file, or name a format with no magic by --raw --codec NAME"
-        }
-        Error::MissingModel { .. } => "pass its file with --model",
+        Error::UnknownFormat { .. } => Some("check the file".into()),
+        Error::MissingModel { .. } => has("model").then(|| "pass its file with --model".into()),
         Error::LimitExceeded { limit: Limit::Memory | Limit::Setup, .. } => {
-            "raise --max-memory if you trust the input"
+            let elsewhere = || "use `tightwire decompress --max-memory SIZE`".into();
+            raise("max-memory").or_else(|| has("decompress").then(elsewhere))
         }
-        Error::LimitExceeded { limit: Limit::Message, .. } => {
-            "raise --max-message if you trust the input"
+        Error::LimitExceeded { limit: Limit::Message, .. } => raise("max-message"),
+        Error::LimitExceeded { limit: Limit::Total, .. } => raise("max-output"),
+        Error::Unsupported { .. } if has("lines") => {
+            Some("leave out --raw, or choose another codec".into())
         }
-        Error::LimitExceeded { limit: Limit::Total, .. } => {
-            "raise --max-output if you trust the input"
+        Error::Unsupported { algorithm: Algorithm::Zstd, .. } => {
+            Some("the zstd program may read it".into())
         }
-        Error::Unsupported { .. } => "leave out --raw, or choose another codec",
-        _ => return None,
-    })
+        _ => None,
+    }
 }
 
 /// Lets clap print help, and folds its complaints into one line.

@@ -4,17 +4,23 @@ use std::{
     fs::File,
     io::{self, Read},
     path::Path,
-    sync::mpsc::{self, Receiver, RecvTimeoutError},
+    sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender},
     time::Duration,
 };
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
+use crate::{interrupt, output::Output};
+
 const CHUNK_LEN: usize = 128 << 10;
+/// Enough to recognise any format.
+pub const PREFIX_LEN: usize = 16;
 const CHUNKS_AHEAD: usize = 4;
 /// Silence for this long counts as a pause.
 const PATIENCE: Duration = Duration::from_millis(10);
+/// After an interrupt: enough for all that has been read ahead, and for a full pipe.
+const LAST_CHUNKS: usize = CHUNKS_AHEAD + 8;
 /// Work that ends sooner shows no progress bar.
 const BAR_DELAY: Duration = Duration::from_millis(500);
 
@@ -24,10 +30,23 @@ pub enum Event {
     Pause,
 }
 
+enum Piece {
+    Chunk(io::Result<Vec<u8>>),
+    End,
+    /// Only wakes the reader.
+    Interrupt,
+}
+
 pub struct Input {
     name: String,
-    chunks: Receiver<io::Result<Vec<u8>>>,
+    is_file: bool,
+    prefix: Vec<u8>,
+    pieces: Receiver<Piece>,
+    sender: SyncSender<Piece>,
     paused: bool,
+    has_ended: bool,
+    /// How many may still be read once an interrupt has come, if one is to end the input.
+    last_chunks: Option<usize>,
     bar: ProgressBar,
     bar_allowed: bool,
 }
@@ -57,17 +76,18 @@ impl Input {
         mut source: impl Read + Send + 'static,
         len: Option<u64>,
     ) -> Result<Self> {
-        let (sender, chunks) = mpsc::sync_channel(CHUNKS_AHEAD);
+        let (sender, pieces) = mpsc::sync_channel(CHUNKS_AHEAD);
+        let ahead = sender.clone();
         std::thread::Builder::new().spawn(move || {
             let mut buffer = vec![0; CHUNK_LEN];
             loop {
-                let chunk = match source.read(&mut buffer) {
-                    Ok(0) => return,
+                let piece = match source.read(&mut buffer) {
+                    Ok(0) => Piece::End,
                     Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                    read => read.map(|len| buffer[..len].to_vec()),
+                    read => Piece::Chunk(read.map(|len| buffer[..len].to_vec())),
                 };
-                let failed = chunk.is_err();
-                if sender.send(chunk).is_err() || failed {
+                let is_last = !matches!(piece, Piece::Chunk(Ok(_)));
+                if ahead.send(piece).is_err() || is_last {
                     return;
                 }
             }
@@ -79,11 +99,27 @@ impl Input {
         let bar = ProgressBar::with_draw_target(len, ProgressDrawTarget::hidden())
             .with_style(ProgressStyle::with_template(template)?)
             .with_finish(ProgressFinish::AndClear);
-        Ok(Self { name, chunks, paused: false, bar, bar_allowed: false })
+        Ok(Self {
+            name,
+            is_file: len.is_some(),
+            prefix: Vec::new(),
+            pieces,
+            sender,
+            paused: false,
+            has_ended: false,
+            last_chunks: None,
+            bar,
+            bar_allowed: false,
+        })
     }
 
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The first bytes that have been read, up to [`PREFIX_LEN`].
+    pub fn prefix(&self) -> &[u8] {
+        &self.prefix
     }
 
     /// Shows a bar during long work, if `allowed` and standard error is a terminal.
@@ -91,23 +127,50 @@ impl Input {
         self.bar_allowed = allowed;
     }
 
+    /// Makes SIGINT and SIGTERM end the input, after what has already arrived. The caller must
+    /// then end `output` and [obey](interrupt::obey).
+    ///
+    /// A named file that is made from another is left out, since it appears whole or not at all.
+    pub fn end_on_interrupt(&mut self, output: &Output) -> Result<()> {
+        if self.is_file && output.is_staged() {
+            return Ok(());
+        }
+        self.last_chunks = Some(LAST_CHUNKS);
+        let sender = self.sender.clone();
+        // If the channel is full, nobody is waiting on it.
+        Ok(interrupt::plead_first(move || drop(sender.try_send(Piece::Interrupt)))?)
+    }
+
     /// The next event, or `None` at the end.
     pub fn next(&mut self) -> Result<Option<Event>> {
-        let received = match std::mem::take(&mut self.paused) {
-            true => self.chunks.recv().map_err(RecvTimeoutError::from),
-            false => self.chunks.recv_timeout(PATIENCE),
+        if self.has_ended {
+            return Ok(None);
+        }
+        let is_stopping = self.last_chunks.is_some() && interrupt::has_come();
+        let received = match std::mem::take(&mut self.paused) && !is_stopping {
+            true => self.pieces.recv().map_err(RecvTimeoutError::from),
+            false => self.pieces.recv_timeout(if is_stopping { 10 * PATIENCE } else { PATIENCE }),
         };
         match received {
-            Ok(chunk) => {
+            Ok(Piece::Chunk(chunk)) => {
                 let chunk = chunk.with_context(|| format!("cannot read {}", self.name))?;
                 self.advance_bar(chunk.len());
+                self.prefix.extend(chunk.iter().take(PREFIX_LEN - self.prefix.len()));
+                if is_stopping {
+                    self.last_chunks = self.last_chunks.and_then(|left| left.checked_sub(1));
+                    self.has_ended = self.last_chunks.is_none();
+                }
                 Ok(Some(Event::Data(chunk)))
             }
-            Err(RecvTimeoutError::Timeout) => {
+            Ok(Piece::Interrupt) => Ok(Some(Event::Pause)),
+            Err(RecvTimeoutError::Timeout) if !is_stopping => {
                 self.paused = true;
                 Ok(Some(Event::Pause))
             }
-            Err(RecvTimeoutError::Disconnected) => Ok(None),
+            Ok(Piece::End) | Err(_) => {
+                self.has_ended = true;
+                Ok(None)
+            }
         }
     }
 

@@ -6,17 +6,21 @@ use std::{
     path::PathBuf,
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::Args;
 use tightwire::{
     Config, Error, Model,
     wire::{ByteDecompressor, Description, Stats, Unpacker},
 };
 
-use crate::{decompress::pump, input::Input, models::Models, options::Limits, pack};
-
-/// Enough to recognise any format.
-const PREFIX_LEN: usize = 16;
+use crate::{
+    decompress::pump,
+    foreign::Foreign,
+    input::{Input, PREFIX_LEN},
+    models::Models,
+    options::Limits,
+    unpack,
+};
 
 /// Say what a compressed file, a file of envelopes or a model is, and verify it
 #[derive(Args)]
@@ -41,6 +45,9 @@ impl Inspect {
         let mut input = Input::open(self.file.as_deref())?;
         let mut start = Vec::new();
         input.fill(&mut start, PREFIX_LEN)?;
+        if let Some(foreign) = Foreign::recognise(&start) {
+            bail!("{}: {foreign}", input.name());
+        }
         let verified = match Description::of(&start) {
             Ok(description) => {
                 describe(&description)?;
@@ -50,10 +57,10 @@ impl Inspect {
             Err(Error::UnknownFormat { .. }) if is_model(&start) => {
                 return inspect_model(start, &mut input);
             }
-            Err(Error::UnknownFormat { .. }) if pack::looks_packed(&start) => {
+            Err(Error::UnknownFormat { .. }) if unpack::looks_packed(&start) => {
                 field("format", "envelopes")?;
                 let mut unpacker = Unpacker::new(config);
-                pack::unpack_all(start, &mut input, &mut unpacker, &self.limits.sizes, None)
+                unpack::unpack_all(start, &mut input, &mut unpacker, &self.limits.sizes, None)
                     .map(|()| unpacker.stats())
             }
             Err(error) => return Err(error).with_context(|| input.name().to_owned()),

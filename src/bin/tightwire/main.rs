@@ -3,9 +3,14 @@
 mod compare;
 mod compress;
 mod decompress;
+mod descriptors;
 mod failure;
+mod foreign;
+mod framing;
 mod input;
 mod inspect;
+mod interrupt;
+mod manual;
 mod models;
 mod options;
 mod output;
@@ -15,15 +20,24 @@ mod samples;
 mod staged;
 mod train;
 mod tunnel;
+mod unpack;
 
-use std::process::ExitCode;
+use std::{
+    env,
+    ffi::OsString,
+    io::{self, BufRead, IsTerminal},
+    process::ExitCode,
+};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// Compression for small messages, streams and files.
 ///
 /// Commands read standard input and write standard output where no file is named. The exit
 /// status is 0 on success, 1 on bad data or failed I/O, and 2 on bad usage.
+///
+/// With no command it compresses what is piped through it, and with -d it decompresses, so
+/// `tar -I tightwire` works.
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {
@@ -37,15 +51,22 @@ enum Command {
     Decompress(decompress::Decompress),
     Train(train::Train),
     Pack(pack::Pack),
-    Unpack(pack::Unpack),
+    Unpack(unpack::Unpack),
     Compare(compare::Compare),
     Inspect(inspect::Inspect),
     Tunnel(tunnel::Tunnel),
+    Completions(manual::Completions),
+    Manual(manual::Manual),
 }
 
 fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
-        Ok(arguments) => arguments,
+    let program = Arguments::command();
+    let parsed = program.clone().try_get_matches_from(words()).and_then(|matches| {
+        let command = matches.subcommand_name().and_then(|name| program.find_subcommand(name));
+        Ok((Arguments::from_arg_matches(&matches)?, command.unwrap_or(&program)))
+    });
+    let (arguments, command) = match parsed {
+        Ok(parsed) => parsed,
         Err(error) => return failure::report_arguments(&error),
     };
     let outcome = match arguments.command {
@@ -57,6 +78,26 @@ fn main() -> ExitCode {
         Command::Compare(command) => command.run(),
         Command::Inspect(command) => command.run(),
         Command::Tunnel(command) => command.run(),
+        Command::Completions(command) => command.run(program.clone()),
+        Command::Manual(command) => command.run(program.clone()),
     };
-    outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+    outcome.map_or_else(|error| failure::report(&error, command), |()| ExitCode::SUCCESS)
+}
+
+/// The command line, with the command filled in if the program is being run as gzip would be.
+fn words() -> Vec<OsString> {
+    let mut words: Vec<_> = env::args_os().collect();
+    match &mut words[..] {
+        [_, first, ..] if first == "-d" || first == "--decompress" => *first = "decompress".into(),
+        [_] if is_in_a_pipe() => words.push("compress".into()),
+        _ => {}
+    }
+    words
+}
+
+/// With nothing to compress, whoever ran it is more likely after the help.
+fn is_in_a_pipe() -> bool {
+    !io::stdin().is_terminal()
+        && !io::stdout().is_terminal()
+        && io::stdin().lock().fill_buf().is_ok_and(|start| !start.is_empty())
 }

@@ -20,6 +20,11 @@ pub struct Limits {
 }
 
 impl Limits {
+    /// The defaults, but for `max_message`.
+    pub fn with(max_message: MaxMessage) -> Self {
+        Self { max_memory: 256 << 20, sizes: SizeLimits { max_message, max_output: None } }
+    }
+
     pub fn apply(&self, config: Config) -> Config {
         self.sizes.apply(config).max_memory(self.max_memory)
     }

@@ -10,7 +10,12 @@ use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
 use same_file::Handle;
 
-use crate::{failure::usage, input::named, staged::Staged};
+use crate::{
+    descriptors,
+    failure::{self, usage},
+    input::named,
+    staged::Staged,
+};
 
 const BUFFER_LEN: usize = 64 << 10;
 const NOT_TO_A_TERMINAL: &str = "binary data is not written to a terminal; use -o FILE or a pipe";
@@ -60,14 +65,16 @@ impl Output {
         inputs: impl IntoIterator<Item = &'a PathBuf>,
     ) -> Result<Self> {
         let inputs: Vec<_> = inputs.into_iter().map(PathBuf::as_path).collect();
+        let standard_output = || Self::around(None, io::stdout().is_terminal(), io::stdout());
         let output = match named(path) {
-            None => Self::around(None, io::stdout().is_terminal(), io::stdout()),
+            None => standard_output(),
             Some(path) if is_input(path, &inputs) => {
                 return Err(usage(format!(
                     "{} is also an input; name another output",
                     path.display()
                 )));
             }
+            Some(path) if descriptors::is_standard_output(path) => standard_output(),
             Some(path) => Self::create(path, force, &inputs)
                 .with_context(|| format!("cannot write {}", path.display()))?,
         };
@@ -79,9 +86,9 @@ impl Output {
 
     fn create(path: &Path, force: bool, inputs: &[&Path]) -> Result<Self> {
         match fs::metadata(path) {
-            // A device or a named pipe must be written to, not replaced.
-            Ok(existing) if !existing.is_file() => {
-                let device = File::options().write(true).open(path)?;
+            // A device, a named pipe or a file that the shell opened is written to, not replaced.
+            Ok(existing) if !existing.is_file() || descriptors::is_inherited(path) => {
+                let device = File::options().write(true).append(existing.is_file()).open(path)?;
                 return Ok(Self::around(Some(path), device.is_terminal(), device));
             }
             Ok(_) if !force => bail!("it exists; pass --force to replace it"),
@@ -100,6 +107,27 @@ impl Output {
 
     pub fn is_terminal(&self) -> bool {
         self.is_terminal
+    }
+
+    /// Whether it is a file that appears only when it is committed.
+    pub fn is_staged(&self) -> bool {
+        self.staged.is_some()
+    }
+
+    /// Adds to an error in the input how many `units` were decoded before it, and where they are.
+    pub fn salvage(&mut self, error: anyhow::Error, count: u64, units: &str) -> anyhow::Error {
+        if error.is::<io::Error>() || error.is::<failure::Usage>() || self.flush().is_err() {
+            return error;
+        }
+        let note = match (count, self.is_staged()) {
+            (0, _) if !failure::is_damage(&error) => return error,
+            (0, _) => "nothing was recovered".to_owned(),
+            (_, false) => format!("the first {count} {units} were recovered and written"),
+            (_, true) => format!(
+                "the first {count} {units} can be recovered: use > FILE in place of -o to keep them"
+            ),
+        };
+        error.context(failure::Postscript(note))
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -126,10 +154,12 @@ impl Output {
         self.staged.take().map_or(Ok(()), Staged::commit).map_err(|error| self.failure(error))
     }
 
-    /// Only standard output may close early without complaint, so only its error keeps its type.
+    /// Only standard output may close early without complaint, so only its error keeps its kind.
     fn failure(&self, error: io::Error) -> anyhow::Error {
         match &self.path {
-            Some(path) => anyhow!("cannot write {}: {error}", path.display()),
+            Some(path) => {
+                anyhow!(io::Error::other(format!("cannot write {}: {error}", path.display())))
+            }
             None => anyhow!(error).context("cannot write standard output"),
         }
     }

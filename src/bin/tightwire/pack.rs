@@ -1,33 +1,41 @@
-//! `tightwire pack` and `unpack`: envelopes, each behind its length as unsigned LEB128.
+//! `tightwire pack`: envelopes, each behind its length as unsigned LEB128.
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
-use tightwire::{
-    Algorithm, Config, Error,
-    wire::{Packer, Unpacker, is_envelope},
-};
+use tightwire::{Algorithm, Error, Limit, wire::Packer};
 
 use crate::{
+    failure::say,
+    framing::{Framing, Front},
     input::{Event, Input},
-    models::{Models, OneModel},
-    options::{self, MaxMessage, SizeLimits},
+    interrupt,
+    models::OneModel,
+    options::{self, MaxMessage},
     output::{Content, Destination, Output},
+    samples::{self, Format, Reading},
 };
 
-/// The most that an envelope adds to its message.
-const MAX_ENVELOPE_OVERHEAD: usize = 6;
-const MAX_LENGTH_LEN: usize = 5;
-
-/// Pack each line in an envelope that decodes alone
+/// Pack each message in an envelope that decodes alone
+///
+/// Lines and records are packed byte for byte, as they come. With a --format of auto, json or
+/// whole, the input is read as `train` reads it.
 #[derive(Args)]
 pub struct Pack {
-    /// One message on each line [default: standard input]
+    /// The messages [default: standard input]
     file: Option<PathBuf>,
 
     #[command(flatten)]
     destination: Destination,
+
+    /// How messages are told apart [default: lines, or auto for a folder]
+    #[arg(long, value_name = "KIND")]
+    format: Option<Format>,
+
+    /// Take indented JSON records as they are written, instead of compacting them
+    #[arg(long)]
+    keep_indent: bool,
 
     #[arg(long, value_name = "NAME", help = options::codec_help("[default: predict, or the model's]"))]
     codec: Option<Algorithm>,
@@ -47,140 +55,89 @@ impl Pack {
     pub fn run(self) -> Result<()> {
         let config =
             options::with_level(self.model.config(self.codec, Algorithm::Predict)?, self.level)?;
-        let mut packer = Packer::new(config.max_message(self.max_message.bytes));
-        let mut output =
+        let output =
             self.destination.open(Content::Binary, self.file.iter().chain(&self.model.model))?;
-        let mut input = Input::open(self.file.as_deref())?;
-        input.show_progress(true);
+        let packer = Packer::new(config.max_message(self.max_message.bytes));
+        let mut sink = Sink { packer, output, envelope: Vec::new(), record: Vec::new() };
 
-        let (mut line, mut envelope) = (Vec::new(), Vec::new());
-        let mut pack = |line: &mut Vec<u8>, output: &mut Output| -> Result<()> {
-            let number = packer.stats().messages + 1;
-            packer.pack(line, &mut envelope).with_context(|| format!("line {number}"))?;
-            line.clear();
-            write_length(envelope.len(), output)?;
-            output.drain(&mut envelope)
-        };
-        while let Some(event) = input.next()? {
-            let Event::Data(chunk) = event else {
-                output.flush()?;
-                continue;
-            };
-            for piece in chunk.split_inclusive(|&byte| byte == b'\n') {
-                line.extend_from_slice(piece);
-                // An endless line goes to the packer too, to be refused.
-                if line.pop_if(|last| *last == b'\n').is_some()
-                    || line.len() > self.max_message.bytes
-                {
-                    pack(&mut line, &mut output)?;
-                }
+        let is_folder = self.file.as_ref().is_some_and(|path| path.is_dir());
+        match self.format {
+            None if !is_folder => self.pack_as_it_comes(Framing::Lines, &mut sink)?,
+            Some(Format::Framed(framing)) if !is_folder => {
+                self.pack_as_it_comes(framing, &mut sink)?
+            }
+            format => {
+                let format = format.unwrap_or(Format::Auto);
+                let reading = Reading { format, keep_indent: self.keep_indent };
+                let samples = reading.read(self.file.as_slice())?;
+                samples.messages.iter().try_for_each(|message| sink.pack(message, "message"))?;
+                say(format_args!("read {}", samples.account));
             }
         }
-        if !line.is_empty() {
-            pack(&mut line, &mut output)?;
-        }
-        output.commit()
+        sink.output.commit()?;
+        interrupt::obey();
+        Ok(())
     }
-}
 
-fn write_length(mut len: usize, output: &mut Output) -> Result<()> {
-    while len >= 0x80 {
-        output.write(&[len as u8 | 0x80])?;
-        len >>= 7;
-    }
-    output.write(&[len as u8])
-}
-
-/// The length at the front of `bytes` and what follows it, if it is all there.
-fn split_length(bytes: &[u8]) -> Result<Option<(u64, &[u8])>> {
-    match bytes.iter().take(MAX_LENGTH_LEN).position(|&byte| byte < 0x80) {
-        Some(last) => {
-            let len =
-                bytes[..=last].iter().rfold(0, |len, &byte| len << 7 | u64::from(byte & 0x7f));
-            Ok(Some((len, &bytes[last + 1..])))
-        }
-        None if bytes.len() < MAX_LENGTH_LEN => Ok(None),
-        None => bail!("its length is malformed; is this the output of `tightwire pack`?"),
-    }
-}
-
-/// Whether `prefix` could be the start of what `pack` writes.
-pub fn looks_packed(prefix: &[u8]) -> bool {
-    matches!(split_length(prefix), Ok(Some((_, rest))) if is_envelope(rest))
-}
-
-/// Print the message in each envelope on a line
-#[derive(Args)]
-pub struct Unpack {
-    /// What `pack` wrote [default: standard input]
-    file: Option<PathBuf>,
-
-    #[command(flatten)]
-    destination: Destination,
-
-    #[command(flatten)]
-    models: Models,
-
-    #[command(flatten)]
-    limits: SizeLimits,
-}
-
-impl Unpack {
-    pub fn run(self) -> Result<()> {
-        let mut unpacker = Unpacker::new(self.limits.apply(self.models.accept(Config::default())?));
-        let mut output = self
-            .destination
-            .open(Content::MaybeText, self.file.iter().chain(&self.models.model))?;
+    fn pack_as_it_comes(&self, framing: Framing, sink: &mut Sink) -> Result<()> {
         let mut input = Input::open(self.file.as_deref())?;
-        input.show_progress(!output.is_terminal());
-        unpack_all(Vec::new(), &mut input, &mut unpacker, &self.limits, Some(&mut output))?;
-        output.commit()
+        input.show_progress(true);
+        input.end_on_interrupt(&sink.output)?;
+        let noun = if framing == Framing::Lines { "line" } else { "record" };
+        let (mut pending, mut is_in_doubt) = (Vec::new(), None);
+        while let Some(event) = input.next()? {
+            let Event::Data(chunk) = event else {
+                sink.output.flush()?;
+                continue;
+            };
+            is_in_doubt
+                .get_or_insert_with(|| self.format.is_none() && samples::is_not_lines(&chunk));
+            pending.extend_from_slice(&chunk);
+            let mut rest = &pending[..];
+            framing.records(&mut rest).try_for_each(|message| sink.pack(message, noun))?;
+            self.check_start(framing, rest).with_context(|| sink.place(noun))?;
+            pending.drain(..pending.len() - rest.len());
+        }
+        match framing.terminator() {
+            _ if pending.is_empty() => {}
+            Some(_) => sink.pack(&pending, noun)?,
+            None => return Err(Error::Truncated).with_context(|| sink.place(noun)),
+        }
+        if is_in_doubt == Some(true) {
+            say("packed each line, but the input does not look like lines; try --format auto");
+        }
+        Ok(())
+    }
+
+    /// Refuses a record as soon as its start shows that it is wrong, or endless.
+    fn check_start(&self, framing: Framing, start: &[u8]) -> Result<()> {
+        let max = self.max_message.bytes as u64;
+        match framing.split(start) {
+            Front::Malformed => bail!("it is not {}; check --format", framing.name()),
+            Front::Part { min_len: size } if size > max => {
+                Err(Error::LimitExceeded { limit: Limit::Message, size, max }.into())
+            }
+            Front::Part { .. } | Front::Record { .. } => Ok(()),
+        }
     }
 }
 
-/// Opens the envelopes in `pending` and then the rest of `input`, to `output` or to nowhere.
-pub fn unpack_all(
-    mut pending: Vec<u8>,
-    input: &mut Input,
-    unpacker: &mut Unpacker,
-    limits: &SizeLimits,
-    mut output: Option<&mut Output>,
-) -> Result<()> {
-    let (name, mut message) = (input.name().to_owned(), Vec::new());
-    let place = |unpacker: &Unpacker| format!("{name}: envelope {}", unpacker.stats().messages + 1);
-    loop {
-        let mut rest = &pending[..];
-        while let Some(envelope) =
-            next_envelope(&mut rest, limits.max_message.bytes).with_context(|| place(unpacker))?
-        {
-            message.clear();
-            unpacker.unpack(envelope, &mut message).with_context(|| place(unpacker))?;
-            limits.check_output(unpacker.stats().plain_bytes)?;
-            message.push(b'\n');
-            output.as_mut().map_or(Ok(()), |output| output.write(&message))?;
-        }
-        pending.drain(..pending.len() - rest.len());
-        match input.next()? {
-            Some(Event::Data(chunk)) => pending.extend_from_slice(&chunk),
-            Some(Event::Pause) => output.as_mut().map_or(Ok(()), |output| output.flush())?,
-            None if pending.is_empty() => return Ok(()),
-            None => return Err(Error::Truncated).with_context(|| place(unpacker)),
-        }
-    }
+struct Sink {
+    packer: Packer,
+    output: Output,
+    envelope: Vec<u8>,
+    record: Vec<u8>,
 }
 
-fn next_envelope<'a>(bytes: &mut &'a [u8], max_message: usize) -> Result<Option<&'a [u8]>> {
-    let Some((len, rest)) = split_length(bytes)? else { return Ok(None) };
-    if !rest.is_empty() && !is_envelope(rest) {
-        bail!("it does not start as an envelope does; is this the output of `tightwire pack`?");
+impl Sink {
+    fn pack(&mut self, message: &[u8], noun: &str) -> Result<()> {
+        self.envelope.clear();
+        self.packer.pack(message, &mut self.envelope).with_context(|| self.place(noun))?;
+        Framing::Varint.put(&self.envelope, &mut self.record)?;
+        self.output.drain(&mut self.record)
     }
-    if len > max_message.saturating_add(MAX_ENVELOPE_OVERHEAD) as u64 {
-        bail!(
-            "its {len} bytes are over the limit of {max_message}; raise --max-message if you trust the input"
-        );
+
+    fn place(&self, noun: &str) -> String {
+        format!("{noun} {}", self.packer.stats().messages + 1)
     }
-    Ok(rest.split_at_checked(len as usize).map(|(envelope, rest)| {
-        *bytes = rest;
-        envelope
-    }))
 }

@@ -2,11 +2,16 @@
 
 use std::{
     fs::{self, File},
-    io,
+    io::{
+        self,
+        ErrorKind::{InvalidInput, Unsupported},
+    },
     path::{Path, PathBuf},
 };
 
 use tempfile::TempPath;
+
+use crate::interrupt;
 
 pub struct Staged {
     file: File,
@@ -20,12 +25,12 @@ impl Staged {
     pub fn create(target: PathBuf, replace: bool, inputs: &[&Path]) -> io::Result<Self> {
         let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty());
         let mut options = File::options();
-        platform::keep_private(options.write(true).create_new(true), inputs);
+        keep_private(options.write(true).create_new(true), inputs);
         let (file, hidden) = tempfile::Builder::new()
             .prefix(".tightwire-")
             .make_in(folder.unwrap_or(Path::new(".")), |path| options.open(path))?
             .into_parts();
-        platform::remove_on_interrupt(&hidden)?;
+        interrupt::remove_first(&hidden)?;
         if let Ok(replaced) = fs::metadata(&target) {
             file.set_permissions(replaced.permissions())?;
         }
@@ -42,53 +47,23 @@ impl Staged {
             return Ok(self.hidden.persist_noclobber(self.target)?);
         }
         // Otherwise a crash could leave an empty file where the old one was.
-        self.file.sync_data()?;
+        match self.file.sync_data() {
+            // Some file systems offer no sync.
+            Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => {}
+            synced => synced?,
+        }
         Ok(self.hidden.persist(self.target)?)
     }
 }
 
 #[cfg(unix)]
-mod platform {
-    use std::{
-        fs::{self, OpenOptions},
-        io,
-        os::unix::fs::{MetadataExt, OpenOptionsExt},
-        path::Path,
-        thread,
-    };
+fn keep_private(options: &mut fs::OpenOptions, inputs: &[&Path]) {
+    use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 
-    use signal_hook::{
-        consts::{SIGINT, SIGTERM},
-        iterator::Signals,
-        low_level::emulate_default_handler,
-    };
-
-    pub fn keep_private(options: &mut OpenOptions, inputs: &[&Path]) {
-        let modes = inputs.iter().flat_map(fs::metadata).map(|input| input.mode());
-        options.mode(modes.fold(0o666, |mode, input| mode & (input | 0o600)));
-    }
-
-    pub fn remove_on_interrupt(path: &Path) -> io::Result<()> {
-        let (mut signals, path) = (Signals::new([SIGINT, SIGTERM])?, path.to_owned());
-        let watch = move || {
-            for signal in &mut signals {
-                // The file is gone already if it has been committed.
-                let _ = fs::remove_file(&path);
-                let _ = emulate_default_handler(signal);
-            }
-        };
-        thread::Builder::new().spawn(watch).map(drop)
-    }
+    let modes = inputs.iter().flat_map(fs::metadata).map(|input| input.mode());
+    options.mode(modes.fold(0o666, |mode, input| mode & (input | 0o600)));
 }
 
-/// A new file takes its folder's access rules, and an interrupt leaves it behind.
+/// A new file takes its folder's access rules.
 #[cfg(not(unix))]
-mod platform {
-    use std::{fs::OpenOptions, io, path::Path};
-
-    pub fn keep_private(_: &mut OpenOptions, _: &[&Path]) {}
-
-    pub fn remove_on_interrupt(_: &Path) -> io::Result<()> {
-        Ok(())
-    }
-}
+fn keep_private(_: &mut fs::OpenOptions, _: &[&Path]) {}

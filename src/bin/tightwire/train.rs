@@ -10,7 +10,8 @@ use crate::{
     failure::{say, usage},
     input::Input,
     output::{Content, Destination},
-    progress, samples,
+    progress,
+    samples::{Reading, Samples},
 };
 
 /// How much of the newest samples a Skrót model takes: what LZ4 can reach, and more for LZMA.
@@ -24,9 +25,11 @@ const FEW_MESSAGES: usize = 100;
 /// them.
 #[derive(Args)]
 pub struct Train {
-    /// Files of lines or of records behind a 4-byte little-endian length, or folders of
-    /// one-message files [default: standard input]
+    /// Files, folders or archives of messages [default: standard input]
     samples: Vec<PathBuf>,
+
+    #[command(flatten)]
+    reading: Reading,
 
     #[command(flatten)]
     destination: Destination,
@@ -37,7 +40,7 @@ pub struct Train {
     codec: Algorithm,
 
     /// Make a model in Skrót's own format, of the input's bytes as they are
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["format", "keep_indent"])]
     raw: bool,
 }
 
@@ -65,8 +68,9 @@ impl Train {
     }
 
     fn train(&self) -> Result<Model> {
-        let messages = samples::read_all(&self.samples)?;
+        let Samples { messages, account } = self.reading.read(&self.samples)?;
         let model = progress::spin("training", || train(self.codec, &messages))?;
+        say(format_args!("read {account}"));
         if messages.len() < FEW_MESSAGES {
             say(format_args!(
                 "trained on only {}; a few thousand messages make a far better model",

@@ -1,11 +1,13 @@
 //! `tightwire compare`: what would I save?
 
+mod batches;
 mod coders;
 mod heap;
 mod plot;
 mod report;
 
 use std::{
+    num::NonZeroUsize,
     path::PathBuf,
     time::{Duration, Instant},
 };
@@ -16,12 +18,15 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressIterator};
 use tightwire::{Algorithm, Config, Model};
 
 use self::{
+    batches::Load,
     coders::{Coder, Run, Setting},
-    report::{Report, Row},
+    report::{Method, Report, Row},
 };
 use crate::{
     output::{Content, Output},
-    progress, samples, train,
+    progress,
+    samples::{Reading, Samples},
+    train,
 };
 
 /// Each half is cut to this, so that the slowest codec still takes only seconds.
@@ -38,9 +43,15 @@ const TURNS: u32 = 5;
 /// the second half, and every round trip is verified.
 #[derive(Args)]
 pub struct Compare {
-    /// A file of lines or of records behind a 4-byte little-endian length, or a folder of
-    /// one-message files [default: standard input]
-    file: Option<PathBuf>,
+    /// Files, folders or archives of messages [default: standard input]
+    samples: Vec<PathBuf>,
+
+    #[command(flatten)]
+    reading: Reading,
+
+    /// Flush a stream every N messages, as a busy sender does, instead of after each
+    #[arg(long, value_name = "N", default_value = "1")]
+    batch: NonZeroUsize,
 
     /// Print JSON instead of tables
     #[arg(long)]
@@ -66,17 +77,19 @@ struct Entry {
 
 impl Compare {
     pub fn run(self) -> Result<()> {
-        let open = |path| Output::open(path, self.force, Content::MaybeText, &self.file);
+        let open = |path| Output::open(path, self.force, Content::MaybeText, &self.samples);
         let plot = self.svg.as_deref().map(|path| open(Some(path))).transpose()?;
-        let messages = samples::read(self.file.as_deref())?;
+        let Samples { messages, account } = self.reading.read(&self.samples)?;
         let (training, measured) = halves(&messages);
         ensure!(
             [training, measured].iter().all(|half| half.iter().any(|message| !message.is_empty())),
-            "there are too few messages to train on some and measure others; supply a few thousand, one on each line"
+            "read {account}, which is too few to train on some and measure others; supply a few thousand, or check --format"
         );
 
         let entries = progress::spin("training", || entries(training, measured))?;
-        let report = Report::new(training.len(), measured, measure(entries, measured)?);
+        let load = Load::new(measured, self.batch)?;
+        let method = Method { account, trained_on: training.len(), batch: self.batch.get() };
+        let report = Report::new(method, measured, measure(entries, &load)?);
 
         if let Some(mut plot) = plot {
             plot.write(plot::draw(&report).as_bytes())?;
@@ -151,10 +164,10 @@ fn entries(training: &[Vec<u8>], measured: &[Vec<u8>]) -> Result<Vec<Entry>> {
     Ok(entries)
 }
 
-fn measure(entries: Vec<Entry>, messages: &[Vec<u8>]) -> Result<Vec<Row>> {
+fn measure(entries: Vec<Entry>, load: &Load<'_>) -> Result<Vec<Row>> {
     let timed = |entry: &Entry| -> Result<(Run, Duration)> {
         let started = Instant::now();
-        let run = Run::of(&entry.coder, entry.setting, messages);
+        let run = Run::of(&entry.coder, entry.setting, load.writes(&entry.coder, entry.setting));
         Ok((run.with_context(|| entry.name.clone())?, started.elapsed()))
     };
     let bar = ProgressBar::new(entries.len() as u64).with_finish(ProgressFinish::AndClear);
@@ -170,21 +183,18 @@ fn measure(entries: Vec<Entry>, messages: &[Vec<u8>]) -> Result<Vec<Row>> {
         }
         Ok(())
     })?;
-    entries.into_iter().zip(runs).map(|(entry, (run, _))| row(entry, run, messages)).collect()
+    entries.into_iter().zip(runs).map(|(entry, (run, _))| row(entry, run, load)).collect()
 }
 
-fn row(
-    Entry { name, setting, coder, config }: Entry,
-    run: Run,
-    messages: &[Vec<u8>],
-) -> Result<Row> {
+fn row(Entry { name, setting, coder, config }: Entry, run: Run, load: &Load<'_>) -> Result<Row> {
+    let messages = load.messages;
     let plain_bytes: usize = messages.iter().map(Vec::len).sum();
     let speed = |time: Duration| plain_bytes as f64 / 1e6 / time.as_secs_f64().max(1e-9);
     Ok(Row {
         bytes_per_message: run.wire_bytes as f64 / messages.len() as f64,
         encode_speed: speed(run.encode),
         decode_speed: speed(run.decode),
-        memory: memory(&coder, setting, messages)?,
+        memory: memory(&coder, setting, load.writes(&coder, setting))?,
         is_ours: matches!(coder, Coder::Ours(_)),
         name,
         setting,

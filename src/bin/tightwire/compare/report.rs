@@ -21,8 +21,12 @@ pub struct Row {
 }
 
 impl Row {
-    fn rust(&self) -> String {
+    fn rust(&self, batch: usize) -> String {
         match (self.setting, self.config.as_str()) {
+            // A `Codec` would flush it after each message.
+            (Setting::Stream, config) if batch > 1 && !self.is_ours => {
+                format!("tightwire::io::Duplex::new(socket, {config})")
+            }
             (Setting::Stream, "Algorithm::Predict" | "Algorithm::Quick") => {
                 format!("Framed::new(socket, Codec::{}())", self.name)
             }
@@ -49,8 +53,17 @@ const GOALS: [(Goal, &str); 2] = [
     (Goal::Size, "To send the fewest bytes"),
 ];
 
+/// How the figures came about.
+pub struct Method {
+    /// How the input was read.
+    pub account: String,
+    pub trained_on: usize,
+    /// Messages for each flush of a stream.
+    pub batch: usize,
+}
+
 pub struct Report {
-    trained_on: usize,
+    method: Method,
     measured_on: usize,
     pub raw_bytes_per_message: f64,
     /// The smallest first.
@@ -58,11 +71,11 @@ pub struct Report {
 }
 
 impl Report {
-    pub fn new(trained_on: usize, measured: &[Vec<u8>], mut rows: Vec<Row>) -> Self {
+    pub fn new(method: Method, measured: &[Vec<u8>], mut rows: Vec<Row>) -> Self {
         rows.sort_by(|a, b| a.bytes_per_message.total_cmp(&b.bytes_per_message));
         let raw_bytes_per_message =
             measured.iter().map(Vec::len).sum::<usize>() as f64 / measured.len() as f64;
-        Self { trained_on, measured_on: measured.len(), raw_bytes_per_message, rows }
+        Self { method, measured_on: measured.len(), raw_bytes_per_message, rows }
     }
 
     pub fn rows(&self, setting: Setting) -> impl Iterator<Item = &Row> {
@@ -89,12 +102,21 @@ impl Report {
     }
 
     pub fn tables(&self) -> String {
-        let Self { trained_on, measured_on, raw_bytes_per_message: raw, .. } = self;
+        let Self { method, measured_on, raw_bytes_per_message: raw, .. } = self;
+        let Method { account, trained_on, batch } = method;
         let mut lines = vec![
+            format!("Read {account}."),
             format!(
                 "Trained on {trained_on} messages; measured and verified on {measured_on} others, of {raw:.1} bytes on average."
             ),
             "Our codecs' bytes include framing and checks; those of peers (*) include none.".into(),
+            match batch {
+                1 => "A stream is flushed after each message; for a busier sender, try --batch 10."
+                    .into(),
+                _ => format!(
+                    "A stream is flushed every {batch} messages, which peers take as one, with separators."
+                ),
+            },
             "Memory is an encoder's and a decoder's together, without a shared model.".into(),
         ];
         for (setting, title) in SETTINGS {
@@ -133,7 +155,7 @@ impl Report {
         }
         let training =
             if best.needs_model() { " (make the model with `tightwire train`)" } else { "" };
-        format!("  {title}, choose {}{training}:\n    {}", best.name, best.rust())
+        format!("  {title}, choose {}{training}:\n    {}", best.name, best.rust(self.method.batch))
     }
 
     pub fn json(&self) -> String {
@@ -150,7 +172,7 @@ impl Report {
             };
             let best = |goal| {
                 let best = self.best(setting, goal)?;
-                Some(json!({ "codec": best.name, "rust": best.rust() }))
+                Some(json!({ "codec": best.name, "rust": best.rust(self.method.batch) }))
             };
             json!({
                 "results": self.rows(setting).map(row).collect::<Value>(),
@@ -159,7 +181,9 @@ impl Report {
             })
         };
         let report = json!({
-            "trained_on": self.trained_on,
+            "read": self.method.account,
+            "batch": self.method.batch,
+            "trained_on": self.method.trained_on,
             "measured_on": self.measured_on,
             "raw_bytes_per_message": self.raw_bytes_per_message,
             "stream": section(Setting::Stream),
@@ -185,7 +209,8 @@ mod tests {
             decode_speed: 1.0,
             memory: 0,
         };
-        let report = Report::new(1, &[vec![0; 100]], codecs.iter().map(row).collect());
+        let method = Method { account: String::new(), trained_on: 1, batch: 1 };
+        let report = Report::new(method, &[vec![0; 100]], codecs.iter().map(row).collect());
         GOALS.map(|(goal, _)| report.best(setting, goal).unwrap().name.clone())
     }
 

@@ -15,7 +15,10 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use super::relay::{abort, relay};
+use super::{
+    relay::{Ending, relay},
+    socket::{abort, prepare},
+};
 use crate::failure::say;
 
 const GREETING: &[u8; 9] = b"tunnel/1\n";
@@ -50,21 +53,20 @@ impl Route {
     ) {
         let mut sockets = Sockets::default();
         let carried = stop.run_until_cancelled(self.run(accepted, &mut sockets)).await;
-        let ending = match carried.unwrap_or_else(|| Err(anyhow!("the tunnel is stopping"))) {
-            Ok(()) => "closed".to_owned(),
-            Err(error) => {
-                sockets
-                    .plain
-                    .iter()
-                    .chain(sockets.packed.as_ref().map(Duplex::get_ref))
-                    .for_each(abort);
-                format!("aborted ({error:#})")
-            }
+        let carried = carried.unwrap_or_else(|| Err(anyhow!("the tunnel is stopping")));
+        if let Ok(Ending::Reset) | Err(_) = carried {
+            let packed = sockets.packed.as_ref().map(Duplex::get_ref);
+            sockets.plain.iter().chain(packed).for_each(abort);
+        }
+        let ending = match carried {
+            Ok(Ending::Closed | Ending::Left) => "closed".to_owned(),
+            Ok(Ending::Reset) => "closed by a peer's reset".to_owned(),
+            Err(error) => format!("aborted ({error:#})"),
         };
         say(format_args!("{peer}: {ending}; {}", savings(sockets.packed.as_ref())));
     }
 
-    async fn run(&self, accepted: TcpStream, sockets: &mut Sockets) -> Result<()> {
+    async fn run(&self, accepted: TcpStream, sockets: &mut Sockets) -> Result<Ending> {
         let handshake = timeout(self.handshake_timeout, self.handshake(accepted, sockets));
         let (plain, packed) = handshake.await.ok().context("the handshake timed out")??;
         Ok(relay(plain, packed).await?)
@@ -75,7 +77,7 @@ impl Route {
         accepted: TcpStream,
         sockets: &'a mut Sockets,
     ) -> Result<(&'a mut TcpStream, &'a mut Duplex<TcpStream>)> {
-        accepted.set_nodelay(true)?;
+        prepare(&accepted)?;
         match self.role {
             Role::Client => {
                 let plain = sockets.plain.insert(accepted);
@@ -106,7 +108,7 @@ impl Route {
         let socket = TcpStream::connect(&self.onward)
             .await
             .with_context(|| format!("cannot connect to {}", self.onward))?;
-        socket.set_nodelay(true)?;
+        prepare(&socket)?;
         Ok(socket)
     }
 }

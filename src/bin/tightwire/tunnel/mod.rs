@@ -2,6 +2,7 @@
 
 mod connection;
 mod relay;
+mod socket;
 
 use std::{
     io::{self, Write},
@@ -156,7 +157,7 @@ async fn serve(settings: &Settings, route: Arc<Route>) -> Result<()> {
                 if connections.len() < settings.max_connections as usize {
                     connections.spawn(route.clone().carry(socket, peer, stop.clone()));
                 } else {
-                    relay::abort(&socket);
+                    socket::abort(&socket);
                     say(format_args!("{peer}: refused, because --max-connections is reached"));
                 }
             }
@@ -177,8 +178,6 @@ async fn listen(address: &str) -> io::Result<TcpListener> {
     let address = lookup_host(address).await?.next().ok_or(io::ErrorKind::AddrNotAvailable)?;
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     socket.set_reuseaddr(cfg!(unix))?;
-    // Accepted sockets inherit it, so a peer that vanishes does not keep its place for ever.
-    socket.set_keepalive(true)?;
     socket.bind(address)?;
     socket.listen(BACKLOG)
 }

@@ -4,7 +4,7 @@ use std::{
     future::poll_fn,
     io,
     pin::{Pin, pin},
-    sync::atomic::{AtomicBool, Ordering},
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
     task::Poll,
     time::Duration,
 };
@@ -13,57 +13,104 @@ use tightwire::io::Duplex;
 use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
     net::TcpStream,
-    time::timeout,
+    time::{sleep, timeout},
 };
+
+use super::socket::Shared;
 
 const BUFFER_LEN: usize = 16 << 10;
 /// How long the last words of a side that has gone get to reach the other.
 const LAST_WORDS: Duration = Duration::from_millis(500);
+/// How often a side that has half-closed is checked on, since no read would tell that it has gone.
+const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Makes closing `socket` send a reset, which its peer cannot mistake for a clean end.
-pub fn abort(socket: &TcpStream) {
-    let _ = socket.set_zero_linger();
+/// The ways to end with every byte passed on.
+pub enum Ending {
+    Closed,
+    /// Many clients and load balancers close like this. The other side must get a reset too.
+    Reset,
+    /// A side half-closed and then went. What it sent may still be on its way to the other.
+    Left,
 }
 
 enum Failure {
     Read(io::Error),
     Write(io::Error),
+    Gone(io::Error),
 }
 
-pub async fn relay(plain: &mut TcpStream, packed: &mut Duplex<TcpStream>) -> io::Result<()> {
-    let ((from_plain, to_plain), (from_packed, to_packed)) =
-        (plain.split(), tokio::io::split(packed));
-    let broken = AtomicBool::new(false);
-    let (mut out, mut back) =
-        (pin!(copy(from_plain, to_packed, &broken)), pin!(copy(from_packed, to_plain, &broken)));
-    tokio::select! {
-        first = &mut out => conclude(first, back, &broken).await,
-        first = &mut back => conclude(first, out, &broken).await,
+/// What one direction shares with the other.
+#[derive(Default)]
+struct Flow {
+    /// It has read bytes that its sink has not taken yet.
+    holds_bytes: AtomicBool,
+    /// Its source has refused a write.
+    is_broken: AtomicBool,
+}
+
+pub async fn relay(plain: &mut TcpStream, packed: &mut Duplex<TcpStream>) -> io::Result<Ending> {
+    let (plain, packed) = (Shared::new(plain), Shared::new(packed));
+    let flows @ [out_flow, back_flow] = &[Flow::default(), Flow::default()];
+    let mut out = pin!(copy(&plain, &packed, out_flow));
+    let mut back = pin!(copy(&packed, &plain, back_flow));
+    let ended = tokio::select! {
+        first = &mut out => conclude(first, back, back_flow, || plain.get().take_error()).await,
+        first = &mut back => {
+            conclude(first, out, out_flow, || packed.get().get_ref().take_error()).await
+        }
+    };
+    let is_complete = flows.iter().all(|flow| !flow.holds_bytes.load(Relaxed));
+    match ended {
+        Ok(()) => Ok(Ending::Closed),
+        Err(Failure::Gone(_)) if is_complete => Ok(Ending::Left),
+        Err(Failure::Read(error) | Failure::Write(error)) if is_complete && is_reset(&error) => {
+            Ok(Ending::Reset)
+        }
+        Err(Failure::Read(error) | Failure::Write(error) | Failure::Gone(error)) => Err(error),
     }
 }
 
+fn is_reset(error: &io::Error) -> bool {
+    use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, NotConnected};
+    matches!(error.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | NotConnected)
+}
+
+/// Sees the `other` direction to its end. `source_error` is about the source of the `first`.
 async fn conclude(
     first: Result<(), Failure>,
     other: impl Future<Output = Result<(), Failure>>,
-    broken: &AtomicBool,
-) -> io::Result<()> {
-    match first {
-        Ok(()) => other.await.map_err(|(Failure::Read(error) | Failure::Write(error))| error),
-        Err(Failure::Read(error)) => Err(error),
-        // The side that refused the write may have said why before it went.
-        Err(Failure::Write(error)) => {
-            broken.store(true, Ordering::Relaxed);
-            let _ = timeout(LAST_WORDS, other).await;
-            Err(error)
+    other_flow: &Flow,
+    source_error: impl Fn() -> io::Result<Option<io::Error>>,
+) -> Result<(), Failure> {
+    let departure = async {
+        loop {
+            sleep(CHECK_INTERVAL).await;
+            if let Ok(Some(error)) | Err(error) = source_error() {
+                return Err(Failure::Gone(error));
+            }
         }
+    };
+    match first {
+        Ok(()) => tokio::select! {
+            biased;
+            ended = other => ended,
+            gone = departure => gone,
+        },
+        // The side that refused the write may have said why before it went.
+        Err(Failure::Write(_)) => {
+            other_flow.is_broken.store(true, Relaxed);
+            let _ = timeout(LAST_WORDS, other).await;
+            first
+        }
+        Err(_) => first,
     }
 }
 
-/// Flushes whenever the source pauses, and before passing on its failure.
+/// Flushes whenever the source pauses, and before passing on its end or its failure.
 async fn copy(
     mut source: impl AsyncRead + Unpin,
     mut sink: impl AsyncWrite + Unpin,
-    broken: &AtomicBool,
+    flow: &Flow,
 ) -> Result<(), Failure> {
     let mut buffer = vec![0; BUFFER_LEN];
     loop {
@@ -71,21 +118,34 @@ async fn copy(
         let read = match poll_fn(|cx| Poll::Ready(Pin::as_mut(&mut read).poll(cx))).await {
             Poll::Ready(read) => read,
             Poll::Pending => {
-                sink.flush().await.map_err(Failure::Write)?;
+                flush(&mut sink, flow).await?;
                 read.await
             }
         };
         match read {
-            // A socket reports its reset once. If a write got that, a read gets what looks like an end.
-            Ok(0) if broken.load(Ordering::Relaxed) => {
-                return sink.flush().await.map_err(Failure::Write);
+            Ok(0) => {
+                flush(&mut sink, flow).await?;
+                // A socket reports its reset once. If a write got that, a read gets what looks like
+                // an end.
+                return match flow.is_broken.load(Relaxed) {
+                    true => Ok(()),
+                    false => sink.shutdown().await.map_err(Failure::Write),
+                };
             }
-            Ok(0) => return sink.shutdown().await.map_err(Failure::Write),
-            Ok(len) => sink.write_all(&buffer[..len]).await.map_err(Failure::Write)?,
+            Ok(len) => {
+                flow.holds_bytes.store(true, Relaxed);
+                sink.write_all(&buffer[..len]).await.map_err(Failure::Write)?;
+            }
             Err(error) => {
-                let _ = timeout(LAST_WORDS, sink.flush()).await;
+                let _ = timeout(LAST_WORDS, flush(&mut sink, flow)).await;
                 return Err(Failure::Read(error));
             }
         }
     }
+}
+
+async fn flush(sink: &mut (impl AsyncWrite + Unpin), flow: &Flow) -> Result<(), Failure> {
+    sink.flush().await.map_err(Failure::Write)?;
+    flow.holds_bytes.store(false, Relaxed);
+    Ok(())
 }

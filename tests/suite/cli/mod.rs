@@ -1,5 +1,10 @@
 //! The program, run as a user runs it.
 
+mod compare;
+mod files;
+mod records;
+mod samples;
+
 use std::{
     fs,
     io::{Read, Write},
@@ -20,7 +25,8 @@ impl Desk {
     }
 
     fn put(&self, name: &str, bytes: &[u8]) {
-        fs::write(self.0.path().join(name), bytes).unwrap();
+        let path = self.0.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).and_then(|()| fs::write(path, bytes)).unwrap();
     }
 
     fn get(&self, name: &str) -> Option<Vec<u8>> {
@@ -53,6 +59,25 @@ impl Desk {
         String::from_utf8(self.run(line, input)).unwrap()
     }
 
+    /// Its output, once it has succeeded and said `words` on standard error.
+    fn says(&self, line: &str, input: &[u8], words: &str) -> Vec<u8> {
+        let output = self.output(line, input);
+        let said = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success() && said.contains(words), "{line}: {words:?} in {said}");
+        output.stdout
+    }
+
+    /// Runs a shell's script, in which `tightwire` is the program.
+    #[cfg(unix)]
+    fn shell(&self, script: &str) {
+        let folder = std::path::Path::new(PROGRAM).parent().unwrap().display();
+        let path = format!("{folder}:{}", std::env::var("PATH").unwrap());
+        let mut shell = Command::new("sh");
+        let output = shell.args(["-ec", script]).env("PATH", path).current_dir(&self.0).output();
+        let output = output.unwrap();
+        assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
+    }
+
     fn fails(&self, status: i32, line: &str, input: &[u8], words: &str) {
         let output = self.output(line, input);
         let complaint = String::from_utf8(output.stderr).unwrap();
@@ -67,6 +92,48 @@ impl Desk {
 
 fn lines(messages: &[Vec<u8>]) -> Vec<u8> {
     [messages.join(&b'\n'), vec![b'\n']].concat()
+}
+
+/// Each `--format` of records, written without the program's help.
+fn framings(messages: &[Vec<u8>]) -> Vec<(&'static str, Vec<u8>)> {
+    fn varint(len: usize) -> Vec<u8> {
+        if len < 0x80 {
+            vec![len as u8]
+        } else {
+            [vec![len as u8 | 0x80], varint(len >> 7)].concat()
+        }
+    }
+    type Header = fn(usize) -> Vec<u8>;
+    let headers: [(_, Header, &str); 11] = [
+        ("varint", varint, ""),
+        ("u8", |len| vec![len as u8], ""),
+        ("u16le", |len| (len as u16).to_le_bytes().into(), ""),
+        ("u16be", |len| (len as u16).to_be_bytes().into(), ""),
+        ("u32le", |len| (len as u32).to_le_bytes().into(), ""),
+        ("u32be", |len| (len as u32).to_be_bytes().into(), ""),
+        ("u64le", |len| (len as u64).to_le_bytes().into(), ""),
+        ("u64be", |len| (len as u64).to_be_bytes().into(), ""),
+        ("grpc", |len| [&[0][..], &(len as u32).to_be_bytes()].concat(), ""),
+        ("decimal", |len| format!("{len} ").into(), ""),
+        ("netstring", |len| format!("{len}:").into(), ","),
+    ];
+    let file = |(name, header, end): (_, Header, &str)| {
+        let record = |message: &Vec<u8>| [&header(message.len()), message, end.as_bytes()].concat();
+        (name, messages.iter().flat_map(record).collect())
+    };
+    headers.map(file).into()
+}
+
+/// Like protobuf: a line feed first, and any bytes after.
+fn binary_messages(count: usize) -> Vec<Vec<u8>> {
+    let mut next = numbers(5);
+    let message = |_| {
+        let len = 4 + next() % 200;
+        let body: Vec<u8> =
+            (0..len).map(|at| if at % 3 == 0 { next() as u8 } else { at as u8 }).collect();
+        [&[0x0a, len as u8][..], &body].concat()
+    };
+    (0..count).map(message).collect()
 }
 
 #[test]
@@ -110,7 +177,6 @@ fn a_named_output_appears_whole_or_not_at_all() {
 #[test]
 fn no_input_is_replaced_by_any_route() {
     let (desk, plain) = (Desk::new(), lines(&events(1, 20)));
-    fs::create_dir(desk.0.path().join("samples")).unwrap();
     desk.put("samples/one", &plain);
     desk.fails(2, "train samples -o samples/one --force", b"", "also an input");
     let stdin = fs::File::open(desk.0.path().join("samples/one")).unwrap();
@@ -140,8 +206,7 @@ fn an_interrupt_leaves_no_partial_file() {
     let mut input = compress.stdin.take().unwrap();
     input.write_all(&text(2 * MIB)).unwrap();
     assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 1);
-    let kill = format!("kill -TERM {}", compress.id());
-    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    desk.shell(&format!("kill -TERM {}", compress.id()));
     assert_eq!(compress.wait().unwrap().code(), None);
     assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 0);
 }
@@ -238,60 +303,13 @@ fn skrot_files_are_exchanged_raw() {
 }
 
 #[test]
-fn samples_as_people_save_them_train_like_clean_ones() {
-    let (desk, messages) = (Desk::new(), events(1, 120));
-    let clean = String::from_utf8(lines(&messages)).unwrap();
-    let expected = desk.run("train", clean.as_bytes());
-    let records: Vec<u8> = messages
-        .iter()
-        .flat_map(|message| [&(message.len() as u32).to_le_bytes()[..], message].concat())
-        .collect();
-    let texts = [
-        format!("\u{feff}{clean}"),
-        clean.replace('\n', "\r\n\r\n"),
-        clean.replace('\n', "\r"),
-        clean.trim_end().into(),
-    ];
-    for saved in texts
-        .map(String::into_bytes)
-        .into_iter()
-        .chain([to_raw(Algorithm::Gzip, clean.as_bytes()), records.clone()])
-    {
-        assert!(desk.run("train", &saved) == expected);
+fn completions_and_the_manual_know_every_command() {
+    let desk = Desk::new();
+    let shells = ["bash", "zsh", "fish", "powershell", "elvish"];
+    let texts = shells.map(|shell| desk.text(&format!("completions {shell}"), b""));
+    let manual = desk.text("manual", b"");
+    assert!(manual.contains(".TH TIGHTWIRE 1") && texts[0].contains("skrot-lzma"));
+    for text in texts.into_iter().chain([manual.replace("\\-", "-")]) {
+        assert!(["unpack", "batch", "handshake-timeout"].iter().all(|word| text.contains(word)));
     }
-
-    fs::create_dir(desk.0.path().join("folder")).unwrap();
-    messages.iter().enumerate().for_each(|(n, message)| {
-        desk.put(&format!("folder/{n:03}"), &[message, &b"\r\n"[..]].concat())
-    });
-    assert!(desk.run("train folder", b"") == expected);
-
-    for mark in ["\u{feff}", ""] {
-        let wide: Vec<u8> =
-            format!("{mark}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-        desk.fails(1, "train", &wide, "UTF-16");
-    }
-    desk.fails(1, "train", &records[..records.len() - 1], "record 120");
-}
-
-#[test]
-fn compare_reports_plots_and_advises() {
-    let (desk, samples) = (Desk::new(), lines(&events(1, 400)));
-    let tables = desk.text("compare --svg plot.svg", &samples);
-    assert!(tables.contains("Trained on 200 messages") && tables.contains("brotli-5"));
-    let advice: Vec<_> = tables.lines().skip_while(|line| !line.starts_with("To ")).collect();
-    assert!(advice[0].contains("as fast as zstd-3") && advice[6].contains("fewest bytes"));
-    assert!(advice[10].contains("Packer::new(Config::new(Algorithm::Quick).model("), "{advice:?}");
-    assert!(desk.get("plot.svg").unwrap().starts_with(b"<svg"));
-
-    let report: serde_json::Value =
-        serde_json::from_slice(&desk.run("compare --json", &samples)).unwrap();
-    assert_eq!(report["alone"]["best"]["codec"], "quick + model");
-    assert_eq!(report["alone"]["best"]["codec"], report["alone"]["results"][0]["codec"]);
-    assert!(report["alone"]["best_at_zstd_speed"]["rust"].is_string());
-    assert!(tables.contains("predict + model") && tables.contains("quick + model"));
-    assert!(
-        report["stream"]["results"][0]["bytes_per_message"].as_f64()
-            < report["raw_bytes_per_message"].as_f64()
-    );
 }

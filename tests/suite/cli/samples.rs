@@ -1,0 +1,247 @@
+//! Samples in every form that people have them in.
+
+use serde_json::{Value, json};
+
+use super::*;
+
+impl Desk {
+    /// Checks that `input` and `paths` are read as `expected`, and that the program says `words`.
+    fn reads(&self, paths: &str, input: &[u8], expected: &[Vec<u8>], words: &str) {
+        let line = format!("pack --codec zstd --format auto {paths}");
+        let packed = self.says(line.trim_end(), input, words);
+        assert!(self.run("unpack --format varint", &packed) == framings(expected)[0].1, "{words}");
+    }
+}
+
+fn orders(count: usize) -> Vec<Value> {
+    let order =
+        |n| json!({"id": n, "note": "a \"b\" \\", "parts": [{"n": 1.5}, []], "to": {"x y": null}});
+    (0..count).map(order).collect()
+}
+
+fn each(values: &[Value], write: fn(&Value) -> String) -> Vec<Vec<u8>> {
+    values.iter().map(|value| write(value).into_bytes()).collect()
+}
+
+#[test]
+fn samples_as_people_save_them_train_like_clean_ones() {
+    let (desk, messages) = (Desk::new(), events(1, 120));
+    let clean = String::from_utf8(lines(&messages)).unwrap();
+    let expected = desk.run("train", clean.as_bytes());
+    let records: Vec<u8> = messages
+        .iter()
+        .flat_map(|message| [&(message.len() as u32).to_le_bytes()[..], message].concat())
+        .collect();
+    let texts = [
+        format!("\u{feff}{clean}"),
+        clean.replace('\n', "\r\n\r\n"),
+        clean.replace('\n', "\r"),
+        clean.trim_end().into(),
+    ];
+    for saved in texts
+        .map(String::into_bytes)
+        .into_iter()
+        .chain([to_raw(Algorithm::Gzip, clean.as_bytes()), records.clone()])
+    {
+        assert!(desk.run("train", &saved) == expected);
+    }
+
+    messages.iter().enumerate().for_each(|(n, message)| {
+        desk.put(&format!("folder/{n:03}"), &[message, &b"\r\n"[..]].concat())
+    });
+    assert!(desk.run("train folder", b"") == expected);
+
+    for mark in ["\u{feff}", ""] {
+        let wide: Vec<u8> =
+            format!("{mark}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        desk.fails(1, "train", &wide, "UTF-16");
+    }
+    desk.fails(1, "train", &records[..records.len() - 1], "record 120");
+}
+
+#[test]
+fn json_in_any_layout_gives_its_records_and_the_program_says_in_which_form() {
+    let (desk, orders) = (Desk::new(), orders(40));
+    let (compact, indented) =
+        (each(&orders, Value::to_string), each(&orders, |order| format!("{order:#}")));
+    let (array, export) = (json!(orders), json!({"page": 1, "result": {"items": orders}}));
+    for (text, words) in [
+        (format!("{array:#}").into_bytes(), "a JSON array, made compact"),
+        (format!("\u{feff}{array:#}\n").replace('\n', "\r\n").into(), "a JSON array, made compact"),
+        (format!("{export:#}").into(), "array at .result.items, made compact"),
+        (lines(&indented), "JSON records, made compact"),
+    ] {
+        desk.reads("", &text, &compact, words);
+        desk.reads("--keep-indent", &text, &indented, "indented as written");
+    }
+    for text in [
+        array.to_string().into_bytes(),
+        [&b"[\n"[..], &compact.join(&b",\n"[..]), b"\n]"].concat(),
+        compact.concat(),
+    ] {
+        desk.reads("", &text, &compact, "as written");
+    }
+    let expected = desk.says("train", &lines(&compact), "read 40 messages as lines");
+    assert!(desk.says("train", &lines(&indented), "--keep-indent") == expected);
+
+    // Spelling is kept, and lines stay lines even if some are damaged or are arrays.
+    let spelled = [br#"{"z":1.50,"a":"\u00e9"}"#.to_vec(), b"1E3".to_vec()];
+    desk.reads("", b"[{\n\"z\": 1.50,\n\"a\": \"\\u00e9\"\n}, 1E3]", &spelled, "2 messages");
+    let mixed = [vec![br#"id":3}"#.to_vec(), b"[1, 2]".to_vec()], compact].concat();
+    desk.reads("", &lines(&mixed), &mixed, "as lines");
+}
+
+#[test]
+fn text_whose_lines_are_not_messages_is_refused_unless_a_flag_says_otherwise() {
+    let (desk, array) = (Desk::new(), json!(orders(40)));
+    let (indented, one_line) = (format!("{array:#}"), array.to_string());
+    for (text, words) in [
+        (&indented[..indented.len() - 30], "the JSON is broken"),
+        (&one_line[..one_line.len() - 30], "the JSON is broken"),
+        (&format!("Orders\n{indented}"), "line 1"),
+        (&"<order>\n  <id>7</id>\n</order>\n".repeat(30), "XML"),
+        (&"- id: 7\n  town: Ayr\n".repeat(30), "YAML"),
+        (&"order {\n  id: 7\n}\n".repeat(30), "protobuf text"),
+    ] {
+        for command in ["train", "compare"] {
+            desk.fails(1, command, text.as_bytes(), words);
+        }
+        desk.says("train --format lines", text.as_bytes(), "as lines");
+    }
+}
+
+#[test]
+fn lines_of_any_text_are_never_taken_for_something_else() {
+    let desk = Desk::new();
+    for pattern in [
+        &b"[INFO] started worker #"[..],
+        b"<34>Oct 11 22:14:15 host su: failed #",
+        b"<order><id>#</id></order>",
+        b"8=FIX.4.4\x019=12\x0135=0\x0134=#\x01",
+        b"\x1b[32mgr\xf6\xdfer\x1b[0m #",
+        b"12 rows of #",
+        b"#",
+        b"ORC",
+        b"x^2 #",
+    ] {
+        // Enough lengths of file that one-byte lengths lead through some of them.
+        let line = |n: usize| {
+            pattern
+                .split(|&byte| byte == b'#')
+                .collect::<Vec<_>>()
+                .join((n * n).to_string().as_bytes())
+        };
+        let messages: Vec<_> = (0..200).map(line).collect();
+        let paths: Vec<_> = (190..=200).map(|count| format!("{count}.txt")).collect();
+        (190..=200).for_each(|count| desk.put(&paths[count - 190], &lines(&messages[..count])));
+        desk.says(
+            &format!("train --codec skrot-lz4 {}", paths.join(" ")),
+            b"",
+            "2145 messages from 11 files as lines",
+        );
+    }
+    desk.says("train", &b"CgR0ZXN0EgQIARAC\n".repeat(30), "base64");
+}
+
+#[test]
+fn records_are_found_behind_any_kind_of_length_and_a_cut_file_is_named() {
+    let desk = Desk::new();
+    for messages in [binary_messages(300), events(1, 300)] {
+        for (kind, file) in framings(&messages) {
+            // Below 128, the two are the same.
+            let said = if kind == "u8" && messages[0][0] == b'{' { "varint" } else { kind };
+            desk.reads("", &file, &messages, &format!("300 messages as {said} records"));
+            desk.reads("", &to_raw(Algorithm::Gzip, &file), &messages, "(in gzip)");
+            desk.fails(1, "train", &file[..file.len() - 3], "record 300 runs past the end");
+            desk.says(&format!("train --codec skrot-lz4 --format {kind}"), &file, kind);
+        }
+    }
+    desk.reads("", &[events(1, 9).join(&0), vec![0]].concat(), &events(1, 9), "nul records");
+    desk.fails(1, "compare", &noise(50_000), "no known kind of length");
+    desk.fails(1, "train --format u32be", &text(500), "record 1 runs past the end");
+}
+
+fn tar_of(files: &[(String, Vec<u8>)]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, bytes) in files {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(bytes.len() as u64);
+        archive.append_data(&mut header, name, &bytes[..]).unwrap();
+    }
+    archive.into_inner().unwrap()
+}
+
+fn zip_of(files: &[(String, Vec<u8>)]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, bytes) in files {
+        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(bytes).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn trees_and_archives_are_read_in_the_order_of_their_numbers() {
+    let documents = |n| format!("<order>\n  <id>{n}</id>\n</order>").into_bytes();
+    for (messages, per_file) in [
+        (events(1, 120), 1),
+        (events(1, 120), 3),
+        (log_lines(1, 120), 40),
+        (binary_messages(120), 1),
+        ((0..120).map(documents).collect(), 1),
+    ] {
+        let file =
+            |(n, part): (usize, &[Vec<u8>])| (format!("top/{}/{n}", n / 11), part.join(&b'\n'));
+        let mut files: Vec<_> = messages.chunks(per_file).enumerate().map(file).rev().collect();
+        files.push(("top/.git/config".into(), text(90)));
+        let desk = Desk::new();
+        files.iter().for_each(|(name, bytes)| desk.put(name, bytes));
+        #[cfg(unix)]
+        std::os::unix::fs::symlink("..", desk.0.path().join("top/0/up")).unwrap();
+
+        desk.reads("top", b"", &messages, "skipped 1 hidden");
+        desk.reads("", &zip_of(&files), &messages, "(in zip)");
+        desk.reads("", &to_raw(Algorithm::Zstd, &tar_of(&files)), &messages, "(in tar, zstd)");
+    }
+}
+
+#[test]
+fn what_is_compressed_is_opened_or_refused_by_name() {
+    let (desk, messages) = (Desk::new(), events(1, 100));
+    let plain = lines(&messages);
+    for line in [
+        "compress",
+        "compress --lines",
+        "compress --raw --codec sr",
+        "compress --raw --codec deflate",
+        "pack",
+    ] {
+        desk.reads("", &desk.run(line, &plain), &messages, "(in ");
+    }
+    desk.put("lines.br", &to_raw(Algorithm::Brotli, &plain));
+    desk.reads("lines.br", b"", &messages, "(in brotli)");
+
+    desk.put("m", model().as_bytes());
+    let (gzip, tar) = (to_raw(Algorithm::Gzip, &plain), tar_of(&[("a".into(), plain.clone())]));
+    let nested = (0..9).fold(plain.clone(), |bytes, _| to_raw(Algorithm::Gzip, &bytes));
+    for (file, words) in [
+        (desk.run("compress --model m", &plain), "`tightwire decompress --model MODEL`"),
+        (desk.run("pack --model m", &plain), "`tightwire unpack --model MODEL`"),
+        (model().as_bytes().to_vec(), "a tightwire model"),
+        (gzip[..gzip.len() / 2].to_vec(), "cut short"),
+        (tar[..2000].to_vec(), "tar archive"),
+        (zip_of(&[("[Content_Types].xml".into(), plain.clone())]), "Office"),
+        (nested, "deep"),
+        (liblzma::encode_all(&plain[..], 1).unwrap(), "`xz -dc FILE`"),
+        ([b"BZh91AY&SY", &noise(90)[..]].concat(), "bzip2"),
+        ([b"PAR1\x15", &noise(90)[..]].concat(), "Parquet"),
+    ] {
+        desk.fails(1, "train", &file, words);
+    }
+}
+
+#[test]
+fn a_small_file_cannot_make_endless_messages() {
+    let bomb = to_raw(Algorithm::Zstd, &b"a\n".repeat(5_000_000));
+    Desk::new().fails(1, "train", &bomb, "over 4000000 messages");
+}
