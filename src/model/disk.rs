@@ -6,13 +6,19 @@ use std::{
     path::Path,
 };
 
-/// Writes `bytes` under a temporary name, and renames that to `path`.
-pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+/// Writes `pieces` under a temporary name, and renames that to `path`. Each is on the disk before
+/// the next is taken.
+pub(crate) fn replace<'a>(
+    path: &Path,
+    pieces: impl IntoIterator<Item = &'a [u8]>,
+) -> io::Result<()> {
     let folder =
         path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let mut file = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-    file.write_all(bytes)?;
-    unless_refused(file.as_file().sync_all())?;
+    for piece in pieces {
+        file.write_all(piece)?;
+        unless_refused(file.as_file().sync_all())?;
+    }
     file.into_temp_path().persist(path)?;
     // The new name is durable only once its folder is.
     if cfg!(unix) { unless_refused(sync_folder(folder)) } else { Ok(()) }

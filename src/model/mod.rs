@@ -160,7 +160,7 @@ impl Model {
     ///
     /// If writing fails.
     pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        disk::replace(path.as_ref(), self.as_bytes())
+        disk::replace(path.as_ref(), [self.as_bytes()])
     }
 
     /// The model's file.

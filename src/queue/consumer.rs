@@ -54,7 +54,7 @@ impl ConsumerBuilder {
 
     /// How much memory fetched models may hold, with the tables and decompressors made for them.
     /// The least recently used go first, and one always stays. The default is 512 MiB, enough for
-    /// 60 of the largest that training makes.
+    /// 50 of the largest that training makes.
     ///
     /// If models in use do not fit, each is fetched again and again, and `tracing` gets a warning.
     pub fn max_cache_bytes(mut self, bytes: usize) -> Self {

@@ -1,16 +1,20 @@
 //! Which models have a tag, at a cost to the store that no number of unknown tags can raise.
 
-use std::{io, time::Duration};
+use std::{collections::HashSet, io, time::Duration};
 
 use tokio::{sync::Mutex, time::Instant};
 
 use crate::{
     ModelId, ModelTag,
-    queue::store::{Store, is_unsupported, tag_note},
+    queue::store::{Progress, Store, is_unsupported, tag_note},
 };
 
 /// Listings in a row that may bring nothing. Each one leaves a consumer in JetStream for 30 seconds.
 const MAX_IN_VAIN: u32 = 4;
+/// The same for a tag that has had one, so that a message that keeps coming back leaves some for
+/// new models.
+const MAX_IN_VAIN_AGAIN: u32 = 2;
+const MAX_MISSED: usize = 1024;
 /// After this long, one more may.
 const RECOVERY: Duration = Duration::from_secs(3);
 /// How long a listing is believed about the models that it has.
@@ -25,6 +29,8 @@ struct Listing {
     began: Option<Instant>,
     /// When all the listings in vain so far will have been forgiven.
     forgiven_at: Option<Instant>,
+    /// The tags that they were for.
+    missed: HashSet<ModelTag>,
 }
 
 impl Catalogue {
@@ -38,7 +44,7 @@ impl Catalogue {
         let news = |ids: &[ModelId]| {
             ids.iter().copied().filter(|id| tag.matches(id) && !in_hand.contains(id)).collect()
         };
-        match self.consult_listing(store, news).await {
+        match self.consult_listing(store, tag, news).await {
             Ok(Some(ids)) => Ok(ids),
             Ok(None) => match store.read_note(&tag_note(tag)).await {
                 Err(error) if is_unsupported(&error) => Ok(Vec::new()),
@@ -53,10 +59,11 @@ impl Catalogue {
     async fn consult_listing(
         &self,
         store: &Store,
+        tag: ModelTag,
         news: impl Fn(&[ModelId]) -> Vec<ModelId>,
     ) -> io::Result<Option<Vec<ModelId>>> {
         let asked = Instant::now();
-        let mut listing = self.0.lock().await;
+        let mut listing = Progress::in_line(self.0.lock()).await;
         let found = news(&listing.ids);
         let settles_it =
             |began: Instant| began > asked || (!found.is_empty() && began.elapsed() < SHELF_LIFE);
@@ -66,15 +73,21 @@ impl Catalogue {
 
         let now = Instant::now();
         let forgiven_at = listing.forgiven_at.map_or(now, |at| at.max(now));
-        if forgiven_at > now + RECOVERY * (MAX_IN_VAIN - 1) {
+        let allowed = if listing.missed.contains(&tag) { MAX_IN_VAIN_AGAIN } else { MAX_IN_VAIN };
+        if forgiven_at > now + RECOVERY * (allowed - 1) {
             return Ok(Some(found).filter(|found| !found.is_empty()));
         }
         // Charged first, so that a listing that fails or is dropped counts too.
         listing.forgiven_at = Some(forgiven_at + RECOVERY);
+        if listing.missed.len() == MAX_MISSED {
+            listing.missed.clear();
+        }
+        listing.missed.insert(tag);
         let listed = store.list_models().await.map(|ids| (news(&ids), ids));
         // Those that bring a model are bounded by the models that there are.
         if listed.as_ref().map_or_else(is_unsupported, |(found, _)| !found.is_empty()) {
             listing.forgiven_at = Some(forgiven_at);
+            listing.missed.remove(&tag);
         }
         let (found, ids) = listed?;
         (listing.ids, listing.began) = (ids, Some(now));

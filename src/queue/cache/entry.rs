@@ -1,6 +1,6 @@
 //! The models of one tag, with all that decoding has built for them.
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 use crate::{Algorithm, Model, queue::pool::Pool};
 
@@ -21,6 +21,7 @@ pub(in crate::queue) struct Entry {
     /// A bit for the id of each algorithm that has used the models, and that has for a long message.
     used_by: AtomicU32,
     used_at_length_by: AtomicU32,
+    known_pool_len: AtomicUsize,
 }
 
 impl Entry {
@@ -33,13 +34,16 @@ impl Entry {
         let bit = 1 << algorithm.id();
         let is_new_in =
             |set: &AtomicU32| set.load(Relaxed) & bit == 0 && set.fetch_or(bit, Relaxed) & bit == 0;
-        is_new_in(&self.used_by) | (len > MAX_SHORT_LEN && is_new_in(&self.used_at_length_by))
+        let (known, pool_len) = (&self.known_pool_len, self.pool.len());
+        is_new_in(&self.used_by)
+            | (len > MAX_SHORT_LEN && is_new_in(&self.used_at_length_by))
+            | (known.load(Relaxed) < pool_len && known.fetch_max(pool_len, Relaxed) < pool_len)
     }
 
     /// The bytes that it holds, reckoned on the high side.
     pub(super) fn weight(&self) -> usize {
         let has = |set: &AtomicU32, algorithm: Algorithm| set.load(Relaxed) >> algorithm.id() & 1;
-        let decompressors = self.pool.idle_count().max(1);
+        let decompressors = self.pool.len().max(1);
         let weigh = |model: &Model| {
             let used =
                 Algorithm::ALL.iter().filter(|&&algorithm| has(&self.used_by, algorithm) > 0);

@@ -20,7 +20,7 @@ use self::{catalogue::Catalogue, held::Held};
 pub(super) use self::{entry::Entry, held::Capacity};
 use super::{
     lock,
-    store::{Store, while_progressing},
+    store::{Progress, Store},
 };
 use crate::{Algorithm, Model, ModelTag};
 
@@ -60,6 +60,8 @@ pub(super) struct Cache {
     lookups: Mutex<VecDeque<(ModelTag, Lookup)>>,
     catalogue: Catalogue,
     fetches: Semaphore,
+    /// Of all fetches together.
+    progress: Progress,
 }
 
 impl Cache {
@@ -71,6 +73,7 @@ impl Cache {
             lookups: Mutex::default(),
             catalogue: Catalogue::default(),
             fetches: Semaphore::new(MAX_CONCURRENT_FETCHES),
+            progress: Progress::new(),
         }
     }
 
@@ -122,7 +125,7 @@ impl Cache {
         let mut models = self.get(tag).map(|entry| entry.models.clone()).unwrap_or_default();
         let known = models.len();
         let fetch = self.fetch(tag, algorithm, &mut models);
-        let failure = while_progressing(self.settings.timeout, fetch).await.err();
+        let failure = self.progress.member().watch(self.settings.timeout, fetch).await.err();
         if let Some(error) = &failure {
             tracing::warn!(model = %tag, %error, "cannot fetch a model");
         }
@@ -141,7 +144,7 @@ impl Cache {
         algorithm: Algorithm,
         models: &mut Vec<Model>,
     ) -> io::Result<()> {
-        let _turn = self.fetches.acquire().await;
+        let _turn = Progress::in_line(self.fetches.acquire()).await;
         let in_hand: Vec<_> = models.iter().map(Model::id).collect();
         let ids = self.catalogue.find(&self.store, tag, &in_hand).await?;
         for id in ids.into_iter().take(MAX_TWINS.saturating_sub(in_hand.len())) {

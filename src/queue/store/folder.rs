@@ -14,7 +14,9 @@ use crate::{Model, ModelId, ModelTag, model::disk};
 
 const SUFFIX: &str = ".model";
 /// Read between reports of progress, for a folder at the far end of a slow link.
-const PIECE_LEN: u64 = 16 << 10;
+const READ_PIECE_LEN: u64 = 16 << 10;
+/// Written between them. Each piece costs a sync.
+const WRITTEN_PIECE_LEN: usize = 64 << 10;
 const MAX_NOTE_LEN: u64 = 4 << 10;
 
 /// Models as files named `<identity>.model` in one folder, beside producers' `.note` files.
@@ -39,9 +41,10 @@ impl FolderStore {
     }
 
     async fn write(&self, path: PathBuf, bytes: Vec<u8>) -> io::Result<()> {
-        let folder = self.0.clone();
+        let (folder, progress) = (self.0.clone(), Progress::current());
         spawn_blocking(move || {
-            fs::create_dir_all(folder).and_then(|()| disk::replace(&path, &bytes))
+            fs::create_dir_all(folder)?;
+            disk::replace(&path, bytes.chunks(WRITTEN_PIECE_LEN).inspect(|_| progress.report()))
         })
         .await?
     }
@@ -51,7 +54,7 @@ async fn read(path: PathBuf, max_len: u64) -> io::Result<Vec<u8>> {
     let progress = Progress::current();
     let read = move || {
         let (mut file, mut bytes) = (File::open(path)?.take(max_len), Vec::new());
-        while file.by_ref().take(PIECE_LEN).read_to_end(&mut bytes)? > 0 {
+        while file.by_ref().take(READ_PIECE_LEN).read_to_end(&mut bytes)? > 0 {
             progress.report();
         }
         Ok(bytes)

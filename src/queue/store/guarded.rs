@@ -57,7 +57,7 @@ pub(in crate::queue) fn is_unsupported(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::Unsupported
 }
 
-/// Callers put a [timeout](super::while_progressing) around each use.
+/// Callers put a [timeout](Progress::watch) around each use.
 pub(in crate::queue) struct Store(Box<dyn AnyStore>);
 
 impl Store {

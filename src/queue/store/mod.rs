@@ -8,7 +8,7 @@ use std::io;
 
 pub use self::folder::FolderStore;
 pub(super) use self::guarded::{DEFAULT_TIMEOUT, Store, is_unsupported};
-pub(super) use self::progress::{Progress, while_progressing};
+pub(super) use self::progress::Progress;
 use crate::{Model, ModelId, ModelTag};
 
 /// Somewhere that producers put models and consumers get them.

@@ -18,41 +18,78 @@ tokio::task_local! {
 
 /// When some work last moved.
 #[derive(Clone, Debug)]
-pub(in crate::queue) struct Progress(Arc<Mutex<Instant>>);
+pub(in crate::queue) struct Progress(Arc<Mutex<State>>);
+
+#[derive(Debug)]
+struct State {
+    moved: Instant,
+    /// That of all the work that this takes turns with.
+    team: Option<Progress>,
+    is_in_line: bool,
+}
+
+impl State {
+    /// Work that waits for its turn moves whenever its team does.
+    fn catch_up(&mut self) -> Instant {
+        if let Some(team) = self.team.as_ref().filter(|_| self.is_in_line) {
+            self.moved = self.moved.max(lock(&team.0).moved);
+        }
+        self.moved
+    }
+}
 
 impl Progress {
     pub(in crate::queue) fn new() -> Self {
-        Self(Arc::new(Mutex::new(Instant::now())))
+        Self::of_team(None)
     }
 
-    /// That of the enclosing [`while_progressing`], or else one that nobody watches.
+    /// One whose reports count for this one too.
+    pub(in crate::queue) fn member(&self) -> Self {
+        Self::of_team(Some(self.clone()))
+    }
+
+    fn of_team(team: Option<Self>) -> Self {
+        Self(Arc::new(Mutex::new(State { moved: Instant::now(), team, is_in_line: false })))
+    }
+
+    /// That of the enclosing [`watch`](Self::watch), or else one that nobody watches.
     pub(in crate::queue) fn current() -> Self {
         CURRENT.try_with(Self::clone).unwrap_or_else(|_| Self::new())
     }
 
     pub(in crate::queue) fn report(&self) {
-        *lock(&self.0) = Instant::now();
+        let mut state = lock(&self.0);
+        state.moved = Instant::now();
+        state.team.iter().for_each(Self::report);
     }
 
-    fn silence(&self) -> Duration {
-        lock(&self.0).elapsed()
+    /// Waits for a `turn` that other members of the current team have.
+    pub(in crate::queue) async fn in_line<T>(turn: impl Future<Output = T>) -> T {
+        let progress = Self::current();
+        lock(&progress.0).is_in_line = true;
+        let turn = turn.await;
+        let mut state = lock(&progress.0);
+        state.catch_up();
+        state.is_in_line = false;
+        turn
     }
-}
 
-/// Does `work`, unless it goes for `patience` without reporting its [`Progress`].
-pub(in crate::queue) async fn while_progressing<T>(
-    patience: Duration,
-    work: impl Future<Output = io::Result<T>>,
-) -> io::Result<T> {
-    let progress = Progress::new();
-    let mut work = pin!(CURRENT.scope(progress.clone(), work));
-    loop {
-        match timeout(patience.saturating_sub(progress.silence()), &mut work).await {
-            Ok(done) => return done,
-            Err(_) if progress.silence() < patience => {}
-            Err(_) => {
-                let complaint = format!("the store made no progress for {patience:?}");
-                return Err(io::Error::new(io::ErrorKind::TimedOut, complaint));
+    /// Does `work`, unless it goes for `patience` without a report.
+    pub(in crate::queue) async fn watch<T>(
+        self,
+        patience: Duration,
+        work: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<T> {
+        let silence = || lock(&self.0).catch_up().elapsed();
+        let mut work = pin!(CURRENT.scope(self.clone(), work));
+        loop {
+            match timeout(patience.saturating_sub(silence()), &mut work).await {
+                Ok(done) => return done,
+                Err(_) if silence() < patience => {}
+                Err(_) => {
+                    let complaint = format!("the store made no progress for {patience:?}");
+                    return Err(io::Error::new(io::ErrorKind::TimedOut, complaint));
+                }
             }
         }
     }

@@ -91,7 +91,8 @@ impl Audition {
         Ok(standing)
     }
 
-    /// A model, and the topic's settings with it. If the store fails, it gets another try later.
+    /// A model, and the topic's settings with it. Unless it is unusable, it gets another try later:
+    /// even one that is missing may only be late in reaching this node or mount.
     async fn fetch(
         &mut self,
         trainer: &Trainer,
@@ -103,7 +104,7 @@ impl Audition {
         let fitted = loaded.and_then(|model| Ok((model.clone(), config.with_only_model(model)?)));
         if let Err(error) = &fitted {
             tracing::warn!(topic = topic.name, model = %id, %error, "cannot try the group's model");
-            if !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::InvalidData) {
+            if error.kind() != io::ErrorKind::InvalidData {
                 return None;
             }
         }

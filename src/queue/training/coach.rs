@@ -21,8 +21,8 @@ pub(in crate::queue) struct Coach {
 
 impl Coach {
     pub(in crate::queue) fn new(trainer: Arc<Trainer>, topic: Arc<Topic>) -> Arc<Self> {
-        let (watch, audition) = (Mutex::new(Watch::new()), Default::default());
-        Arc::new(Self { trainer, topic, watch, audition })
+        let watch = Mutex::new(Watch::new(topic.config().model.is_some()));
+        Arc::new(Self { trainer, topic, watch, audition: Default::default() })
     }
 
     /// Notes a message, and what it was packed to. It never waits.

@@ -1,11 +1,12 @@
 //! Deciding when to look at other replicas' models: at the first message, and then less and less
 //! often until something changes.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, mem, time::Duration};
 
 use tokio::time::Instant;
 
-use super::Training;
+use super::{Training, settings::DRIFT};
+use crate::wire::Stats;
 
 /// The messages that a look judges by, and how much of each.
 const RECENT_MESSAGES: usize = 64;
@@ -13,8 +14,6 @@ const MAX_RECENT_LEN: usize = 1024;
 /// The time between looks doubles from the first of these to the second.
 const FIRST_LOOK_INTERVAL: Duration = Duration::from_millis(125);
 const MAX_LOOK_INTERVAL: Duration = Duration::from_secs(30);
-/// Messages for each reading of the clock, once there have been some.
-const CLOCK_STRIDE: u64 = 16;
 
 /// Which models to try.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,7 +25,13 @@ pub(super) enum Look {
 
 pub(super) struct Looks {
     recent: VecDeque<Vec<u8>>,
-    messages: u64,
+    /// A model that the user gave is not dropped on the word of a few messages.
+    min_messages: usize,
+    /// The messages since the last multiple of [`RECENT_MESSAGES`].
+    window: Stats,
+    /// The ratio of the first window with this model, or of a later one that was clearly worse. It
+    /// only rises, so that mere noise soon stops bringing models back for another try.
+    worst_ratio: Option<f64>,
     /// How many messages there were to judge by when models last got another try.
     judged_by: usize,
     last: Option<Instant>,
@@ -35,10 +40,12 @@ pub(super) struct Looks {
 }
 
 impl Looks {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(has_model: bool) -> Self {
         Self {
             recent: VecDeque::new(),
-            messages: 0,
+            min_messages: if has_model { RECENT_MESSAGES } else { 1 },
+            window: Stats::default(),
+            worst_ratio: None,
             judged_by: 0,
             last: None,
             interval: FIRST_LOOK_INTERVAL,
@@ -46,13 +53,26 @@ impl Looks {
         }
     }
 
-    pub(super) fn remember(&mut self, payload: &[u8]) {
+    pub(super) fn remember(&mut self, payload: &[u8], packed_len: usize) {
         let is_full = self.recent.len() == RECENT_MESSAGES;
         let mut copy = is_full.then(|| self.recent.pop_front()).flatten().unwrap_or_default();
         copy.clear();
         copy.extend_from_slice(&payload[..payload.len().min(MAX_RECENT_LEN)]);
         self.recent.push_back(copy);
-        self.messages += 1;
+
+        self.window.add_message(payload.len(), packed_len);
+        if self.window.messages == RECENT_MESSAGES as u64 {
+            let ratio = mem::take(&mut self.window).ratio();
+            if ratio > *self.worst_ratio.get_or_insert(ratio) * DRIFT {
+                self.worst_ratio = Some(ratio);
+                self.start_afresh();
+            }
+        }
+    }
+
+    /// The model has changed, so sizes until now say nothing.
+    pub(super) fn forget_sizes(&mut self) {
+        (self.window, self.worst_ratio) = (Stats::default(), None);
     }
 
     pub(super) fn recent(&self) -> impl Iterator<Item = &Vec<u8>> {
@@ -74,10 +94,8 @@ impl Looks {
     }
 
     pub(super) fn due(&mut self, settings: &Training) -> Option<Look> {
-        let reads_clock =
-            self.recent.len() < RECENT_MESSAGES || self.messages.is_multiple_of(CLOCK_STRIDE);
         if self.is_under_way
-            || !reads_clock
+            || self.recent.len() < self.min_messages
             || self.last.is_some_and(|last| last.elapsed() < self.interval)
         {
             return None;

@@ -11,7 +11,7 @@ use tokio::{runtime::Handle, sync::Semaphore};
 use super::Training;
 use crate::{
     Algorithm, Model, ModelId,
-    queue::store::{Store, is_unsupported, while_progressing},
+    queue::store::{Progress, Store, is_unsupported},
 };
 
 const MAX_CONCURRENT_LOADS: usize = 4;
@@ -49,13 +49,13 @@ impl Trainer {
     }
 
     pub(super) async fn publish(&self, model: &Model) -> io::Result<()> {
-        while_progressing(self.settings.timeout, self.store.publish(model)).await
+        Progress::new().watch(self.settings.timeout, self.store.publish(model)).await
     }
 
     pub(super) async fn load(&self, id: ModelId, algorithm: Algorithm) -> io::Result<Model> {
         let _turn = self.loads.acquire().await;
         let load = self.store.load(id, algorithm, Model::DEFAULT_MAX_LEN);
-        while_progressing(self.settings.timeout, load).await
+        Progress::new().watch(self.settings.timeout, load).await
     }
 
     /// The text of a note, or `None` if it cannot be had. A producer then carries on alone.
@@ -82,7 +82,7 @@ impl Trainer {
                 tracing::info!("the store keeps no notes, so this producer trains for itself");
             }
         };
-        while_progressing(self.settings.timeout, call).await.inspect_err(complain).ok()
+        Progress::new().watch(self.settings.timeout, call).await.inspect_err(complain).ok()
     }
 }
 

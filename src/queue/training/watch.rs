@@ -76,8 +76,9 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub(super) fn new() -> Self {
-        Self { phase: Phase::sampling(Reason::Need), patience: FIRST_PATIENCE, looks: Looks::new() }
+    pub(super) fn new(has_model: bool) -> Self {
+        let looks = Looks::new(has_model);
+        Self { phase: Phase::sampling(Reason::Need), patience: FIRST_PATIENCE, looks }
     }
 
     /// Notes a message, and what it was packed to.
@@ -87,7 +88,7 @@ impl Watch {
         payload: &[u8],
         packed_len: usize,
     ) -> Option<Errand> {
-        self.looks.remember(payload);
+        self.looks.remember(payload, packed_len);
         match &mut self.phase {
             Phase::Sampling { samples, bytes, reason } => {
                 let sample = payload[..payload.len().min(MAX_SAMPLED_LEN)].to_vec();
@@ -132,6 +133,9 @@ impl Watch {
     /// Ends a look. If it brought a model, `promise` is the ratio to expect of that.
     pub(super) fn end_look(&mut self, promise: Option<f64>) {
         self.looks.end();
+        if promise.is_some() {
+            self.looks.forget_sizes();
+        }
         if let (Some(expected), Phase::Watching(watching)) = (promise, &mut self.phase) {
             self.patience = FIRST_PATIENCE;
             let (window, windows_left) = (Stats::default(), FIRST_PATIENCE);
@@ -156,6 +160,7 @@ impl Watch {
             }
         };
         self.looks.hurry();
+        self.looks.forget_sizes();
         self.phase = Phase::Watching(Watching {
             expected,
             has_drifted: false,

@@ -1,6 +1,6 @@
 //! JetStream's object store on a slow link, under tight limits, and asked about nonsense.
 
-use std::{io, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
 use async_nats::jetstream::{self, Context, object_store};
 use bytes::Bytes;
@@ -12,6 +12,7 @@ use tightwire::{
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::{TcpListener, TcpStream},
+    sync::Mutex,
     time::sleep,
 };
 
@@ -55,6 +56,39 @@ async fn slow_link(server: &Server) -> String {
         tokio::join!(trickle(from_near, to_far), trickle(from_far, to_near))
     });
     address
+}
+
+/// The address of a link to `server` on which making a consumer takes two seconds, and nothing else
+/// takes any time.
+async fn slow_leader(server: &Server) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    let (mut from_far, to_far) = TcpStream::connect(server.address()).await.unwrap().into_split();
+    let to_far = Arc::new(Mutex::new(to_far));
+    tokio::spawn(async move {
+        let (mut from_near, mut to_near) = listener.accept().await.unwrap().0.into_split();
+        tokio::spawn(async move { tokio::io::copy(&mut from_far, &mut to_near).await });
+        let mut buffer = vec![0; 1 << 16];
+        while let Ok(len @ 1..) = from_near.read(&mut buffer).await {
+            let (commands, to_far) = (buffer[..len].to_vec(), to_far.clone());
+            tokio::spawn(async move {
+                if String::from_utf8_lossy(&commands).contains("CONSUMER.CREATE") {
+                    sleep(Duration::from_secs(2)).await;
+                }
+                to_far.lock().await.write_all(&commands).await
+            });
+        }
+    });
+    address
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_model_comes_from_a_cluster_that_is_slow_to_make_consumers() {
+    let server = Server::nats("");
+    let model = model_of(10_000);
+    ModelStore::put(&bucket(&server.address(), 0).await.1, &model).await.unwrap();
+    assert_opens(&consumer_of(&bucket(&slow_leader(&server).await, 0).await.1), &model).await;
 }
 
 #[tokio::test]

@@ -112,6 +112,23 @@ async fn a_default_consumer_holds_a_model_for_each_of_a_hundred_producers() {
 }
 
 #[tokio::test]
+async fn each_of_the_largest_models_takes_under_a_fiftieth_of_the_default_cache() {
+    // More than a round samples.
+    let models = [1, 2].map(|seed| Model::train(events(seed, 30_000)).unwrap());
+    for algorithm in [Algorithm::Predict, Algorithm::Quick, Algorithm::Zstd] {
+        let store = Mock::holding(&models);
+        let consumer = Consumer::builder(Config::default()).store(store.clone());
+        let consumer = consumer.max_cache_bytes(2 * 512 * MIB / 50).build();
+        for model in models.iter().cycle().take(4) {
+            let producer = Producer::new(Config::new(algorithm).model(model.clone()).unwrap());
+            let envelope = producer.pack("", &events(3, 100).concat()).unwrap();
+            consumer.unpack(envelope).await.unwrap();
+        }
+        assert_eq!(store.shelf().gets, 2, "{algorithm}");
+    }
+}
+
+#[tokio::test]
 async fn a_cache_that_is_too_small_still_opens_everything_and_says_that_it_thrashes() {
     log::listen();
     let models = small_models(10);
@@ -183,6 +200,33 @@ async fn unknown_tags_share_a_few_listings_and_keep_no_model_out() {
     assert!(consumer.unpack(needing(unnoted).0).await.unwrap_err().is_retryable());
     tokio::time::sleep(Duration::from_secs(3)).await;
     consumer.unpack(needing(unnoted).0).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_message_that_keeps_coming_back_leaves_listings_for_new_models() {
+    let (store, models) = (Full::default(), small_models(2));
+    let consumer = consumer_of(store.clone());
+    for _ in 0..20 {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        assert!(consumer.unpack(needing(&models[0]).0).await.unwrap_err().is_retryable());
+    }
+    store.put(&models[1]).await.unwrap();
+    consumer.unpack(needing(&models[1]).0).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn fetches_wait_their_turn_behind_a_slow_store_but_not_behind_a_dead_one() {
+    let models = small_models(20);
+    for hangs in [false, true] {
+        let store = Full(Mock::holding(&models));
+        store.0.shelf().delay = Some(Duration::from_secs(8));
+        store.0.shelf().hangs = hangs;
+        let (consumer, started) = (consumer_of(store), tokio::time::Instant::now());
+        let fetches = models.iter().map(|model| consumer.unpack(needing(model).0));
+        let opened = futures_util::future::join_all(fetches).await;
+        assert!(opened.iter().all(|opened| opened.is_err() == hangs));
+        assert_eq!(started.elapsed() > Duration::from_secs(11), !hangs);
+    }
 }
 
 #[tokio::test(start_paused = true)]

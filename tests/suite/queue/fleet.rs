@@ -132,6 +132,53 @@ async fn two_services_under_one_name_each_get_and_find_their_own_model() {
     assert_eq!(store.0.shelf().files.len(), 2);
 }
 
+/// Sends a message a minute on a paused clock, and counts them until `done`.
+async fn trickle(producer: &Producer, shape: Shape, done: impl Fn() -> bool) -> usize {
+    for (count, message) in shape(5, 250).iter().enumerate() {
+        if done() {
+            return count;
+        }
+        producer.pack("", message).unwrap();
+        tokio::time::sleep(Duration::from_secs(60)).await;
+    }
+    usize::MAX
+}
+
+/// A store whose roster has a model for each of `shapes`, the last one first.
+async fn store_for(shapes: &[Shape]) -> Full {
+    let store = Full::default();
+    for &shape in shapes {
+        settle(&replicas(&store, 1, Training::new()), shape).await;
+    }
+    store
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_producer_finds_a_model_that_comes_late_and_follows_its_traffic() {
+    let store = store_for(&[events, log_lines]).await;
+    let files = std::mem::take(&mut store.0.shelf().files);
+    let producer =
+        Producer::builder(Config::default()).self_training(store.clone(), Training::new());
+    let producer = producer.build().unwrap();
+    trickle(&producer, events, || producer.stats().messages == 70).await;
+
+    store.0.shelf().files = files;
+    assert_eq!(trickle(&producer, events, || suits(&producer, events)).await, 1);
+    trickle(&producer, events, || producer.stats().messages == 200).await;
+    assert!(trickle(&producer, log_lines, || suits(&producer, log_lines)).await <= 128);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_given_model_outlasts_an_odd_first_message_but_not_a_change_of_traffic() {
+    let (store, given) = (store_for(&[log_lines]).await, Model::train(events(1, 300)).unwrap());
+    let producer = Producer::builder(Config::default().model(given.clone()).unwrap());
+    let producer = producer.self_training(store, Training::new()).build().unwrap();
+    trickle(&producer, log_lines, || producer.stats().messages == 1).await;
+    trickle(&producer, events, || producer.stats().messages == 200).await;
+    assert_eq!(producer.model(""), Some(given));
+    assert!(trickle(&producer, log_lines, || suits(&producer, log_lines)).await <= 128);
+}
+
 /// The store of a group named `trades`, whose roster starts with a model that has been removed.
 fn golden_store() -> (tempfile::TempDir, Model) {
     let folder = tempfile::tempdir().unwrap();

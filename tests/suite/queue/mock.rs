@@ -4,6 +4,7 @@ use std::{
     collections::BTreeMap,
     io,
     sync::{Arc, Mutex},
+    time::Duration,
 };
 
 use tightwire::{Model, ModelId, ModelTag, queue::ModelStore};
@@ -17,6 +18,8 @@ pub struct Shelf {
     pub files: BTreeMap<ModelId, Vec<u8>>,
     pub down: bool,
     pub hangs: bool,
+    /// What each call takes.
+    pub delay: Option<Duration>,
     pub finds: usize,
     pub gets: usize,
     pub notes: BTreeMap<String, String>,
@@ -38,6 +41,10 @@ impl Mock {
 
     async fn call<T>(&self, work: impl FnOnce(&mut Shelf) -> T) -> io::Result<T> {
         tokio::task::yield_now().await;
+        let delay = self.shelf().delay;
+        if let Some(delay) = delay {
+            tokio::time::sleep(delay).await;
+        }
         if self.shelf().hangs {
             std::future::pending::<()>().await;
         }

@@ -1,10 +1,16 @@
 //! Reading through a slow link, and past a dead node.
 
-use std::{future::poll_fn, io, pin::pin, time::Duration};
+use std::{
+    future::poll_fn,
+    io,
+    pin::{Pin, pin},
+    sync::Arc,
+    time::Duration,
+};
 
 use async_nats::jetstream::object_store::{GetErrorKind, InfoErrorKind, ObjectStore};
 use futures_core::Stream;
-use tokio::{io::AsyncReadExt, time::sleep};
+use tokio::{io::AsyncReadExt, sync::Notify, time::sleep};
 
 use crate::{ModelId, queue::store::Progress};
 
@@ -16,10 +22,10 @@ const MAX_ATTEMPTS: usize = 8;
 const PIECE_LEN: usize = 16 << 10;
 
 pub(super) async fn list(store: &ObjectStore) -> io::Result<Vec<ModelId>> {
-    past_dead_nodes(|| async {
-        let mut objects = pin!(step(store, store.list()).await?.map_err(io::Error::other)?);
+    past_dead_nodes(store, MAX_ATTEMPTS, &|attempt| async move {
+        let mut objects = pin!(attempt.step(store.list()).await.map_err(io::Error::other)?);
         let mut ids = Vec::new();
-        while let Some(object) = step(store, poll_fn(|cx| objects.as_mut().poll_next(cx))).await? {
+        while let Some(object) = attempt.step(poll_fn(|cx| objects.as_mut().poll_next(cx))).await {
             ids.extend(ModelId::from_hex(&object.map_err(io::Error::other)?.name));
         }
         Ok(ids)
@@ -32,8 +38,8 @@ pub(super) async fn download(
     id: ModelId,
     max_len: usize,
 ) -> io::Result<Vec<u8>> {
-    past_dead_nodes(|| async {
-        let object = step(store, store.get(id.to_string())).await?.map_err(|error| {
+    past_dead_nodes(store, MAX_ATTEMPTS, &|attempt| async move {
+        let object = attempt.step(store.get(id.to_string())).await.map_err(|error| {
             let is_missing = error.kind() == GetErrorKind::NotFound;
             let kind = if is_missing { io::ErrorKind::NotFound } else { io::ErrorKind::Other };
             io::Error::new(kind, error)
@@ -41,7 +47,7 @@ pub(super) async fn download(
         let (mut object, mut file) = (object.take((max_len as u64).saturating_add(1)), Vec::new());
         loop {
             file.reserve(PIECE_LEN);
-            if step(store, object.read_buf(&mut file)).await?? == 0 {
+            if attempt.step(object.read_buf(&mut file)).await? == 0 {
                 return Ok(file);
             }
         }
@@ -50,42 +56,63 @@ pub(super) async fn download(
 }
 
 /// Every read makes a consumer, which the cluster may place on a node that has just died. That
-/// one never answers, but the next attempt is placed afresh.
-async fn past_dead_nodes<T, Read>(read: impl Fn() -> Read) -> io::Result<T>
+/// one never answers, but another attempt is placed afresh. The first goes on beside it, since the
+/// cluster may only be slow.
+fn past_dead_nodes<'a, T: Send, Read>(
+    store: &'a ObjectStore,
+    attempts: usize,
+    read: &'a (impl Fn(Attempt<'a>) -> Read + Sync),
+) -> Pin<Box<dyn Future<Output = io::Result<T>> + Send + 'a>>
 where
-    Read: Future<Output = io::Result<T>>,
+    Read: Future<Output = io::Result<T>> + Send,
 {
-    for _ in 1..MAX_ATTEMPTS {
-        match read().await {
-            Err(error) if error.kind() == io::ErrorKind::TimedOut => {}
-            done => return done,
+    Box::pin(async move {
+        let seems_stuck = Arc::new(Notify::new());
+        let mut first = pin!(read(Attempt { store, seems_stuck: seems_stuck.clone() }));
+        tokio::select! {
+            biased;
+            done = &mut first => return done,
+            () = seems_stuck.notified(), if attempts > 1 => {}
         }
-    }
-    read().await
+        tokio::select! {
+            Ok(found) = first => Ok(found),
+            done = past_dead_nodes(store, attempts - 1, read) => done,
+        }
+    })
 }
 
-/// Waits for the next part of a read, unless it turns out to be stuck.
-///
-/// Time alone cannot tell: on a slow link, asking again only queues a second copy behind the
-/// first. But the answer to a later request comes down the same link, so it arrives first only if
-/// nothing else is on its way.
-async fn step<T>(store: &ObjectStore, part: impl Future<Output = T>) -> io::Result<T> {
-    let overtaken = async {
+struct Attempt<'a> {
+    store: &'a ObjectStore,
+    seems_stuck: Arc<Notify>,
+}
+
+impl Attempt<'_> {
+    /// Waits for the next part of a read.
+    async fn step<T>(&self, part: impl Future<Output = T>) -> T {
+        let mut part = pin!(part);
+        let part = tokio::select! {
+            biased;
+            part = &mut part => part,
+            () = self.overtaken() => {
+                self.seems_stuck.notify_one();
+                part.await
+            }
+        };
+        Progress::current().report();
+        part
+    }
+
+    /// Time alone cannot tell that a read is stuck: on a slow link, asking again only queues a
+    /// second copy behind the first. But the answer to a later request comes down the same link,
+    /// so it arrives first only if nothing else is on its way.
+    async fn overtaken(&self) {
         let mut answers = 0;
         sleep(SUSPICION).await;
         while answers < ROUND_TRIPS {
-            match store.info("probe").await {
+            match self.store.info("probe").await {
                 Err(error) if error.kind() != InfoErrorKind::NotFound => sleep(SUSPICION).await,
                 _ => answers += 1,
             }
         }
-    };
-    tokio::select! {
-        biased;
-        part = part => {
-            Progress::current().report();
-            Ok(part)
-        }
-        () = overtaken => Err(io::Error::new(io::ErrorKind::TimedOut, "a read got no answer")),
     }
 }
