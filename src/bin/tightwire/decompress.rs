@@ -86,6 +86,10 @@ impl Decompress {
         {
             return Err(anyhow!("{}: {foreign}", input.name()));
         }
+        if recovered > 0 && matches!(error.downcast_ref(), Some(Error::UnknownFormat { .. })) {
+            let error = anyhow!("{}: other bytes follow the compressed data", input.name());
+            return Err(output.salvage(error, recovered, "bytes"));
+        }
         let may_need_model = raw_codec == Some(Algorithm::Zstd) && self.models.model.len() != 1;
         if recovered == 0
             && may_need_model

@@ -53,6 +53,8 @@ fn a_cut_or_damaged_file_tells_how_much_was_recovered() {
             desk.fails(1, "decompress -o out", file, "use > FILE in place of -o");
         }
         desk.fails(1, "decompress", &whole[..7], "nothing was recovered");
+        let followed = [&whole[..], b"and a signature"].concat();
+        desk.fails(1, "decompress", &followed, "the first 900000 bytes were recovered");
     }
 }
 

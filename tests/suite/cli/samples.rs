@@ -65,11 +65,20 @@ fn json_in_any_layout_gives_its_records_and_the_program_says_in_which_form() {
     let (compact, indented) =
         (each(&orders, Value::to_string), each(&orders, |order| format!("{order:#}")));
     let (array, export) = (json!(orders), json!({"page": 1, "result": {"items": orders}}));
+    let pages = |page: fn(&[Value]) -> Value| -> Vec<u8> {
+        orders.chunks(18).flat_map(|part| format!("{:#}\n", page(part)).into_bytes()).collect()
+    };
     for (text, words) in [
         (format!("{array:#}").into_bytes(), "a JSON array, made compact"),
         (format!("\u{feff}{array:#}\n").replace('\n', "\r\n").into(), "a JSON array, made compact"),
         (format!("{export:#}").into(), "array at .result.items, made compact"),
         (lines(&indented), "JSON records, made compact"),
+        (
+            orders.iter().flat_map(|order| format!("\x1e{order:#}\n").into_bytes()).collect(),
+            "JSON rec",
+        ),
+        (pages(|page| json!(page)), "JSON arrays, made compact"),
+        (pages(|page| json!({"items": page, "more": true})), "JSON arrays at .items"),
     ] {
         desk.reads("", &text, &compact, words);
         desk.reads("--keep-indent", &text, &indented, "indented as written");
@@ -102,6 +111,11 @@ fn text_whose_lines_are_not_messages_is_refused_unless_a_flag_says_otherwise() {
         (&"<order>\n  <id>7</id>\n</order>\n".repeat(30), "XML"),
         (&"- id: 7\n  town: Ayr\n".repeat(30), "YAML"),
         (&"order {\n  id: 7\n}\n".repeat(30), "protobuf text"),
+        (&"---\nid.host: 7\napp.io/name: a\n".repeat(30), "YAML"),
+        (&format!("<all>\n{}</all>", "<order\n  id='7'\n  town='Ayr'/>\n".repeat(30)), "XML"),
+        (&format!("<?xml version='1.0'?>\n<all>{}</all>", "<id>7</id>".repeat(30)), "XML"),
+        (&"event: order\ndata: 7\n\n".repeat(30), "server-sent events"),
+        (&"Content-Length: 2\r\n\r\n{}".repeat(30), "HTTP's headers"),
     ] {
         for command in ["train", "compare"] {
             desk.fails(1, command, text.as_bytes(), words);
@@ -141,6 +155,7 @@ fn lines_of_any_text_are_never_taken_for_something_else() {
         );
     }
     desk.says("train", &b"CgR0ZXN0EgQIARAC\n".repeat(30), "base64");
+    desk.says("train", &b"Error: lost\n\tat Main.run\n".repeat(30), "some are indented");
 }
 
 #[test]
@@ -158,6 +173,10 @@ fn records_are_found_behind_any_kind_of_length_and_a_cut_file_is_named() {
     }
     desk.reads("", &[events(1, 9).join(&0), vec![0]].concat(), &events(1, 9), "nul records");
     desk.fails(1, "compare", &noise(50_000), "no known kind of length");
+    let message_pack =
+        |line: Vec<u8>| [&b"\x81\xa3log\xd9"[..], &[line.len() as u8], &line].concat();
+    let in_a_row: Vec<_> = log_lines(1, 300).into_iter().flat_map(message_pack).collect();
+    desk.fails(1, "train", &in_a_row, "no known kind of length");
     desk.fails(1, "train --format u32be", &text(500), "record 1 runs past the end");
 }
 
@@ -187,6 +206,7 @@ fn trees_and_archives_are_read_in_the_order_of_their_numbers() {
         (events(1, 120), 1),
         (events(1, 120), 3),
         (log_lines(1, 120), 40),
+        ((0..240).map(|n| format!("10.0.0.{n} GET /").into_bytes()).collect(), 10),
         (binary_messages(120), 1),
         ((0..120).map(documents).collect(), 1),
     ] {
@@ -203,6 +223,33 @@ fn trees_and_archives_are_read_in_the_order_of_their_numbers() {
         desk.reads("", &zip_of(&files), &messages, "(in zip)");
         desk.reads("", &to_raw(Algorithm::Zstd, &tar_of(&files)), &messages, "(in tar, zstd)");
     }
+}
+
+#[test]
+fn short_lengths_are_believed_only_if_most_files_have_them() {
+    let (desk, messages) = (Desk::new(), binary_messages(1200));
+    let chains: Vec<_> = messages.chunks(40).map(|part| framings(part)[0].1.clone()).collect();
+    chains.iter().enumerate().for_each(|(n, chain)| desk.put(&format!("all/{n}"), chain));
+    desk.reads("all", b"", &messages, "varint records");
+
+    for count in [5, 50] {
+        let files = [&chains[..1], &messages[..count]].concat();
+        files.iter().enumerate().for_each(|(n, file)| desk.put(&format!("{count}/{n}"), file));
+        desk.reads(&count.to_string(), b"", &files, "whole files");
+    }
+}
+
+#[test]
+fn many_short_files_are_lines_if_their_names_say_so_and_else_the_flag_is_named() {
+    let desk = Desk::new();
+    for n in 0..20 {
+        desk.put(&format!("logs/app.LOG.{n}.gz"), &to_raw(Algorithm::Gzip, b"up\ndown\n"));
+        desk.put(&format!("notes/{n}"), b"up\ndown\n");
+        desk.put(&format!("arrays/{n}"), b"[1,2]");
+    }
+    desk.says("train logs", b"", "40 messages from 20 files (in gzip) as lines");
+    desk.says("train notes", b"", "pass --format lines");
+    desk.says("train arrays", b"", "pass --format json");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! JSON records, however they are laid out. Keys, numbers and escapes are never respelled.
 
-use std::{borrow::Cow, iter};
+use std::{borrow::Cow, fmt, iter};
 
 use anyhow::{Result, anyhow};
 use serde_json::{Deserializer, value::RawValue};
@@ -8,65 +8,112 @@ use serde_json::{Deserializer, value::RawValue};
 /// An object is taken for a wrapper if one array of this many is most of it.
 const MIN_WRAPPED: usize = 10;
 const MAX_WRAPPER_DEPTH: usize = 4;
+/// More long arrays in a row than this are messages themselves, and not pages of them.
+const MAX_PAGES: usize = 100;
+/// It starts each value of a sequence (RFC 7464).
+const RECORD_SEPARATOR: u8 = 0x1e;
 
 /// Valid JSON, and where its records are.
 pub struct Document<'a> {
-    /// Values, with nothing but spaces, commas and brackets between them.
-    records: &'a [u8],
-    pub layout: Layout,
+    /// Each holds values, with nothing but separators between them.
+    parts: Vec<&'a [u8]>,
+    layout: Layout<'a>,
 }
 
 #[derive(PartialEq, Eq)]
-pub enum Layout {
+enum Layout<'a> {
     One,
     Several,
-    /// The keys that lead to the array, joined by dots.
+    /// The keys that lead to the array.
     Array {
-        path: String,
+        keys: Vec<&'a [u8]>,
     },
 }
 
 impl<'a> Document<'a> {
     /// Values in a row are records, as are the elements of an array that is all or most of `text`.
     pub fn parse(text: &'a [u8]) -> Result<Self> {
-        let mut values = Deserializer::from_slice(text).into_iter::<&RawValue>();
-        let count = values.try_fold(0usize, |count, value| value.map(|_| count + 1));
-        match count.map_err(|error| anyhow!("the JSON is broken: {error}"))? {
-            1 => Ok(Self::inside(text.trim_ascii(), 0)
-                .unwrap_or(Self { records: text, layout: Layout::One })),
-            _ => Ok(Self { records: text, layout: Layout::Several }),
+        let mut count = 0usize;
+        for part in text.split(|&byte| byte == RECORD_SEPARATOR) {
+            for value in Deserializer::from_slice(part).into_iter::<&RawValue>() {
+                value.map_err(|error| anyhow!("the JSON is broken: {error}"))?;
+                count += 1;
+            }
         }
+        let opened = match count {
+            1 => values(text).next().and_then(|value| Self::inside(value, 0)),
+            2..=MAX_PAGES => Self::pages(text),
+            _ => None,
+        };
+        let layout = if count == 1 { Layout::One } else { Layout::Several };
+        Ok(opened.unwrap_or(Self { parts: vec![text], layout }))
+    }
+
+    /// Replies that were saved in a row. The first is a long array of records, or wraps one.
+    fn pages(text: &'a [u8]) -> Option<Self> {
+        let mut pages = values(text);
+        let mut all = Self::inside(pages.next()?, 0)?;
+        let is_long = all.records().filter(|value| value[0] == b'{').count() >= MIN_WRAPPED;
+        let Layout::Array { keys } = &all.layout else { return None };
+        for page in pages {
+            let array = keys.iter().try_fold(page, |object, &key| {
+                members(object).find(|member| member.0 == key).map(|member| member.1)
+            });
+            all.parts.push(array?.strip_prefix(b"[")?);
+        }
+        is_long.then_some(all)
     }
 
     fn inside(value: &'a [u8], depth: usize) -> Option<Self> {
         let (&opening, inner) = value.split_first()?;
         let is_much = || depth == 0 || values(inner).nth(MIN_WRAPPED - 1).is_some();
         if opening == b'[' && is_much() {
-            return Some(Self { records: inner, layout: Layout::Array { path: String::new() } });
+            return Some(Self { parts: vec![inner], layout: Layout::Array { keys: Vec::new() } });
         }
-        if opening != b'{' || depth == MAX_WRAPPER_DEPTH {
+        if depth == MAX_WRAPPER_DEPTH {
             return None;
         }
-        let mut items = values(inner);
-        let mut members = iter::from_fn(|| items.next().zip(items.next()));
-        let (key, member) = members.find(|(_, member)| 3 * member.len() > 2 * value.len())?;
+        let (key, member) =
+            members(value).find(|(_, member)| 3 * member.len() > 2 * value.len())?;
         let mut document = Self::inside(member, depth + 1)?;
-        if let Layout::Array { path } = &mut document.layout {
-            let key = String::from_utf8_lossy(&key[1..key.len() - 1]);
-            path.insert_str(0, &format!(".{key:.40}"));
+        if let Layout::Array { keys } = &mut document.layout {
+            keys.insert(0, key);
         }
         Some(document)
     }
 
-    pub fn records(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        values(self.records)
+    /// Whether it cannot be one message.
+    pub fn is_several(&self) -> bool {
+        self.layout == Layout::Several || self.parts.len() > 1
     }
+
+    pub fn records(&self) -> impl Iterator<Item = &'a [u8]> {
+        self.parts.iter().copied().flat_map(values)
+    }
+}
+
+/// What the records are.
+impl fmt::Display for Document<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Layout::Array { keys } = &self.layout else { return write!(f, "JSON records") };
+        let arrays = if self.is_several() { "JSON arrays" } else { "a JSON array" };
+        write!(f, "the elements of {arrays}{}", if keys.is_empty() { "" } else { " at " })?;
+        keys.iter().try_for_each(|key| write!(f, ".{:.40}", String::from_utf8_lossy(key)))
+    }
+}
+
+/// The keys, without their quotes, and values of a valid object. Any other value has none.
+fn members(value: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+    let mut items = values(value.strip_prefix(b"{").unwrap_or_default());
+    iter::from_fn(move || items.next().map(|key| &key[1..key.len() - 1]).zip(items.next()))
 }
 
 /// The values in a part of a valid document, up to the bracket that closes that part.
 fn values(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     iter::from_fn(move || {
-        let is_between = |byte: &&u8| byte.is_ascii_whitespace() || matches!(byte, b',' | b':');
+        let is_between = |byte: &&u8| {
+            byte.is_ascii_whitespace() || matches!(**byte, b',' | b':' | RECORD_SEPARATOR)
+        };
         rest = &rest[rest.iter().take_while(is_between).count()..];
         let value: &RawValue = Deserializer::from_slice(rest).into_iter().next()?.ok()?;
         rest.split_off(..value.get().len())
@@ -79,6 +126,7 @@ pub fn is_record(bytes: &[u8]) -> bool {
 }
 
 pub fn opens(bytes: &[u8]) -> bool {
+    let bytes = bytes.strip_prefix(&[RECORD_SEPARATOR]).unwrap_or(bytes);
     matches!(bytes.trim_ascii_start(), [b'{' | b'[', ..])
 }
 

@@ -54,14 +54,23 @@ impl<'a> Chain<'a> {
             _ if self.rest.is_empty() => Ok(()),
             Front::Malformed => bail!("record {number} is not {name}; check the file, or --format"),
             _ => bail!(
-                "record {number} runs past the end, with lengths read as {name}; keep the {} bytes \
-                 before it, or name another --format",
+                "record {number} runs past the end, with lengths read as {name}; if the file is cut, keep \
+                 the {} bytes before it, and otherwise name its --format",
                 self.bytes.len() - self.rest.len()
             ),
         }
     }
 
-    pub fn is_sure(&self) -> bool {
+    fn is_whole(&self) -> bool {
+        self.rest.is_empty() && self.has_substance()
+    }
+
+    /// Whether it could be chance in none of a great many files.
+    pub fn is_certain(&self) -> bool {
+        self.is_sure() || self.is_all_json()
+    }
+
+    fn is_sure(&self) -> bool {
         SURE.contains(&self.framing) && !matches!(self.framing, Framing::U16be | Framing::U16le)
     }
 
@@ -83,10 +92,13 @@ impl<'a> Chain<'a> {
     /// Whether records start with the same byte far more often than they hold it further on.
     fn starts_alike(&self) -> bool {
         let records = self.examined();
-        let firsts = odds_of_a_match(records.iter().map(|record| record[0]));
         let others =
             odds_of_a_match(records.iter().flat_map(|record| record.iter().take(64)).copied());
-        records.len() >= ENOUGH && firsts > (3.0 * others).min(0.9)
+        records.len() >= ENOUGH && self.likeness() > (3.0 * others).min(0.9)
+    }
+
+    fn likeness(&self) -> f64 {
+        odds_of_a_match(self.examined().iter().map(|record| record[0]))
     }
 }
 
@@ -100,22 +112,40 @@ fn odds_of_a_match(bytes: impl Iterator<Item = u8>) -> f64 {
 
 /// Whether `bytes` is wholly records behind 4-byte lengths.
 pub fn is_chain_of_words(bytes: &[u8]) -> bool {
-    [Framing::U32le, Framing::U32be].into_iter().any(|framing| {
-        let chain = Chain::follow(framing, bytes);
-        chain.rest.is_empty() && chain.has_substance()
-    })
+    [Framing::U32le, Framing::U32be]
+        .into_iter()
+        .any(|framing| Chain::follow(framing, bytes).is_whole())
 }
 
 /// The chain that accounts for all of `bytes`.
 pub fn whole(bytes: &[u8]) -> Option<Chain<'_>> {
     let is_text = text::is_like_lines(bytes);
-    let chains = SURE.into_iter().chain(UNSURE).map(|framing| Chain::follow(framing, bytes));
-    chains.filter(|chain| chain.rest.is_empty() && chain.has_substance()).find(|chain| {
+    let is_likely = |chain: &Chain<'_>| {
         let is_unsure = UNSURE.contains(&chain.framing);
-        (chain.is_sure() && (!is_text || chain.count >= 2))
-            || chain.is_all_json()
-            || (!is_text && (!is_unsure || chain.starts_alike()))
+        chain.is_whole()
+            && ((chain.is_sure() && (!is_text || chain.count >= 2))
+                || chain.is_all_json()
+                || (!is_text && (!is_unsure || chain.starts_alike())))
+    };
+    let follow = |framing| Chain::follow(framing, bytes);
+    SURE.into_iter().map(follow).find(is_likely).or_else(|| {
+        // The wrong one of these can fall into step with the right one.
+        let merit = |chain: &Chain<'_>| (chain.likeness(), chain.count);
+        let chains = UNSURE.into_iter().map(follow).filter(is_likely);
+        chains.reduce(|best, next| if merit(&next) > merit(&best) { next } else { best })
     })
+}
+
+/// Whether short lengths lead through most of those `files` that nothing else explains. By chance
+/// they lead through a few.
+pub fn are_the_rule<'a>(files: impl Iterator<Item = &'a [u8]>) -> bool {
+    let vote = |bytes| match whole(bytes) {
+        Some(chain) if chain.is_certain() => None,
+        None if text::is_like_lines(bytes) => None,
+        chain => Some(chain.is_some_and(|chain| chain.count >= 2)),
+    };
+    let votes: Vec<_> = files.filter_map(vote).take(MAX_EXAMINED).collect();
+    2 * votes.iter().filter(|&&vote| vote).count() > votes.len()
 }
 
 /// The chain that `bytes` starts as, if it breaks off.

@@ -4,6 +4,7 @@ mod account;
 mod files;
 mod json;
 mod lengths;
+mod page;
 mod split;
 mod text;
 mod wrappers;

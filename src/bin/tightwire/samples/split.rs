@@ -6,20 +6,19 @@ use super::{
     Format, Messages, Reading,
     account::Account,
     files::{File, Gathered},
-    json::{self, Document, Layout},
+    json::{self, Document},
     lengths::{self, Chain},
-    text::{self, Page},
+    page::Page,
+    text,
 };
 use crate::framing::Framing;
 
 /// With this many files, a short one is taken for one message unless it is plainly several.
 const MANY_FILES: usize = 20;
 const MAX_SHORT_LEN: usize = 64 << 10;
-/// Short lengths lead through some among many short files by chance, but not this far.
-const MIN_RECORDS_IN_SHORT_FILE: usize = 32;
 /// Each message takes memory, however short. There may be this many, or one for each byte read.
 const MAX_MESSAGES: usize = 4_000_000;
-const LINE_SUFFIXES: [&str; 6] = [".csv", ".jsonl", ".log", ".ndjson", ".nmea", ".tsv"];
+const LINE_SUFFIXES: [&str; 6] = ["csv", "jsonl", "log", "ndjson", "nmea", "tsv"];
 
 /// How one file is to be cut.
 enum Cut<'a> {
@@ -34,6 +33,8 @@ enum Cut<'a> {
 pub struct Splitter<'a> {
     reading: Reading,
     has_many_files: bool,
+    /// Whether to believe a chain of short lengths through a file that could be one message.
+    has_short_lengths: bool,
     max_messages: usize,
     messages: Messages,
     account: &'a mut Account,
@@ -41,9 +42,12 @@ pub struct Splitter<'a> {
 
 impl<'a> Splitter<'a> {
     pub fn new(reading: Reading, gathered: &Gathered, account: &'a mut Account) -> Self {
+        let has_many_files = gathered.files.len() >= MANY_FILES;
+        let short = gathered.files.iter().filter(|file| may_be_one(file, has_many_files));
         Self {
             reading,
-            has_many_files: gathered.files.len() >= MANY_FILES,
+            has_many_files,
+            has_short_lengths: lengths::are_the_rule(short.map(|file| &file.bytes[..])),
             max_messages: MAX_MESSAGES.max(gathered.bytes_read),
             messages: Vec::new(),
             account,
@@ -59,7 +63,7 @@ impl<'a> Splitter<'a> {
         let way = match self.choose(file)? {
             Cut::Lines(page) => {
                 self.extend(text::lines(bytes).map(Vec::from))?;
-                describe_lines(&page).to_owned()
+                page.describe().to_owned()
             }
             Cut::Records(framing) => {
                 let mut rest = bytes;
@@ -69,24 +73,23 @@ impl<'a> Splitter<'a> {
                 format!("{} records", framing.name())
             }
             Cut::Json(document) => {
-                let indent = self.add_json(document.records())?;
-                match document.layout {
-                    Layout::One | Layout::Several => format!("JSON records, {indent}"),
-                    Layout::Array { path } if path.is_empty() => {
-                        format!("the elements of a JSON array, {indent}")
-                    }
-                    Layout::Array { path } => {
-                        format!("the elements of the JSON array at {path}, {indent}")
-                    }
-                }
+                format!("{document}, {}", self.add_json(document.records())?)
             }
             Cut::Tidied if json::is_record(text::without_mark(bytes)) => {
                 let indent = self.add_json([&text::tidy(bytes)[..]].into_iter())?;
-                format!("JSON records, {indent}")
+                match text::without_mark(bytes).trim_ascii_start() {
+                    [b'[', ..] => format!(
+                        "whole JSON arrays (for their elements, pass --format json), {indent}"
+                    ),
+                    _ => format!("JSON records, {indent}"),
+                }
             }
             Cut::Tidied => {
                 self.extend(Some(text::tidy(bytes)).filter(|message| !message.is_empty()))?;
-                "whole files".to_owned()
+                match text::is_clean_lines(bytes) {
+                    true => "whole files (for their lines, pass --format lines)".to_owned(),
+                    false => "whole files".to_owned(),
+                }
             }
             Cut::Whole => {
                 self.extend([bytes.to_vec()])?;
@@ -100,10 +103,18 @@ impl<'a> Splitter<'a> {
     fn choose<'f>(&self, file: &'f File) -> Result<Cut<'f>> {
         let bytes = &file.bytes[..];
         match self.reading.format {
-            Format::Auto if self.has_many_files && bytes.len() <= MAX_SHORT_LEN => {
-                guess_short(file)
+            Format::Auto => {
+                let may_be_one = may_be_one(file, self.has_many_files);
+                let is_believed = |chain: &Chain<'_>| {
+                    !may_be_one
+                        || (chain.count >= 2 && (chain.is_certain() || self.has_short_lengths))
+                };
+                match lengths::whole(bytes).filter(is_believed) {
+                    Some(chain) => Ok(Cut::Records(chain.framing)),
+                    None if may_be_one && self.has_many_files => guess_among_many(file),
+                    None => guess(bytes, may_be_one),
+                }
             }
-            Format::Auto => guess(bytes, file.is_member),
             Format::Whole => Ok(Cut::Whole),
             Format::Json => {
                 text::refuse_wide(bytes, true)?;
@@ -146,27 +157,17 @@ impl<'a> Splitter<'a> {
     }
 }
 
-fn describe_lines(page: &Page<'_>) -> &'static str {
-    if page.is_encoded() {
-        "lines of hex or base64 (if they are sent as binary, decode them first)"
-    } else if page.has_broken_rows() {
-        "lines (some end inside quotes, so a row that spans lines counts as several)"
-    } else {
-        "lines"
-    }
+fn may_be_one(file: &File, is_among_many: bool) -> bool {
+    file.bytes.len() <= MAX_SHORT_LEN && (file.is_member || is_among_many)
 }
 
-/// For a file that should hold many messages. One that `may_be_whole` is never refused for its shape.
-fn guess(bytes: &[u8], may_be_whole: bool) -> Result<Cut<'_>> {
-    if let Some(chain) = lengths::whole(bytes) {
-        return Ok(Cut::Records(chain.framing));
-    }
-    text::refuse_wide(bytes, !may_be_whole)?;
+/// For a file that should hold many messages. One that `may_be_one` is never refused for its shape.
+fn guess(bytes: &[u8], may_be_one: bool) -> Result<Cut<'_>> {
+    text::refuse_wide(bytes, !may_be_one)?;
     if text::is_ended_by_zeros(bytes) {
         return Ok(Cut::Records(Framing::Nul));
     }
-    let is_short = may_be_whole && bytes.len() <= MAX_SHORT_LEN;
-    lengths::broken(bytes).filter(|_| !is_short).map_or(Ok(()), |chain| chain.check_whole())?;
+    lengths::broken(bytes).filter(|_| !may_be_one).map_or(Ok(()), |chain| chain.check_whole())?;
     let guessed = match text::is_textual(bytes) {
         true => guess_text(text::without_mark(bytes)),
         false => Err(anyhow!(
@@ -174,7 +175,7 @@ fn guess(bytes: &[u8], may_be_whole: bool) -> Result<Cut<'_>> {
              --format, or put each message in a file and pass --format whole"
         )),
     };
-    guessed.or_else(|error| if is_short { Ok(Cut::Tidied) } else { Err(error) })
+    guessed.or_else(|error| if may_be_one { Ok(Cut::Tidied) } else { Err(error) })
 }
 
 fn guess_text(text: &[u8]) -> Result<Cut<'_>> {
@@ -203,24 +204,26 @@ fn guess_text(text: &[u8]) -> Result<Cut<'_>> {
 }
 
 /// For a short file among many, which is one message unless it is plainly several.
-fn guess_short(file: &File) -> Result<Cut<'_>> {
+fn guess_among_many(file: &File) -> Result<Cut<'_>> {
     let bytes = &file.bytes[..];
-    let is_enough = |chain: &Chain<'_>| {
-        chain.count >= if chain.is_sure() { 2 } else { MIN_RECORDS_IN_SHORT_FILE }
-    };
-    if let Some(chain) = lengths::whole(bytes).filter(is_enough) {
-        return Ok(Cut::Records(chain.framing));
-    }
     text::refuse_wide(bytes, false)?;
-    let name = file.name.strip_suffix(".gz").unwrap_or(&file.name);
-    let is_named_as_lines = LINE_SUFFIXES.iter().any(|suffix| name.ends_with(suffix));
+    // As in `access.log.3.gz`.
+    let name = file.name.rsplit(['/', '\\', ' ']).next().unwrap_or_default().to_ascii_lowercase();
+    let is_added = |suffix: &&str| {
+        matches!(*suffix, "br" | "gz" | "tw" | "zst") || !suffix.contains(char::is_alphabetic)
+    };
+    let suffix = name.split('.').skip(1).filter(|suffix| !is_added(suffix)).last();
+    let is_named_as_lines = suffix.is_some_and(|suffix| LINE_SUFFIXES.contains(&suffix));
     Ok(match text::is_textual(bytes).then(|| guess_text(text::without_mark(bytes))) {
         Some(Ok(Cut::Lines(page)))
-            if page.is_json_lines() || is_named_as_lines || !file.is_member =>
+            if page.is_json_lines()
+                || page.is_regular()
+                || is_named_as_lines
+                || !file.is_member =>
         {
             Cut::Lines(page)
         }
-        Some(Ok(Cut::Json(document))) if document.layout == Layout::Several => Cut::Json(document),
+        Some(Ok(Cut::Json(document))) if document.is_several() => Cut::Json(document),
         _ => Cut::Tidied,
     })
 }

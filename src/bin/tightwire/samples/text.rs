@@ -1,13 +1,11 @@
-//! Lines of text, and text that only looks like lines.
+//! Telling text from other bytes, and cutting it into lines.
 
 use anyhow::{Result, bail};
-
-use super::json;
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// The start of a file is enough to judge it by.
 const MAX_EXAMINED_LEN: usize = 256 << 10;
-const MAX_EXAMINED_LINES: usize = 1000;
+const USUAL_LINE_LEN: usize = 200;
 
 pub fn without_mark(bytes: &[u8]) -> &[u8] {
     bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(bytes)
@@ -42,14 +40,23 @@ fn is_clean(text: &str) -> bool {
 pub fn is_textual(bytes: &[u8]) -> bool {
     let examined = &bytes[..bytes.len().min(MAX_EXAMINED_LEN)];
     let is_odd = |byte: &&u8| matches!(byte, 0 | 2..=8 | 0x0e..=0x1a | 0x7f);
-    examined.iter().filter(is_odd).count() <= examined.len() / 100
+    // MessagePack and CBOR can be free of odd bytes. They start as no UTF-8 does, and have line
+    // feeds only by chance.
+    let is_packed = examined.utf8_chunks().next().is_some_and(|start| start.valid().is_empty())
+        && !matches!(bytes.last(), Some(b'\n' | b'\r'))
+        && examined.len() / lines(examined).count().max(1) > USUAL_LINE_LEN;
+    examined.iter().filter(is_odd).count() <= examined.len() / 100 && !is_packed
 }
 
 /// Whether it is so much like lines of text that a chain of lengths through it is likely chance.
 pub fn is_like_lines(bytes: &[u8]) -> bool {
     let is_ended = matches!(bytes.last(), Some(b'\n' | b'\r'));
-    let has_lines = || lines(bytes).nth(1).is_some() && str::from_utf8(bytes).is_ok_and(is_clean);
-    is_textual(bytes) && (is_ended || has_lines())
+    is_textual(bytes) && (is_ended || is_clean_lines(bytes))
+}
+
+/// Whether it is several lines, with nothing odd in them.
+pub fn is_clean_lines(bytes: &[u8]) -> bool {
+    lines(bytes).nth(1).is_some() && str::from_utf8(bytes).is_ok_and(is_clean)
 }
 
 /// Whether zeros end its messages, as line feeds would.
@@ -75,72 +82,4 @@ pub fn refuse_wide(bytes: &[u8], guess: bool) -> Result<()> {
     bail!(
         "this is {encoding} text; save it as UTF-8, for example with `iconv -f {encoding} -t UTF-8`"
     )
-}
-
-/// The first lines of a file.
-pub struct Page<'a>(Vec<&'a [u8]>);
-
-impl<'a> Page<'a> {
-    pub fn of(bytes: &'a [u8]) -> Self {
-        Self(lines(bytes).take(MAX_EXAMINED_LINES).collect())
-    }
-
-    /// The share of the lines that pass `test`, in percent.
-    fn share(&self, test: impl Fn(&[u8]) -> bool) -> usize {
-        100 * self.0.iter().filter(|line| test(line)).count() / self.0.len().max(1)
-    }
-
-    /// A few damaged lines do not stop a file from being JSON Lines.
-    pub fn is_json_lines(&self) -> bool {
-        self.0.len() >= 2 && self.share(json::is_record) >= 90 && self.share(json::is_fragment) == 0
-    }
-
-    pub fn has_json_fragments(&self) -> bool {
-        self.share(json::is_fragment) >= 30
-    }
-
-    /// The language, if these lines are pieces of records in one.
-    pub fn spread_records(&self) -> Option<&'static str> {
-        let is_indented = |line: &[u8]| matches!(line, [b' ' | b'\t', ..]);
-        let is_lone_tag = |line: &[u8]| {
-            line.iter().filter(|&&byte| byte == b'<').count() == 1 && !line.ends_with(b"/>")
-        };
-        let is_markup = |line: &[u8]| matches!(line.trim_ascii(), [b'<', .., b'>']);
-        if self.0.len() < 3 {
-            return None;
-        }
-        if self.share(is_markup) >= 80
-            && self.share(|line| is_indented(line) || is_lone_tag(line)) >= 10
-        {
-            return Some("XML");
-        }
-        let is_setting = |line: &[u8]| {
-            let line = line.trim_ascii();
-            let is_key = |byte: &&u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-');
-            let after_key = &line[line.iter().take_while(is_key).count()..];
-            matches!(after_key, [b':'] | [b':', b' ', ..] | b" {" | b"}")
-                || line.starts_with(b"- ")
-                || line == b"---"
-        };
-        let is_nested = self.share(is_indented) >= 25 || self.share(|line| line == b"---") >= 2;
-        (self.share(is_setting) >= 90 && is_nested).then_some("YAML or protobuf text")
-    }
-
-    /// Whether every line could be a binary message that was written out as text.
-    pub fn is_encoded(&self) -> bool {
-        let is_digit =
-            |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/' | b'=');
-        self.share(|line| line.len() >= 16 && line.len() % 2 == 0 && line.iter().all(is_digit))
-            == 100
-    }
-
-    /// Whether rows of a table go on over line ends, inside quotes.
-    pub fn has_broken_rows(&self) -> bool {
-        let opens_a_field = |line: &[u8]| {
-            let quote = memchr::memrchr(b'"', line);
-            line.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
-                && quote.is_some_and(|at| matches!(line[..at].last(), Some(b',' | b';' | b'\t')))
-        };
-        self.share(opens_a_field) >= 5
-    }
 }

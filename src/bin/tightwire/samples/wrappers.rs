@@ -159,6 +159,9 @@ fn explain(error: Error, command: &str) -> anyhow::Error {
         Error::MissingModel { .. } => {
             anyhow!("{error}; open it first with `tightwire {command} --model MODEL`")
         }
+        Error::Unsupported { .. } => {
+            anyhow!("{error}; open it first with the program that made it")
+        }
         error => anyhow!("{error}; `tightwire {command}` gives what can be recovered"),
     }
 }
