@@ -45,8 +45,9 @@ impl Catalogue {
             ids.iter().copied().filter(|id| tag.matches(id) && !in_hand.contains(id)).collect()
         };
         match self.consult_listing(store, tag, news).await {
-            Ok(Some(ids)) => Ok(ids),
-            Ok(None) => match store.read_note(&tag_note(tag)).await {
+            Ok(ids) if !ids.is_empty() => Ok(ids),
+            // The listing may be old, or have come from a replica that lags.
+            Ok(_) => match store.read_note(&tag_note(tag)).await {
                 Err(error) if is_unsupported(&error) => Ok(Vec::new()),
                 note => Ok(news(ModelId::from_hex(note?.trim()).as_slice())),
             },
@@ -55,27 +56,27 @@ impl Catalogue {
         }
     }
 
-    /// The `news` in a listing, or `None` if only a new one could tell and it is too soon for that.
+    /// The `news` in a listing, which is a new one if that is needed and allowed.
     async fn consult_listing(
         &self,
         store: &Store,
         tag: ModelTag,
         news: impl Fn(&[ModelId]) -> Vec<ModelId>,
-    ) -> io::Result<Option<Vec<ModelId>>> {
+    ) -> io::Result<Vec<ModelId>> {
         let asked = Instant::now();
         let mut listing = Progress::in_line(self.0.lock()).await;
         let found = news(&listing.ids);
         let settles_it =
             |began: Instant| began > asked || (!found.is_empty() && began.elapsed() < SHELF_LIFE);
         if listing.began.is_some_and(settles_it) {
-            return Ok(Some(found));
+            return Ok(found);
         }
 
         let now = Instant::now();
         let forgiven_at = listing.forgiven_at.map_or(now, |at| at.max(now));
         let allowed = if listing.missed.contains(&tag) { MAX_IN_VAIN_AGAIN } else { MAX_IN_VAIN };
         if forgiven_at > now + RECOVERY * (allowed - 1) {
-            return Ok(Some(found).filter(|found| !found.is_empty()));
+            return Ok(found);
         }
         // Charged first, so that a listing that fails or is dropped counts too.
         listing.forgiven_at = Some(forgiven_at + RECOVERY);
@@ -91,6 +92,6 @@ impl Catalogue {
         }
         let (found, ids) = listed?;
         (listing.ids, listing.began) = (ids, Some(now));
-        Ok(Some(found))
+        Ok(found)
     }
 }

@@ -50,7 +50,7 @@ pub trait ModelStore: Send + Sync + 'static {
     /// Every identity in the store, for one where each [`find`](Self::find) is costly.
     ///
     /// A consumer then answers all tags from one listing, and lists only a few times in a row in
-    /// vain. Until it may list again, it looks for an identity in the note `<tag>.tag`, which
+    /// vain. If its listing lacks a tag, it looks for an identity in the note `<tag>.tag`, which
     /// [`put`](Self::put) may leave. By default this fails as
     /// [`Unsupported`](io::ErrorKind::Unsupported), and a consumer finds each tag by itself.
     fn list_models(&self) -> impl Future<Output = io::Result<Vec<ModelId>>> + Send {

@@ -238,12 +238,13 @@ async fn fifty_producers_restarted_in_waves_share_a_few_models_and_lose_nothing(
     let shapes = [events(1, 20_000), log_lines(1, 20_000)];
     let outcome = without_hanging(jetstream_fleet::run(shapes, 500)).await;
     assert!(outcome.acknowledged > 50_000 && outcome.read_back == outcome.acknowledged);
-    assert!(outcome.models_in_use <= 5 && outcome.models_stored <= 8);
+    let (in_use, stored) = (outcome.models_in_use, outcome.models_stored);
+    assert!(in_use <= 5 && stored <= 8, "{in_use} in use, and {stored} stored");
     let (plain, wire) =
         outcome.settled.iter().fold((0, 0), |(plain, wire), (message, envelope)| {
             (plain + message.len(), wire + envelope.len())
         });
-    assert!(wire * 4 < plain && outcome.first_models.len() >= 30);
+    assert!(wire * 4 < plain && outcome.first_models.len() >= 30, "{plain} bytes in {wire}");
 }
 
 #[tokio::test]

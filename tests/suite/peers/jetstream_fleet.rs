@@ -93,9 +93,12 @@ impl Replica {
         let (traffic, own, is_stopped) = (traffic.clone(), producer.clone(), stop.clone());
         let first_model = tokio::spawn(async move {
             let mut first_model = None;
-            while !is_stopped.load(Relaxed) {
+            loop {
                 if first_model.is_none() && own.model("traffic").is_some() {
                     first_model = Some((own.stats().messages, started.elapsed()));
+                }
+                if is_stopped.load(Relaxed) {
+                    return first_model;
                 }
                 let number = traffic.next_number();
                 let headers = HeaderMap::from_iter([(NATS_MESSAGE_ID, number.into())]);
@@ -105,7 +108,6 @@ impl Replica {
                     traffic.acknowledged.lock().unwrap().insert(number);
                 }
             }
-            first_model
         });
         Self { producer, stop, first_model }
     }

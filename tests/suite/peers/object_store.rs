@@ -1,6 +1,6 @@
 //! JetStream's object store on a slow link, under tight limits, and asked about nonsense.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{io, pin::pin, sync::Arc, time::Duration};
 
 use async_nats::jetstream::{self, Context, object_store};
 use bytes::Bytes;
@@ -13,7 +13,7 @@ use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::{TcpListener, TcpStream},
     sync::Mutex,
-    time::sleep,
+    time::{sleep, timeout},
 };
 
 use crate::{process::Server, support::*};
@@ -89,6 +89,17 @@ async fn a_model_comes_from_a_cluster_that_is_slow_to_make_consumers() {
     let model = model_of(10_000);
     ModelStore::put(&bucket(&server.address(), 0).await.1, &model).await.unwrap();
     assert_opens(&consumer_of(&bucket(&slow_leader(&server).await, 0).await.1), &model).await;
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_model_that_is_a_moment_late_is_waited_for() {
+    let (server, model) = (Server::nats(""), model_of(1000));
+    let (_, store) = bucket(&server.address(), 0).await;
+    let mut get = pin!(ModelStore::get(&store, model.id(), MIB));
+    assert!(timeout(Duration::from_millis(10), &mut get).await.is_err());
+    ModelStore::put(&store, &model).await.unwrap();
+    assert_eq!(get.await.unwrap(), model.as_bytes());
 }
 
 #[tokio::test]

@@ -19,6 +19,9 @@ const SUSPICION: Duration = Duration::from_secs(1);
 /// The most round trips that any step takes: one to make a consumer, and one for its messages.
 const ROUND_TRIPS: usize = 2;
 const MAX_ATTEMPTS: usize = 8;
+/// Any replica may answer for an object, even one that has not had it yet. So a missing one is
+/// asked for again after each of these.
+const LAG_MILLIS: [u64; 3] = [20, 100, 500];
 const PIECE_LEN: usize = 16 << 10;
 
 pub(super) async fn list(store: &ObjectStore) -> io::Result<Vec<ModelId>> {
@@ -38,6 +41,18 @@ pub(super) async fn download(
     id: ModelId,
     max_len: usize,
 ) -> io::Result<Vec<u8>> {
+    for lag in LAG_MILLIS {
+        match download_once(store, id, max_len).await {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                sleep(Duration::from_millis(lag)).await
+            }
+            done => return done,
+        }
+    }
+    download_once(store, id, max_len).await
+}
+
+async fn download_once(store: &ObjectStore, id: ModelId, max_len: usize) -> io::Result<Vec<u8>> {
     past_dead_nodes(store, MAX_ATTEMPTS, &|attempt| async move {
         let object = attempt.step(store.get(id.to_string())).await.map_err(|error| {
             let is_missing = error.kind() == GetErrorKind::NotFound;
