@@ -84,21 +84,21 @@ impl Compress {
         Ok(compressor)
     }
 
-    fn into_reverse(self) -> Decompress {
-        Decompress {
+    fn into_reverse(self) -> Result<Decompress> {
+        Ok(Decompress {
             file: self.file,
             destination: self.destination,
             raw: self.raw,
             codec: self.codec.filter(|_| self.raw),
             models: Models { model: Vec::from_iter(self.model.model) },
             threads: self.threads,
-            limits: Limits::with(self.max_message),
-        }
+            limits: Limits::with(self.max_message)?,
+        })
     }
 
     pub fn run(self) -> Result<()> {
         if self.decompress {
-            return self.into_reverse().run();
+            return self.into_reverse()?.run();
         }
         let mut compressor = self.compressor()?;
         let printable = self.raw && self.codec == Some(Algorithm::Rzip);

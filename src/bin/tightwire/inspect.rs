@@ -17,7 +17,7 @@ use crate::{
     decompress::pump,
     foreign::Foreign,
     input::{Input, PREFIX_LEN},
-    models::Models,
+    models::{Models, is_model},
     options::Limits,
     unpack,
 };
@@ -67,10 +67,6 @@ impl Inspect {
         };
         Ok(summarise(verified?)?)
     }
-}
-
-fn is_model(prefix: &[u8]) -> bool {
-    !matches!(Model::from_bytes(prefix), Err(Error::UnknownFormat { .. }))
 }
 
 fn inspect_model(mut file: Vec<u8>, input: &mut Input) -> Result<()> {

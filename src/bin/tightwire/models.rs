@@ -12,6 +12,11 @@ use tightwire::{Algorithm, Config, Error, Model};
 
 use crate::{failure::usage, train::is_skrot};
 
+/// Whether a file that starts with `prefix` is meant as a model.
+pub fn is_model(prefix: &[u8]) -> bool {
+    !matches!(Model::from_bytes(prefix), Err(Error::UnknownFormat { .. }))
+}
+
 /// The model of a command that compresses.
 #[derive(Args)]
 pub struct OneModel {

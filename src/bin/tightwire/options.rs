@@ -8,11 +8,13 @@ use tightwire::{Algorithm, Config};
 
 use crate::failure::usage;
 
+const DEFAULT_MAX_MEMORY: &str = "256M";
+
 /// What a reader accepts. A file that the user chose gets more room than a network peer.
 #[derive(Args)]
 pub struct Limits {
     /// Refuse input that asks for more memory than this
-    #[arg(long, value_name = "SIZE", value_parser = size, default_value = "256M")]
+    #[arg(long, value_name = "SIZE", value_parser = size, default_value = DEFAULT_MAX_MEMORY)]
     max_memory: usize,
 
     #[command(flatten)]
@@ -21,8 +23,9 @@ pub struct Limits {
 
 impl Limits {
     /// The defaults, but for `max_message`.
-    pub fn with(max_message: MaxMessage) -> Self {
-        Self { max_memory: 256 << 20, sizes: SizeLimits { max_message, max_output: None } }
+    pub fn with(max_message: MaxMessage) -> Result<Self> {
+        let max_memory = size(DEFAULT_MAX_MEMORY).map_err(usage)?;
+        Ok(Self { max_memory, sizes: SizeLimits { max_message, max_output: None } })
     }
 
     pub fn apply(&self, config: Config) -> Config {

@@ -47,7 +47,8 @@ impl<'a> Splitter<'a> {
         Self {
             reading,
             has_many_files,
-            has_short_lengths: lengths::are_the_rule(short.map(|file| &file.bytes[..])),
+            has_short_lengths: reading.format == Format::Auto
+                && lengths::are_the_rule(short.map(|file| &file.bytes[..])),
             max_messages: MAX_MESSAGES.max(gathered.bytes_read),
             messages: Vec::new(),
             account,
@@ -167,7 +168,9 @@ fn guess(bytes: &[u8], may_be_one: bool) -> Result<Cut<'_>> {
     if text::is_ended_by_zeros(bytes) {
         return Ok(Cut::Records(Framing::Nul));
     }
-    lengths::broken(bytes).filter(|_| !may_be_one).map_or(Ok(()), |chain| chain.check_whole())?;
+    if !may_be_one && let Some(chain) = lengths::broken(bytes) {
+        chain.check_whole()?;
+    }
     let guessed = match text::is_textual(bytes) {
         true => guess_text(text::without_mark(bytes)),
         false => Err(anyhow!(

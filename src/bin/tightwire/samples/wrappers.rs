@@ -4,11 +4,11 @@ use std::io::{Cursor, Read};
 
 use anyhow::{Context, Result, anyhow, bail};
 use tightwire::{
-    Algorithm, Config, Error, Limit, Model,
+    Algorithm, Config, Error, Limit,
     wire::{ByteDecompressor, Description, Unpacker, is_envelope},
 };
 
-use crate::{foreign::Foreign, framing::Framing};
+use crate::{foreign::Foreign, framing::Framing, input::PREFIX_LEN, models::is_model};
 
 /// Samples are held in memory, so all that is opened may come to this and no more.
 const MAX_OPENED_LEN: usize = 1 << 30;
@@ -38,9 +38,7 @@ impl Opener {
             (wrapper, self.expand(ByteDecompressor::detect(self.config()), bytes)?)
         } else if let Some(foreign) = Foreign::recognise(bytes) {
             bail!("{foreign}");
-        } else if bytes.len() > 16
-            && !matches!(Model::from_bytes(&bytes[..16]), Err(Error::UnknownFormat { .. }))
-        {
+        } else if bytes.len() > PREFIX_LEN && is_model(&bytes[..PREFIX_LEN]) {
             bail!("this is a tightwire model, not a file of messages");
         } else if let Some(contents) = self.envelopes(bytes)? {
             ("envelopes".into(), contents)
