@@ -89,9 +89,9 @@ pub fn is_envelope(payload: &[u8]) -> bool {
     matches!(payload.first(), Some(0x80..=0xbf))
 }
 
-/// The model that `envelope` names, and the algorithm that uses it.
-#[cfg(feature = "queue")]
-pub(crate) fn model_of(envelope: &[u8]) -> Option<(ModelTag, Algorithm)> {
+/// The model that `envelope` names and the algorithm that uses it, for a reader that gets its
+/// models on demand. `None` if it names none, or does not start as an envelope of this build.
+pub fn model_of(envelope: &[u8]) -> Option<(ModelTag, Algorithm)> {
     let (head, _) = Head::parse(envelope).ok()?;
     head.model.zip(head.algorithm)
 }

@@ -39,11 +39,11 @@ mod workers;
 #[cfg(all(feature = "http", feature = "zstd"))]
 pub(crate) use self::bytes::{raw_reader, raw_writer};
 #[cfg(feature = "queue")]
-pub(crate) use self::envelope::{Decompressors, model_of};
+pub(crate) use self::envelope::Decompressors;
 pub use self::{
     bytes::{ByteCompressor, ByteDecompressor},
     detect::Description,
-    envelope::{Packer, Unpacker, is_envelope},
+    envelope::{Packer, Unpacker, is_envelope, model_of},
     messages::{MessageCompressor, MessageDecompressor},
     stats::Stats,
 };
