@@ -1,0 +1,62 @@
+"""What bad data raises. A bad argument is a `ValueError` or a `TypeError`.
+
+Every field is in `args`, so that an exception pickles whole.
+"""
+
+
+class TightwireError(Exception):
+    """Data could not be compressed or decompressed."""
+
+    __module__ = "tightwire"
+
+    def __str__(self) -> str:
+        return str(self.args[0]) if self.args else ""
+
+
+class CorruptError(TightwireError):
+    """The input is damaged, or is not in the expected format."""
+
+    __module__ = "tightwire"
+
+
+# It is no EOFError, because loops over pickle.load and the like take that for a clean end.
+class TruncatedError(CorruptError):
+    """The input is cut short."""
+
+    __module__ = "tightwire"
+
+
+class UnsupportedError(TightwireError):
+    """The input is in a version or a codec that this release does not have."""
+
+    __module__ = "tightwire"
+
+
+class LimitError(TightwireError):
+    """Something is larger than a limit allows."""
+
+    __module__ = "tightwire"
+
+    setting: str | None
+    """The argument that sets the limit, if one does: "max_size" or "max_memory"."""
+    limit: int
+    """The most bytes allowed."""
+    size: int
+    """The size that was declared, or that had been reached."""
+
+    def __init__(self, message: str, setting: str | None, limit: int, size: int) -> None:
+        super().__init__(message, setting, limit, size)
+        self.setting, self.limit, self.size = setting, limit, size
+
+
+class MissingModelError(TightwireError):
+    """The input needs a model that is not at hand. With that model, it may open later."""
+
+    __module__ = "tightwire"
+
+    model: str
+    """The first hex digits of that model's `id`."""
+
+    def __init__(self, message: str, model: str) -> None:
+        super().__init__(message, model)
+        self.model = model

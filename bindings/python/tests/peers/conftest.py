@@ -1,0 +1,95 @@
+"""Real servers and Rust programs, on loopback ports of their own."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+from contextlib import ExitStack, closing
+
+import pytest
+
+from support import CRATE, eventually, free_port
+
+
+class Program:
+    """A process that takes and gives lines."""
+
+    def __init__(self, *command, **options):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self.process = subprocess.Popen(list(map(str, command)), **pipes | options)
+
+    def line(self):
+        line = self.process.stdout.readline()
+        assert line, f"{self.process.args} has ended"
+        return line.removesuffix(b"\n")
+
+    def ask(self, line):
+        self.process.stdin.write(line + b"\n")
+        self.process.stdin.flush()
+        return self.line()
+
+    def address(self):
+        """Return the host and port with which its first line ends."""
+        host, port = self.line().decode().split()[-1].removeprefix("http://").split(":")
+        return host, int(port)
+
+    def close(self):
+        with self.process:
+            self.process.kill()
+
+
+@pytest.fixture
+def start():
+    """Starts programs, and kills them when the test ends."""
+    with ExitStack() as running:
+        yield lambda *command, **options: running.enter_context(
+            closing(Program(*command, **options))
+        )
+
+
+@pytest.fixture(scope="session")
+def rust():
+    """The paths of the crate's programs, by name."""
+    examples = [f"--example={name}" for name in ("python_peer", "web_peer", "ws_feed")]
+    build = ["cargo", "build", "--all-features", "--bin=tightwire", "--message-format=json"]
+    report = map(json.loads, subprocess.check_output(build + examples, cwd=CRATE).splitlines())
+    return {each["target"]["name"]: each["executable"] for each in report if each.get("executable")}
+
+
+def is_open(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@pytest.fixture
+def broker(start, tmp_path_factory):
+    """Starts a server with a file of settings in which `{port}` stands, and returns the port."""
+
+    def run(program, flags, settings):
+        port, folder = free_port(), tmp_path_factory.mktemp(program)
+        (folder / "config").write_text(settings.format(port=port))
+        found = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin")
+        assert found, f"these tests need {program}"
+        silence = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        start(found, *flags, "config", cwd=folder, **silence)
+        eventually(lambda: is_open(port))
+        return port
+
+    return run
+
+
+@pytest.fixture
+def nats_port(broker):
+    return broker("nats-server", ["-js", "-sd", ".", "-c"], "listen: 127.0.0.1:{port}\n")
+
+
+@pytest.fixture
+def mqtt_port(broker):
+    settings = "listener {port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n"
+    return broker("mosquitto", ["-c"], settings)
+
+
+@pytest.fixture
+def redis_port(broker):
+    return broker("redis-server", [], 'bind 127.0.0.1\nport {port}\nsave ""\n')
