@@ -13,7 +13,7 @@ import redis
 
 import tightwire.kombu
 from fleet import publish_through_two_models, tags_in
-from support import TRADE, envelope_of, trained, visits
+from support import TRADE, envelope_of, trades, trained, visits
 from tightwire import MissingModelError
 from tightwire.queue import FolderStore
 
@@ -56,6 +56,28 @@ def test_messages_cross_redis_in_the_model_that_rust_trained(
         stored = [json.loads(each)["body"] for each in server.lrange("events", 1, -1)]
         assert tags_in(map(base64.b64decode, stored)) == {models[-1][:5]}
         for body in [*bodies, "plain"]:
+            message = events.get(timeout=60)
+            assert message.payload == body
+            message.ack()
+
+
+def test_a_reader_with_no_model_follows_a_change_of_model_midway(redis_port, tmp_path):
+    store, models = FolderStore(tmp_path), [trained(), trained(visits)]
+    halves = [[each.decode() for each in kind(50, seed=5)] for kind in (trades, visits)]
+    with (
+        kombu.Connection(f"redis://127.0.0.1:{redis_port}") as connection,
+        connection.SimpleQueue("events") as events,
+        redis.Redis("127.0.0.1", redis_port) as server,
+    ):
+        for model, bodies in zip(models, halves, strict=True):
+            store.put(model)
+            tightwire.kombu.register(model=model)
+            for body in bodies:
+                events.put(body, compression="tightwire")
+        stored = [json.loads(each)["body"] for each in server.lrange("events", 0, -1)]
+        assert tags_in(map(base64.b64decode, stored)) == {model.id[:5] for model in models}
+        tightwire.kombu.register(store=store)
+        for body in halves[0] + halves[1]:
             message = events.get(timeout=60)
             assert message.payload == body
             message.ack()
