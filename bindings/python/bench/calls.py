@@ -111,8 +111,9 @@ def report(sets: dict[str, Figures]) -> None:
             print(f"- {call}: {speed:.2f} of its speed{target if ours == 'quick pack' else ''}")
             added = [figures[f"{ours} adds"] for figures in sets.values()]
             print(
-                f"  a call adds {fmean(added):.2f} µs to Rust's time, {max(added):.2f} in the worst"
-                f" set (at most {MAX_ADDED_MICROS}: {verdict(fmean(added) <= MAX_ADDED_MICROS)})"
+                f"  a call adds {fmean(added):.2f} µs to Rust's time (at most {MAX_ADDED_MICROS}:"
+                f" {verdict(fmean(added) <= MAX_ADDED_MICROS)}), and {max(added):.2f} in the worst"
+                f" set ({verdict(max(added) <= MAX_ADDED_MICROS)})"
             )
 
 
