@@ -44,6 +44,7 @@ impl Model {
     #[classmethod]
     fn load(class: &Bound<'_, PyType>, path: &Bound<'_, PyAny>) -> PyResult<Self> {
         let file: PathBuf = path.extract()?;
+        // Not `without_gil`, here or in `save`: a fork would then wait for a disk that hangs.
         let loaded = class.py().detach(|| tightwire::Model::load(file));
         loaded.map(Self).or_else(|error| Err(file_exception(error, path)?))
     }

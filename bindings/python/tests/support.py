@@ -49,6 +49,11 @@ def envelope_of(message, model, codec="predict"):
     return Packer(codec, model=model).pack(message)
 
 
+def envelope_naming(tag):
+    """Return one that names a model which no store has."""
+    return b"\xa1" + tag.to_bytes(2) + bytes(9)
+
+
 def records(file):
     """Split records that each follow a 4-byte little-endian length."""
     found, at = [], 0

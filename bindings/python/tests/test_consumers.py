@@ -10,7 +10,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import TRADE, envelope_of, flipped, running, trades, trained, turns_during, visits
+from support import (
+    TRADE,
+    envelope_naming,
+    envelope_of,
+    flipped,
+    running,
+    trades,
+    trained,
+    turns_during,
+    visits,
+)
 from tightwire import CorruptError, LimitError, MissingModelError, Model, Packer
 from tightwire.queue import AsyncConsumer, Consumer, FolderStore
 from tightwire.queue._access import report_progress
@@ -152,7 +162,7 @@ def test_the_least_used_model_goes_and_unknown_tags_push_none_out(unpacker, capl
         assert unpack(envelope_of(TRADE, models[index], "zstd")) == TRADE
     for tag in range(300):
         with pytest.raises(MissingModelError):
-            unpack(b"\xa1" + tag.to_bytes(2) + bytes(9))
+            unpack(envelope_naming(tag))
     assert unpack(envelope_of(TRADE, models[0], "zstd")) == TRADE
     assert store.gets == 3
     assert "max_models" in caplog.text
@@ -203,7 +213,7 @@ async def test_a_blocking_store_that_hangs_holds_up_no_other_work():
     try:
         for tag in range(80):
             with pytest.raises(MissingModelError, match=r"no progress|have not returned"):
-                await consumer.unpack(b"\xa1" + tag.to_bytes(2) + bytes(9))
+                await consumer.unpack(envelope_naming(tag))
         assert await consumer.unpack(Packer("bwt").pack(TRADE * 999)) == TRADE * 999
     finally:
         released.set()

@@ -4,8 +4,9 @@ from typing import Final, Self, TypeAlias, final
 
 from typing_extensions import Buffer
 
+from ._arguments import Models
+
 _Path: TypeAlias = str | PathLike[str]
-_Models: TypeAlias = Model | Iterable[Model] | None
 
 __all__ = [
     "CODECS",
@@ -85,7 +86,7 @@ class Packer:
 class Unpacker:
     """Opens envelopes in any codec, with the `models` that they name."""
 
-    def __new__(cls, models: _Models = (), *, max_size: int | None = 16777216) -> Self: ...
+    def __new__(cls, models: Models = (), *, max_size: int | None = 16777216) -> Self: ...
     def unpack(self, envelope: Buffer, /) -> bytes:
         """Return the message in `envelope`."""
 
@@ -122,7 +123,7 @@ class MessageDecompressor:
 
     def __new__(
         cls,
-        models: _Models = (),
+        models: Models = (),
         *,
         max_size: int | None = 16777216,
         max_memory: int | None = 67108864,
@@ -152,7 +153,7 @@ class ByteCompressor:
 
 @final
 class ByteDecompressor:
-    def __new__(cls, models: _Models, max_size: int | None, max_memory: int | None) -> Self: ...
+    def __new__(cls, models: Models, max_size: int | None, max_memory: int | None) -> Self: ...
     def feed(self, data: Buffer) -> None: ...
     def read(self) -> bytes: ...
     def finish(self) -> bytes: ...
@@ -166,7 +167,7 @@ class PayloadCompressor:
 
 @final
 class PayloadDecompressor:
-    def __new__(cls, models: _Models, max_size: int | None, max_memory: int | None) -> Self: ...
+    def __new__(cls, models: Models, max_size: int | None, max_memory: int | None) -> Self: ...
     def decompress(self, payload: str | Buffer) -> tuple[bytes, bool]: ...
     @property
     def close_code(self) -> int | None: ...

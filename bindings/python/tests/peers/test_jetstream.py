@@ -7,7 +7,7 @@ import pytest
 from nats.js.object_store import ObjectStore
 
 from fleet import publish_through_two_models, tags_in
-from support import TRADE, envelope_of, trades, trained, visits
+from support import TRADE, envelope_naming, envelope_of, trades, trained, visits
 from tightwire import MissingModelError
 from tightwire.nats import NatsStore
 from tightwire.queue import AsyncConsumer, AsyncProducer
@@ -34,6 +34,12 @@ def store(jetstream):
 @pytest.fixture
 def peer(start, rust, nats_port):
     return lambda role: start(rust["python_peer"], role, "nats", f"127.0.0.1:{nats_port}")
+
+
+async def pack_until_it_has_a_model(producer):
+    while producer.model is None:
+        await producer.pack(TRADE)
+        await asyncio.sleep(0.01)
 
 
 async def test_rust_trains_twice_and_python_reads_it_all(jetstream, store, peer):
@@ -69,9 +75,7 @@ async def test_rust_reads_what_python_packs_with_the_fleets_model_or_its_own(
         ({"model": trained()}, trades(200, seed=5), trained().id),
     ]:
         producer = AsyncProducer(codec, store=store, **options)
-        while producer.model is None:
-            await producer.pack(TRADE)
-            await asyncio.sleep(0.01)
+        await pack_until_it_has_a_model(producer)
         payloads = [await producer.pack(message) for message in [*messages, b""]]
         for payload in payloads:
             await jetstream.publish("events", payload)
@@ -93,7 +97,7 @@ async def test_unknown_tags_cause_few_listings_and_hide_no_new_model(store, monk
     consumer = AsyncConsumer(store)
     for tag in range(200):
         with pytest.raises(MissingModelError, match="lacks"):
-            await consumer.unpack(b"\xa1" + tag.to_bytes(2) + bytes(9))
+            await consumer.unpack(envelope_naming(tag))
     await store.put(trained())
     assert await consumer.unpack(envelope_of(TRADE, trained())) == TRADE
     assert len(listings) == 4
@@ -118,9 +122,7 @@ async def test_a_model_that_was_deleted_is_put_again(bucket, store):
     await store.put(trained())
     await bucket.delete(trained().id)
     producer = AsyncProducer(model=trained(), store=store)
-    while producer.model is None:
-        await producer.pack(TRADE)
-        await asyncio.sleep(0.01)
+    await pack_until_it_has_a_model(producer)
     assert (await bucket.get(trained().id)).data == trained().to_bytes()
 
 

@@ -34,6 +34,7 @@ class Choice:
         self._roster_name = hashlib.sha256(group.encode()).hexdigest()[:32] + ".current"
         self._next_look = 0.0 if has_store else float("inf")
         self._unusable: set[str] = set()
+        # Made even if it must wait for the store, so that a model unfit for the codec fails here.
         self.model, self.packer = model, self._new_packer(model=model)
         if has_store:
             self.model, self.packer = None, self._new_packer()
