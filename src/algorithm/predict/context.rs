@@ -16,10 +16,36 @@ const SYMBOL_DELIMITERS: u32 = 5;
 /// A 32-bit hash, held wide because that is how it is used to index.
 pub(super) type Key = u64;
 
-/// Hashes `context`. Each use has a `purpose` of its own, so that they can share a table.
+/// What a key predicts or finds, and from what. Each has a number of its own so that they can share
+/// a table, and the numbers are part of the format.
+#[derive(Clone, Copy)]
+pub(super) enum Purpose {
+    Plain = 0,
+    SymbolByGuess = 1,
+    SymbolByOne = 2,
+    SymbolByTwo = 3,
+    SymbolByThree = 4,
+    SymbolByField = 5,
+    SpanText = 10,
+    SpanByTrust = 11,
+    SpanByText = 12,
+    SpanByField = 13,
+    SpanByTextAndRecent = 14,
+    SpanByFieldAndTrust = 15,
+    OffsetNearText = 20,
+    OffsetByTrust = 21,
+    OffsetByNearText = 22,
+    OffsetByField = 23,
+    OffsetByAllText = 24,
+    OffsetFarText = 25,
+    IndexByEight = 31,
+    IndexByField = 32,
+    IndexByThree = 33,
+}
+
 #[inline(always)]
-pub(super) fn key(context: u64, purpose: u64) -> Key {
-    (context ^ purpose << 24).wrapping_mul(MULTIPLIER) >> 32
+pub(super) fn key(context: u64, purpose: Purpose) -> Key {
+    (context ^ (purpose as u64) << 24).wrapping_mul(MULTIPLIER) >> 32
 }
 
 const WORD: u8 = 1;
@@ -83,10 +109,10 @@ impl Context {
     #[inline(always)]
     pub(super) fn symbol_keys(self) -> [Key; 4] {
         [
-            key(self.recent & 0xff, 2),
-            key(self.recent & 0xffff, 3),
-            key(self.recent & 0xff_ffff, 4),
-            key(self.field(SYMBOL_DELIMITERS), 5),
+            key(self.recent & 0xff, Purpose::SymbolByOne),
+            key(self.recent & 0xffff, Purpose::SymbolByTwo),
+            key(self.recent & 0xff_ffff, Purpose::SymbolByThree),
+            key(self.field(SYMBOL_DELIMITERS), Purpose::SymbolByField),
         ]
     }
 

@@ -7,7 +7,7 @@
 
 use super::{
     alphabet::{self, END, Page, Step},
-    context::{Context, Key, SPAN_DELIMITERS, TERMINATOR, key},
+    context::{Context, Key, Purpose, SPAN_DELIMITERS, TERMINATOR, key},
     history::{History, MAX_SPAN, Window, read},
     kernel::{Kernel, LANES, Task},
     pointer::{Pointer, Texts},
@@ -150,17 +150,19 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
         all_right: bool,
     ) -> bool {
         let text = u64::from_le_bytes(read(window, 0)) << (64 - 8 * len.min(8));
-        let text = key(text.swap_bytes(), 10);
+        let text = key(text.swap_bytes(), Purpose::SpanText);
         let (kind, field) = (u64::from(is_repeat), self.context.field(SPAN_DELIMITERS));
         let (matched, hits) =
             (u64::from(self.pointer.matched.min(16)), u64::from(self.pointer.hits));
         let shape = (len as u64) << 1 | kind;
+        let trust = matched << 8 | (hits & 15) << 4 | u64::from(len.ilog2()) << 1 | kind;
+        let text_and_recent = text ^ self.context.recent << 8 & 0xffff_ff00;
         let keys = [
-            key(matched << 8 | (hits & 15) << 4 | u64::from(len.ilog2()) << 1 | kind, 11),
-            key(text << 7 | shape, 12),
-            key(field << 7 | shape, 13),
-            key((text ^ self.context.recent << 8 & 0xffff_ff00) << 7 | shape, 14),
-            key(field << 7 | (hits & 3) << 5 | matched.min(9), 15),
+            key(trust, Purpose::SpanByTrust),
+            key(text << 7 | shape, Purpose::SpanByText),
+            key(field << 7 | shape, Purpose::SpanByField),
+            key(text_and_recent << 7 | shape, Purpose::SpanByTextAndRecent),
+            key(field << 7 | (hits & 3) << 5 | matched.min(9), Purpose::SpanByFieldAndTrust),
         ];
         self.weights.code_flag(&mut self.side, keys, all_right)
     }
@@ -179,14 +181,13 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
         let mut offset = 0;
         while offset < len {
             let [near, far] = [offset, offset + 8].map(|at| u64::from_le_bytes(read(window, at)));
+            let left = (len - offset).min(LANES) as u64;
+            let all_text = key(near, Purpose::OffsetNearText) ^ key(far, Purpose::OffsetFarText);
             let keys = [
-                key(
-                    ((len - offset).min(LANES) as u64) << 6 | u64::from(offset > 0) << 5 | trust,
-                    21,
-                ),
-                key(near & 0xffff_ffff, 22),
-                key(field << 6 | offset as u64, 23),
-                key(key(near, 20) ^ key(far, 25), 24),
+                key(left << 6 | u64::from(offset > 0) << 5 | trust, Purpose::OffsetByTrust),
+                key(near & 0xffff_ffff, Purpose::OffsetByNearText),
+                key(field << 6 | offset as u64, Purpose::OffsetByField),
+                key(all_text, Purpose::OffsetByAllText),
             ];
             let lane = agreed.wrapping_sub(offset).min(OFFSET_STRIDE);
             let lane = self
@@ -209,7 +210,10 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
         let (guess, guess_was_hard) = (text.byte(position), text.hard_bits(position) & 1 == 1);
         let trust =
             if guess_is_wrong { 3 } else { u64::from(matched > 0) + u64::from(matched >= 8) };
-        let by_guess = key(u64::from(guess) << 3 | trust << 1 | u64::from(guess_was_hard), 1);
+        let by_guess = key(
+            u64::from(guess) << 3 | trust << 1 | u64::from(guess_was_hard),
+            Purpose::SymbolByGuess,
+        );
         let [by_one, by_two, by_three, by_field] = self.context.symbol_keys();
         let keys = [by_guess, by_one, by_two, by_three, by_field];
         if let Some(rest) = self.side.to_scout() {

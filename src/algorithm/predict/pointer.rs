@@ -1,7 +1,7 @@
 //! The place in earlier text that the message is thought to be following.
 
 use super::{
-    context::{Context, Key, in_word, key},
+    context::{Context, Key, Purpose, in_word, key},
     history::{History, KEY_BITS_WITHIN_LINE, MAX_SPAN, START},
 };
 
@@ -15,13 +15,14 @@ const OWN_LEN: u32 = 3;
 /// The key for eight bytes. The last changes only its check and its place within a cache line.
 #[inline(always)]
 fn long_key(first_seven: u64, last: u8) -> Key {
-    key(first_seven, 31) ^ key(last.into(), 0) >> (32 - KEY_BITS_WITHIN_LINE)
+    key(first_seven, Purpose::IndexByEight)
+        ^ key(last.into(), Purpose::Plain) >> (32 - KEY_BITS_WITHIN_LINE)
 }
 
 /// The key for the field that starts here, if one does.
 #[inline(always)]
 fn field_key(context: Context) -> Option<Key> {
-    (context.word_len == 0).then(|| key(context.skeleton, 32))
+    (context.word_len == 0).then(|| key(context.skeleton, Purpose::IndexByField))
 }
 
 /// The text that a pointer can point into.
@@ -131,7 +132,8 @@ impl Pointer {
                     sample,
                     true,
                 );
-                let repeat = texts.own.exchange(key(context.recent & 0xff_ffff, 33));
+                let repeat =
+                    texts.own.exchange(key(context.recent & 0xff_ffff, Purpose::IndexByThree));
                 self.offer(repeat, TRUSTED_LEN, OWN_LEN, context, texts.own, false);
                 if let Some(field_key) = field_key {
                     self.offer(sample.look_up(field_key), WEAK_LEN, 1, context, sample, true);
