@@ -28,17 +28,18 @@ const MAX_MESSAGE_CEILING: usize = 1 << 30;
 pub struct Config {
     algorithm: Algorithm,
     level: i32,
-    size_log: Option<u8>,
+    pub(crate) size_log: Option<u8>,
     pub(crate) checks: bool,
     pub(crate) model: Option<Model>,
-    accepted: Vec<Model>,
+    pub(crate) accepted: Vec<Model>,
     pub(crate) max_message: usize,
     pub(crate) max_total: u64,
     max_memory: Option<usize>,
     pub(crate) require_finish: bool,
-    /// Whether to read streams in algorithms other than our own.
+    /// Whether to read input in algorithms other than our own.
     pub(crate) reads_any: bool,
-    lean: bool,
+    /// For a writer that stays open and mostly idle, so that its memory matters most.
+    pub(crate) lean: bool,
 }
 
 impl Config {
@@ -185,50 +186,15 @@ impl Config {
     }
 
     /// Compresses with `model`, and lets go of every other.
-    #[cfg(feature = "queue")]
     pub(crate) fn with_only_model(mut self, model: Model) -> Result<Self> {
         self.accepted.clear();
         self.model(model)
     }
 
-    /// The same without its model.
-    #[cfg(feature = "http")]
-    pub(crate) fn without_model(mut self) -> Self {
-        self.model = None;
-        self
-    }
-
-    /// For `predict` and `quick`: code each block alone, which is quicker to start than a learner.
-    #[cfg(feature = "http")]
-    pub(crate) fn stateless(mut self) -> Self {
-        self.size_log = Some(crate::algorithm::STATELESS);
-        self
-    }
-
-    /// For a writer that stays open and mostly idle: about 256 KiB, unless a size was chosen.
-    #[cfg(feature = "http")]
-    pub(crate) fn lean(self) -> Self {
-        const SIZE_LOG: u8 = 18;
-        if self.size_log.is_some() {
-            return self;
-        }
-        Self { size_log: Some(self.size_log().min(SIZE_LOG)), lean: true, ..self }
-    }
-
-    /// The same limits and models, for reading the raw format of `algorithm`.
-    #[cfg(feature = "http")]
-    pub(crate) fn for_reading(&self, algorithm: Algorithm) -> Self {
-        Self { algorithm, size_log: None, model: None, ..self.clone() }
-    }
-
-    #[cfg(feature = "http")]
-    pub(crate) fn only_its_algorithm(self) -> Self {
-        Self { reads_any: false, ..self }
-    }
-
-    #[cfg(feature = "http")]
-    pub(crate) fn accepted(&self) -> &[Model] {
-        &self.accepted
+    /// The same limits and accepted models, for `algorithm` at its default settings.
+    pub(crate) fn for_algorithm(&self, algorithm: Algorithm) -> Self {
+        let Self { level, size_log, model, .. } = Self::new(algorithm);
+        Self { algorithm, level, size_log, model, ..self.clone() }
     }
 
     /// For a raw format, which cannot name its model: with only one at hand, that must be it.

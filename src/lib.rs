@@ -55,6 +55,13 @@
 //! | `bwt` | the algorithm `bwt`; it builds C |
 //! | `cli` | the `tightwire` program, and every algorithm |
 
+// The core does not know which transports and algorithms are built on it. The build that has them
+// all is the one that finds dead code.
+#![cfg_attr(
+    not(all(feature = "cli", feature = "http", feature = "queue", feature = "tungstenite")),
+    allow(dead_code, unused_imports)
+)]
+
 mod algorithm;
 pub mod broadcast;
 pub mod codec;
@@ -67,6 +74,7 @@ pub mod io;
 mod model;
 #[cfg(feature = "queue")]
 pub mod queue;
+mod sync;
 #[cfg(test)]
 mod testing;
 #[cfg(any(feature = "axum", feature = "tungstenite"))]

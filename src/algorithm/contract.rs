@@ -49,7 +49,6 @@ pub(crate) enum Outcome {
     /// Send the code, or else the block itself for [`Decompress::learn`].
     Coded,
     /// Send the code whatever its size: the reader cannot catch up in any other way.
-    #[allow(dead_code, reason = "only optional algorithms need it")]
     Committed,
     /// Send the block itself: the algorithm has not learnt from it, and wrote no code.
     Declined,
@@ -111,7 +110,6 @@ pub(crate) trait ReadStream: Send {
     }
 
     /// Makes a reader that is at an end as good as new.
-    #[allow(dead_code, reason = "only the HTTP layers and the standard codings reuse readers")]
     fn restart(&mut self) {}
 }
 
@@ -129,7 +127,6 @@ pub(crate) enum Mode {
 pub(crate) struct Params {
     pub(crate) mode: Mode,
     /// Only the writer knows it.
-    #[allow(dead_code, reason = "only optional algorithms have levels")]
     pub(crate) level: i32,
     /// Base-2 logarithm of the table, window or block size; the stream header carries it.
     pub(crate) size_log: u8,
@@ -142,7 +139,6 @@ pub(crate) struct Params {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     pub(crate) message: usize,
-    #[allow(dead_code, reason = "only optional algorithms have windows to fit to it")]
     pub(crate) total: u64,
     pub(crate) memory: usize,
 }
@@ -238,7 +234,6 @@ pub(crate) trait Spec: Sync {
     }
 
     /// Derives now what the first block coded alone with `primer` would have to wait for.
-    #[cfg_attr(not(feature = "queue"), expect(dead_code, reason = "only a consumer can wait"))]
     fn prepare(&self, _primer: &Primer) {}
 
     /// Fails if the algorithm takes models, but not this one.

@@ -2,10 +2,10 @@
 
 use std::{
     ops::RangeInclusive,
-    sync::{Arc, Mutex, PoisonError, Weak},
+    sync::{Arc, Mutex, Weak},
 };
 
-use crate::work;
+use crate::{sync::lock, work};
 
 /// The sizes of state that `predict` and `quick` take, as logarithms.
 pub(super) const SIZE_LOGS: RangeInclusive<u8> = 14..=24;
@@ -47,7 +47,7 @@ impl<T> Primed<T> {
         asker: Asker,
         read: impl FnOnce() -> T,
     ) -> Arc<T> {
-        let mut slot = self.0[usize::from(size_log)].lock().unwrap_or_else(PoisonError::into_inner);
+        let mut slot = lock(&self.0[usize::from(size_log)]);
         let origin = slot.in_use.upgrade().unwrap_or_else(|| {
             work::count_tables(sample_len * TABLE_BYTES_PER_SAMPLE_BYTE);
             Arc::new(read())

@@ -65,7 +65,6 @@ impl Primer {
     }
 
     /// The memory that the content takes, without what is derived from it.
-    #[cfg(feature = "queue")]
     pub(crate) fn content_len(&self) -> usize {
         match &self.content {
             Content::Trained(frozen) => frozen.held_len(),

@@ -5,12 +5,13 @@
 
 use std::{
     collections::VecDeque,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard},
 };
 
 use tokio::sync::Notify;
 
 use super::message::{Seat, Sent, Shared, Subscription};
+use crate::sync::lock;
 
 /// What the sender and the subscribers share.
 #[derive(Debug)]
@@ -27,7 +28,7 @@ impl Channel {
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Backlog> {
-        self.backlog.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.backlog)
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::{
     fmt,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
 };
 
 use super::{ByteSubscriber, Message, Subscriber, backlog::Channel, streams::Streams};
-use crate::{Config, Error, Result, algorithm::check_len};
+use crate::{Config, Error, Result, algorithm::check_len, sync::lock};
 
 const DEFAULT_BACKLOG_MESSAGES: usize = 4096;
 const DEFAULT_BACKLOG_BYTES: usize = 64 << 20;
@@ -88,7 +88,7 @@ impl Broadcast {
 impl Sender {
     fn publish(&self, message: Message, is_secret: bool) -> Result<()> {
         check_len(message.bytes().len(), self.config.max_message)?;
-        let mut streams = self.streams.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut streams = lock(&self.streams);
         let audience = {
             let mut backlog = self.channel.lock();
             if backlog.is_closed {

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     Error, Limit, Result,
-    io::{Cue, Engine},
+    io::{Cue, Engine, Status},
 };
 
 /// While input is ready, output is gathered to this length: each frame costs its reader memory.
@@ -170,7 +170,7 @@ impl Coding {
             slot => slot.insert(Engine::new(self.pool.take()?)),
         };
         let mut unread = &self.input[..];
-        let more = ready!(engine.poll_step(cx, cue, &mut unread))?;
+        let status = ready!(engine.poll_step(cx, cue, &mut unread))?;
         let taken = self.input.len() - unread.len();
         self.input.advance(taken);
         if self.input.is_empty() {
@@ -182,9 +182,12 @@ impl Coding {
             let paid_for = MIDDLE_RATIO.saturating_mul(wire_len + engine.stats().plain_bytes);
             Limit::Total.check(self.taken, paid_for.saturating_add(MIDDLE_ALLOWANCE))?;
         }
-        if !more && cue == Cue::End {
+        if status == Status::Working {
+            return Poll::Ready(Ok(State::Working(cue)));
+        }
+        if cue == Cue::End {
             engine.take_coder().into_iter().for_each(|coder| self.pool.give_back(coder));
         }
-        Poll::Ready(Ok(if more { State::Working(cue) } else { after }))
+        Poll::Ready(Ok(after))
     }
 }

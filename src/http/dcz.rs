@@ -52,7 +52,7 @@ impl Dictionary {
     /// Coders that read with this dictionary, within the limits of `config`.
     pub(super) fn decoders(&self, config: &Config) -> Arc<Pool> {
         let (Self { model, header, .. }, config) =
-            (self.clone(), config.for_reading(Algorithm::Zstd));
+            (self.clone(), config.for_algorithm(Algorithm::Zstd));
         Pool::new(move || {
             let inner = raw_reader(Algorithm::Zstd, &config.clone().model(model.clone())?)?;
             let reader = Reader { inner, header, seen: Vec::new() };

@@ -50,8 +50,8 @@ impl Decoders {
         let Reading { algorithms, config } = &reading;
         let (mut pools, mut offered, mut holdings) = (Vec::new(), Vec::new(), Vec::new());
         for &algorithm in algorithms {
-            let (is_standard, config) =
-                (headers::is_standard(algorithm), config.for_reading(algorithm));
+            let (is_standard, mut config) =
+                (headers::is_standard(algorithm), config.for_algorithm(algorithm));
             offered.push(headers::token(algorithm, is_standard));
             if is_standard {
                 let config = config.clone();
@@ -59,17 +59,17 @@ impl Decoders {
                 pools.push((headers::token(algorithm, true), pool));
             }
             // The token must not be a way in for an algorithm that has been turned off.
-            let config = config.only_its_algorithm();
+            config.reads_any = false;
             let pool = Pool::new(move || Ok(Coder::Decompress(ByteDecompressor::new(&config))));
             pools.push((headers::token(algorithm, false), pool));
         }
 
-        let ids: Vec<_> = config.accepted().iter().map(|model| model.id().to_string()).collect();
+        let ids: Vec<_> = config.accepted.iter().map(|model| model.id().to_string()).collect();
         holdings
             .extend((!ids.is_empty()).then(|| (headers::MODEL, headers::value(ids.join(", ")))));
         #[cfg(feature = "zstd")]
         if let Some(model) =
-            config.accepted().last().filter(|_| algorithms.contains(&Algorithm::Zstd))
+            config.accepted.last().filter(|_| algorithms.contains(&Algorithm::Zstd))
         {
             let dictionary = super::dcz::Dictionary::new(model.clone());
             offered.push(HeaderValue::from_static(super::dcz::TOKEN));

@@ -5,10 +5,12 @@ use std::sync::Arc;
 use http::{HeaderMap, HeaderValue};
 
 use super::{headers, policy, pool::Pool};
-use crate::{Algorithm, Config, Result, io::Coder, wire::ByteCompressor};
+use crate::{Algorithm, Config, Result, algorithm::STATELESS, io::Coder, wire::ByteCompressor};
 
 /// Up to this, `predict` and `quick` code a body alone instead of setting up a stream's tables.
 const MAX_STATELESS_LEN: u64 = 8192;
+/// 256 KiB, for a stream of events.
+const LEAN_SIZE_LOG: u8 = 18;
 
 /// What kind of body a coder is wanted for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,8 +65,8 @@ impl Encoder {
         Self {
             token,
             is_standard: false,
-            short_pool: has_stateless.then(|| pool(config.clone().stateless())),
-            lean_pool: pool(config.clone().lean()),
+            short_pool: has_stateless.then(|| pool(stateless(config.clone()))),
+            lean_pool: pool(lean(config.clone())),
             pool: pool(config),
         }
     }
@@ -76,4 +78,18 @@ impl Encoder {
             _ => &self.pool,
         }
     }
+}
+
+/// For `predict` and `quick`: code each block alone, which is quicker to start than a learner.
+fn stateless(mut config: Config) -> Config {
+    config.size_log = Some(STATELESS);
+    config
+}
+
+/// For a writer that stays open and mostly idle, unless the user chose a size.
+fn lean(mut config: Config) -> Config {
+    if config.size_log.is_none() {
+        (config.size_log, config.lean) = (Some(config.size_log().min(LEAN_SIZE_LOG)), true);
+    }
+    config
 }

@@ -89,7 +89,8 @@ impl Negotiator {
             .map(|model| Config::new(model.primer().algorithm()));
         for config in settings.codings.iter().cloned().chain(for_model) {
             let algorithm = config.algorithm();
-            let plain = settings.quality.apply(config.clone().without_model());
+            let mut plain = settings.quality.apply(config.clone());
+            plain.model = None;
             let mut add = |encoder, needs| {
                 candidates.push(Candidate {
                     encoder,

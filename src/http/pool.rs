@@ -1,28 +1,21 @@
 //! Coders that are kept between bodies, because making one can cost more than using it.
 
-use std::{
-    fmt,
-    sync::{Arc, Mutex, PoisonError},
-};
+use std::{fmt, sync::Arc};
 
-use crate::{Result, io::Coder};
-
-/// Idle coders kept for each coding.
-const MAX_IDLE: usize = 16;
+use crate::{Result, io::Coder, sync::Idle};
 
 pub(super) struct Pool {
     make: Box<dyn Fn() -> Result<Coder> + Send + Sync>,
-    idle: Mutex<Vec<Coder>>,
+    idle: Idle<Coder>,
 }
 
 impl Pool {
     pub(super) fn new(make: impl Fn() -> Result<Coder> + Send + Sync + 'static) -> Arc<Self> {
-        Arc::new(Self { make: Box::new(make), idle: Mutex::default() })
+        Arc::new(Self { make: Box::new(make), idle: Idle::default() })
     }
 
     pub(super) fn take(&self) -> Result<Coder> {
-        let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        idle.map_or_else(&self.make, Ok)
+        self.idle.take().map_or_else(&self.make, Ok)
     }
 
     /// Keeps `coder` only if it reached the end of its body, so that nothing of that carries over.
@@ -31,9 +24,8 @@ impl Pool {
             Coder::Compress(compressor) => compressor.restart(),
             Coder::Decompress(decompressor) => decompressor.restart(),
         };
-        let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        if is_fresh && idle.len() < MAX_IDLE {
-            idle.push(coder);
+        if is_fresh {
+            self.idle.keep(coder);
         }
     }
 }
@@ -47,12 +39,12 @@ impl fmt::Debug for Pool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Config, wire::ByteCompressor};
+    use crate::{Config, sync::MAX_IDLE, wire::ByteCompressor};
 
     #[test]
     fn only_finished_coders_are_kept_and_only_so_many() {
         let pool = Pool::new(|| Ok(Coder::Compress(ByteCompressor::new(Config::default()))));
-        let idle = || pool.idle.lock().unwrap().len();
+        let idle = || std::iter::from_fn(|| pool.idle.take()).count();
         pool.give_back(pool.take().unwrap());
         assert_eq!(idle(), 0);
 
@@ -61,7 +53,6 @@ mod tests {
             compressor.finish(&mut Vec::new()).unwrap();
             pool.give_back(coder);
         }
-        assert_eq!(idle(), MAX_IDLE);
         pool.take().unwrap();
         assert_eq!(idle(), MAX_IDLE - 1);
     }

@@ -27,6 +27,15 @@ pub(crate) enum Cue {
     End,
 }
 
+/// Where a step has left the cue that it was given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    /// The same cue may have more work.
+    Working,
+    /// All the input is taken, and nothing more comes of this cue.
+    Settled,
+}
+
 #[derive(Debug)]
 pub(crate) enum Coder {
     Compress(ByteCompressor),
@@ -34,28 +43,36 @@ pub(crate) enum Coder {
 }
 
 impl Coder {
-    /// Does a bounded piece of work, and says whether the same cue may have more.
-    fn step(&mut self, cue: Cue, input: &mut &[u8], out: &mut Vec<u8>) -> Result<bool> {
+    /// Does a bounded piece of work.
+    fn step(&mut self, cue: Cue, input: &mut &[u8], out: &mut Vec<u8>) -> Result<Status> {
         match self {
             Self::Compress(compressor) => match cue {
                 Cue::End if input.len() <= STEP_LEN => {
-                    compressor.finish_with(std::mem::take(input), out).map(|()| false)
+                    compressor.finish_with(std::mem::take(input), out)?;
                 }
-                _ if !input.is_empty() => compressor
-                    .compress_some(input, out)
-                    .map(|()| cue != Cue::Data || !input.is_empty()),
-                Cue::Pause if compressor.can_flush() => compressor.flush(out).map(|()| false),
-                _ => Ok(false),
+                _ if !input.is_empty() => {
+                    compressor.compress_some(input, out)?;
+                    if cue != Cue::Data || !input.is_empty() {
+                        return Ok(Status::Working);
+                    }
+                }
+                Cue::Pause if compressor.can_flush() => compressor.flush(out)?,
+                _ => {}
             },
-            Self::Decompress(decompressor) => Ok(decompressor.decompress(input, out)?
-                || cue == Cue::End && decompressor.finish(out)?),
+            Self::Decompress(decompressor) => {
+                if decompressor.decompress(input, out)?
+                    || cue == Cue::End && decompressor.finish(out)?
+                {
+                    return Ok(Status::Working);
+                }
+            }
         }
+        Ok(Status::Settled)
     }
 
     /// Does all that there is to do for `cue`, without yielding.
-    #[cfg(feature = "http")]
     pub(crate) fn run(&mut self, cue: Cue, mut input: &[u8], out: &mut Vec<u8>) -> Result<()> {
-        while self.step(cue, &mut input, out)? {}
+        while self.step(cue, &mut input, out)? == Status::Working {}
         Ok(())
     }
 
@@ -121,14 +138,13 @@ impl Engine {
         }
     }
 
-    /// Does a bounded piece of work, and says whether the same cue may have more. Nothing is taken
-    /// from `input` when it is `Pending`.
+    /// Does a bounded piece of work. Nothing is taken from `input` when it is `Pending`.
     pub(crate) fn poll_step(
         &mut self,
         cx: &mut Context<'_>,
         cue: Cue,
         input: &mut &[u8],
-    ) -> Poll<Result<bool>> {
+    ) -> Poll<Result<Status>> {
         self.fuse.guard(|| Ok(()))?;
         ready!(self.turns.poll_turn(cx));
         let (polled, done) = work::measure(|| self.poll_coder(cx, cue, input));
@@ -145,7 +161,7 @@ impl Engine {
         cx: &mut Context<'_>,
         cue: Cue,
         input: &mut &[u8],
-    ) -> Poll<Result<bool>> {
+    ) -> Poll<Result<Status>> {
         if let Place::Here(coder) = &mut self.place {
             let heavy = coder
                 .heavy_step(cue, input)
@@ -169,7 +185,7 @@ impl Engine {
         self.place = Place::Here(coder);
         self.output.append(&mut output?);
         take_up_to(input, taken);
-        Poll::Ready(Ok(true))
+        Poll::Ready(Ok(Status::Working))
     }
 
     /// Takes the coder away for good. Call it only when no step is under way.
@@ -193,13 +209,11 @@ impl Engine {
     }
 
     /// Goes on from `output`, which `coder` has written and nobody has taken.
-    #[cfg(feature = "http")]
     pub(crate) fn resume(coder: Coder, output: Vec<u8>) -> Self {
         Self { output, ..Self::new(coder) }
     }
 
     /// For a caller that never uses [`consume`](Self::consume).
-    #[cfg(feature = "http")]
     pub(crate) fn take_output(&mut self) -> bytes::Bytes {
         crate::wire::hand_out(&mut self.output)
     }

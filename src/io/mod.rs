@@ -51,10 +51,9 @@ mod reader;
 mod turns;
 mod writer;
 
-#[cfg(feature = "http")]
-pub(crate) use self::engine::{Coder, Cue, Engine};
-#[cfg(any(feature = "axum", feature = "reqwest", feature = "tungstenite"))]
-pub(crate) use self::offload::offload;
-#[cfg(any(feature = "axum", feature = "tungstenite"))]
-pub(crate) use self::turns::Turns;
 pub use self::{duplex::Duplex, reader::Reader, writer::Writer};
+pub(crate) use self::{
+    engine::{Coder, Cue, Engine, Status},
+    offload::offload,
+    turns::Turns,
+};

@@ -5,7 +5,7 @@
 
 use std::{
     collections::VecDeque,
-    sync::{LazyLock, Mutex, MutexGuard, PoisonError},
+    sync::{LazyLock, Mutex, MutexGuard},
     thread,
 };
 
@@ -13,6 +13,8 @@ use tokio::{
     runtime::{Handle, Id},
     sync::oneshot,
 };
+
+use crate::sync::lock;
 
 type Job = Box<dyn FnOnce() + Send>;
 
@@ -28,7 +30,7 @@ static MAX_WORKERS: LazyLock<usize> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
 
 fn queues() -> MutexGuard<'static, Vec<Queue>> {
-    QUEUES.lock().unwrap_or_else(PoisonError::into_inner)
+    lock(&QUEUES)
 }
 
 /// Runs `job` when its turn comes, unless the receiver has been dropped by then.

@@ -8,7 +8,7 @@ use std::{
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::engine::{Coder, Cue, Engine};
+use super::engine::{Coder, Cue, Engine, Status};
 
 const READ_LEN: usize = 32 << 10;
 
@@ -56,9 +56,11 @@ impl Pull {
         {
             if let Some(cue) = self.unfinished {
                 let mut unread = &self.input[self.taken..];
-                let more = ready!(self.engine.poll_step(cx, cue, &mut unread))?;
+                let status = ready!(self.engine.poll_step(cx, cue, &mut unread))?;
                 self.taken = self.input.len() - unread.len();
-                (self.unfinished, self.ended) = (more.then_some(cue), !more && cue == Cue::End);
+                if status == Status::Settled {
+                    (self.unfinished, self.ended) = (None, cue == Cue::End);
+                }
             } else if source_is_pending {
                 // An idle connection holds no buffers.
                 self.input = Vec::new();
@@ -150,7 +152,7 @@ impl Push {
     ) -> Poll<io::Result<()>> {
         loop {
             ready!(self.poll_drain(cx, sink.as_mut()))?;
-            if !ready!(self.engine.poll_step(cx, cue, &mut &[][..]))? {
+            if ready!(self.engine.poll_step(cx, cue, &mut &[][..]))? == Status::Settled {
                 ready!(self.poll_drain(cx, sink.as_mut()))?;
                 self.engine.rest();
                 return sink.poll_flush(cx);

@@ -51,11 +51,3 @@ pub use self::{
 };
 
 type BoxError = Box<dyn std::error::Error + Send + Sync>;
-
-/// Nothing here is left half-changed by a panic, so a poisoned lock is as good as any.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
-
-/// Idle packers or unpackers kept for reuse.
-const MAX_IDLE: usize = 16;

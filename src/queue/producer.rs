@@ -9,13 +9,14 @@ use std::{
 use bytes::Bytes;
 
 use super::{
-    Message, ModelStore, Training, lock,
+    Message, ModelStore, Training,
     store::Store,
     topic::Topic,
     training::{Coach, Trainer},
 };
 use crate::{
     Config, Model, Result,
+    sync::lock,
     wire::{Packer, Stats},
 };
 

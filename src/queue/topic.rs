@@ -4,9 +4,9 @@ use std::sync::Mutex;
 
 use bytes::Bytes;
 
-use super::{MAX_IDLE, lock};
 use crate::{
     Config, Model, Result,
+    sync::{MAX_IDLE, lock},
     wire::{Packer, Stats},
 };
 

@@ -2,10 +2,16 @@
 
 use std::{fmt, num::NonZeroUsize};
 
-use super::{Stats, blocks::BlockWriter, detect::Detector, stream::FrameReader};
+use super::{
+    Stats,
+    blocks::BlockWriter,
+    detect::Detector,
+    raw::{raw_reader, raw_writer},
+    stream::FrameReader,
+};
 use crate::{
     Algorithm, Config, Error, Limit, Result,
-    algorithm::{Mode, ReadStream, WriteStream},
+    algorithm::{ReadStream, WriteStream},
     error::Fuse,
     work,
 };
@@ -133,7 +139,6 @@ impl ByteCompressor {
     }
 
     /// Makes a compressor that has finished well as good as new, or says that it cannot.
-    #[cfg(feature = "http")]
     pub(crate) fn restart(&mut self) -> bool {
         self.stats = Stats::default();
         std::mem::take(&mut self.finished) && self.can_flush() && !self.fuse.is_blown()
@@ -242,7 +247,6 @@ impl ByteDecompressor {
     }
 
     /// Makes a decompressor that has finished well as good as new, or says that it cannot.
-    #[cfg(feature = "http")]
     pub(crate) fn restart(&mut self) -> bool {
         let reusable = self.is_at_end();
         self.reader.restart();
@@ -269,17 +273,6 @@ impl ByteDecompressor {
         self.stats.add_bytes(out.len() - start, 0);
         Ok(out.len() > start)
     }
-}
-
-pub(crate) fn raw_writer(config: &Config) -> Result<Box<dyn WriteStream>> {
-    let writer =
-        config.algorithm().spec().raw_writer(&config.params(Mode::Stream), config.budget())?;
-    writer.ok_or(config.algorithm().unsupported("a raw format"))
-}
-
-pub(crate) fn raw_reader(algorithm: Algorithm, config: &Config) -> Result<Box<dyn ReadStream>> {
-    let reader = algorithm.spec().raw_reader(&config.params(Mode::Stream), config.budget())?;
-    reader.ok_or(algorithm.unsupported("a raw format"))
 }
 
 impl fmt::Debug for ByteCompressor {

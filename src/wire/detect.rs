@@ -1,7 +1,7 @@
 //! Telling formats apart by their first bytes.
 
 use super::{
-    bytes::raw_reader,
+    raw::raw_reader,
     stream::{self, FrameReader, Header, Parsed},
 };
 use crate::{

@@ -30,16 +30,13 @@ mod detect;
 mod envelope;
 mod messages;
 mod output;
+mod raw;
 mod stats;
 mod stream;
 pub mod websocket;
 #[cfg_attr(not(feature = "bwt"), path = "no_workers.rs")]
 mod workers;
 
-#[cfg(all(feature = "http", feature = "zstd"))]
-pub(crate) use self::bytes::{raw_reader, raw_writer};
-#[cfg(feature = "queue")]
-pub(crate) use self::envelope::Decompressors;
 pub use self::{
     bytes::{ByteCompressor, ByteDecompressor},
     detect::Description,
@@ -47,4 +44,9 @@ pub use self::{
     messages::{MessageCompressor, MessageDecompressor},
     stats::Stats,
 };
-pub(crate) use self::{output::hand_out, stream::EndMarker};
+pub(crate) use self::{
+    envelope::Decompressors,
+    output::hand_out,
+    raw::{raw_reader, raw_writer},
+    stream::EndMarker,
+};

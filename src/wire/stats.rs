@@ -19,7 +19,6 @@ impl Stats {
         if self.plain_bytes == 0 { 1.0 } else { self.wire_bytes as f64 / self.plain_bytes as f64 }
     }
 
-    #[cfg(feature = "queue")]
     pub(crate) fn plus(self, other: Self) -> Self {
         Self {
             messages: self.messages + other.messages,

@@ -64,7 +64,6 @@ impl History {
         }
     }
 
-    #[cfg(feature = "queue")]
     pub(super) fn held_len(&self) -> usize {
         self.bytes.len() + self.hard.len() + size_of_val(&self.index[..])
     }

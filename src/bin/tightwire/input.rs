@@ -11,7 +11,10 @@ use std::{
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
-use crate::{interrupt, output::Output};
+use crate::{
+    interrupt,
+    output::{Output, named},
+};
 
 const CHUNK_LEN: usize = 128 << 10;
 /// Enough to recognise any format.
@@ -49,11 +52,6 @@ pub struct Input {
     last_chunks: Option<usize>,
     bar: ProgressBar,
     bar_allowed: bool,
-}
-
-/// `None` and `-` both mean the standard stream.
-pub fn named(path: Option<&Path>) -> Option<&Path> {
-    path.filter(|path| path.as_os_str() != "-")
 }
 
 impl Input {

@@ -10,11 +10,15 @@ use anyhow::{Context, Result};
 use clap::Args;
 use tightwire::{Algorithm, Config, Error, Model};
 
-use crate::{failure::usage, train::is_skrot};
+use crate::failure::usage;
 
 /// Whether a file that starts with `prefix` is meant as a model.
 pub fn is_model(prefix: &[u8]) -> bool {
     !matches!(Model::from_bytes(prefix), Err(Error::UnknownFormat { .. }))
+}
+
+pub fn is_skrot(algorithm: Algorithm) -> bool {
+    matches!(algorithm, Algorithm::SkrotLzma | Algorithm::SkrotLz4)
 }
 
 /// The model of a command that compresses.

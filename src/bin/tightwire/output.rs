@@ -13,7 +13,6 @@ use same_file::Handle;
 use crate::{
     descriptors,
     failure::{self, usage},
-    input::named,
     staged::Staged,
 };
 
@@ -173,4 +172,9 @@ fn is_input(path: &Path, inputs: &[&Path]) -> bool {
     inputs.iter().flat_map(fs::canonicalize).any(|input| path.starts_with(input))
         || Handle::from_path(&path)
             .is_ok_and(|file| Handle::stdin().is_ok_and(|stdin| stdin == file))
+}
+
+/// `None` and `-` both mean the standard stream.
+pub fn named(path: Option<&Path>) -> Option<&Path> {
+    path.filter(|path| path.as_os_str() != "-")
 }

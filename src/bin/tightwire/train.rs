@@ -9,6 +9,7 @@ use tightwire::{Algorithm, Model};
 use crate::{
     failure::{say, usage},
     input::Input,
+    models::is_skrot,
     output::{Content, Destination},
     progress,
     samples::{Reading, Samples},
@@ -89,10 +90,6 @@ impl Train {
             .collect::<Result<Vec<_>>>()?
             .concat())
     }
-}
-
-pub fn is_skrot(algorithm: Algorithm) -> bool {
-    matches!(algorithm, Algorithm::SkrotLzma | Algorithm::SkrotLz4)
 }
 
 /// The best kind of model for `algorithm`.

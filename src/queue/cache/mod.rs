@@ -18,11 +18,8 @@ use tokio::{
 
 use self::{catalogue::Catalogue, held::Held};
 pub(super) use self::{entry::Entry, held::Capacity};
-use super::{
-    lock,
-    store::{Progress, Store},
-};
-use crate::{Algorithm, Model, ModelTag};
+use super::store::{Progress, Store};
+use crate::{Algorithm, Model, ModelTag, sync::lock};
 
 /// Tags that are being looked up, or were looked up in vain.
 const MAX_LOOKUPS: usize = 256;

@@ -10,7 +10,7 @@ use std::{
 use async_nats::{HeaderMap, Message};
 
 use super::messages::remove_header;
-use crate::queue::lock;
+use crate::sync::lock;
 
 /// On a request that is empty, and so has no envelope to show that its sender opens them.
 const OPENS_ENVELOPES: &str = "Tightwire-Reply";

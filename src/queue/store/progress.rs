@@ -9,7 +9,7 @@ use std::{
 
 use tokio::time::{Instant, timeout};
 
-use crate::queue::lock;
+use crate::sync::lock;
 
 tokio::task_local! {
     /// [`ModelStore`](super::ModelStore) has no argument for it, so it travels beside the call.

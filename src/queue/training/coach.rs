@@ -9,7 +9,7 @@ use super::{
     trainer::Trainer,
     watch::{Errand, Reason, Verdict, Watch},
 };
-use crate::queue::{lock, topic::Topic};
+use crate::{queue::topic::Topic, sync::lock};
 
 pub(in crate::queue) struct Coach {
     trainer: Arc<Trainer>,

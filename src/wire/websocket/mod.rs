@@ -27,7 +27,6 @@ pub use self::{
     writer::Compressor,
 };
 pub(crate) use self::{lead::Lane, writer::payload_of};
-#[cfg(any(feature = "axum", feature = "tungstenite"))]
 pub(crate) use self::{lead::NOT_UTF8, reader::Progress};
 use crate::{Error, Limit};
 

@@ -7,7 +7,7 @@
 //! The sample is stored as a `predict` stream. Decoding it rebuilds the hard bits and the index,
 //! so those take no space.
 
-use super::{FLAG_WEIGHTS, Frozen, MAX_MESSAGE, Sample, Tables, train::len_with_terminators};
+use super::{FLAG_WEIGHTS, Frozen, MAX_MESSAGE, Sample, Tables, len_with_terminators};
 use crate::{
     Error, Limit, Result,
     algorithm::{

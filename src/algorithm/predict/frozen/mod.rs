@@ -52,6 +52,10 @@ impl Sample {
     }
 }
 
+fn len_with_terminators(messages: &[&[u8]]) -> usize {
+    messages.iter().map(|message| message.len() + 1).sum()
+}
+
 struct Tables {
     rows: Vec<TaggedRow>,
     /// In units of 1/8 nat, like the rows.
@@ -75,7 +79,6 @@ impl Frozen {
     }
 
     /// The memory that it takes, without primed learners.
-    #[cfg(feature = "queue")]
     pub(crate) fn held_len(&self) -> usize {
         let Self { sample: Sample { history, lens }, tables: Tables { rows, flags }, .. } = self;
         history.held_len() + size_of_val(&lens[..]) + size_of_val(&rows[..]) + flags.len()

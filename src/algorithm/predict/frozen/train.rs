@@ -7,7 +7,7 @@
 use super::{
     MAX_MESSAGE, Sample, code, file,
     fit::{Lessons, fit},
-    scratch,
+    len_with_terminators, scratch,
 };
 use crate::algorithm::{
     Decompress,
@@ -34,10 +34,6 @@ pub(crate) fn train(messages: &[&[u8]], max_len: usize) -> Vec<u8> {
         // Only samples that hardly compress come here.
         (sample_len, rows_log) = (sample_len / 2, rows_log.saturating_sub(1));
     }
-}
-
-pub(super) fn len_with_terminators(messages: &[&[u8]]) -> usize {
-    messages.iter().map(|message| message.len() + 1).sum()
 }
 
 /// Evenly spaced messages that fit in `max_len`, in their order.

@@ -23,6 +23,7 @@ use self::{
     report::{Method, Report, Row},
 };
 use crate::{
+    models::is_skrot,
     output::{Content, Output},
     progress,
     samples::{Reading, Samples},
@@ -134,11 +135,11 @@ fn entries(training: &[Vec<u8>], measured: &[Vec<u8>]) -> Result<Vec<Entry>> {
     let standard = [Algorithm::Gzip, Algorithm::Deflate, Algorithm::Brotli, Algorithm::Zstd];
     for &algorithm in Algorithm::ALL.iter().filter(|algorithm| !standard.contains(algorithm)) {
         let config = Config::new(algorithm).max_message(usize::MAX);
-        if !train::is_skrot(algorithm) {
+        if !is_skrot(algorithm) {
             add(algorithm.to_string(), Coder::Ours(config.clone()), algorithm, "");
         }
         if algorithm.takes_model() {
-            let model = match train::is_skrot(algorithm) {
+            let model = match is_skrot(algorithm) {
                 true => train::train(algorithm, training)?,
                 false => model.clone(),
             };

@@ -14,7 +14,7 @@ use super::{
     lengths,
     wrappers::{Contents, Opener},
 };
-use crate::input::{Input, named};
+use crate::{input::Input, output::named};
 
 /// A gzip file in a tar archive in a zip archive is three deep.
 const MAX_DEPTH: usize = 6;
