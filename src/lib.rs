@@ -7,11 +7,12 @@
 //! | a WebSocket | `websocket` |
 //! | the same messages for many subscribers | [`broadcast`] |
 //! | HTTP bodies | the tower layers in `http` |
+//! | gRPC calls, with tonic | the tower layers in `grpc` |
 //! | payloads on a message queue | `queue` |
 //! | a transport that frames for itself, or no runtime | [`wire`] |
 //!
 //! Each takes an [`Algorithm`], or a [`Config`] that adds levels, limits and a [`Model`]. The
-//! default, [`Algorithm::Predict`], sends short messages in about half of zstd's bytes.
+//! default, [`Algorithm::Predict`], sends short text messages in under half of zstd's bytes.
 //! [`Algorithm::Quick`] takes a little more room, and encodes about as fast as zstd.
 //!
 //! ```
@@ -32,14 +33,14 @@
 //! # Secrets
 //!
 //! Compressing a secret together with text that an attacker chooses leaks it through the size of
-//! the result (CRIME, BREACH). Every transport can keep one message out of compression, as
+//! the result (CRIME, BREACH). Every transport of messages can keep one out of compression, as
 //! [`Codec::store_next`](codec::Codec::store_next) does.
 //!
 //! # Features
 //!
 //! `predict`, `quick`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
-//! features but `reqwest`, `axum` and `tungstenite` are on by default, so a library should turn the
-//! defaults off and name what it needs.
+//! features but `reqwest`, `axum`, `tungstenite` and `grpc` are on by default, so turn the defaults
+//! off and name what you need.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
@@ -47,6 +48,7 @@
 //! | `reqwest` | the client layers of `http` as middleware for reqwest |
 //! | `axum` | `websocket::axum`, for servers |
 //! | `tungstenite` | `websocket::tungstenite`, for clients and servers on tokio-tungstenite |
+//! | `grpc` | the `grpc` module, for tonic |
 //! | `queue` | the `queue` module |
 //! | `nats` | `queue::nats`, on async-nats |
 //! | `gzip` | the algorithms `gzip` and `deflate` |
@@ -68,12 +70,16 @@ pub mod codec;
 mod config;
 mod entropy;
 mod error;
+#[cfg(feature = "grpc")]
+pub mod grpc;
 #[cfg(feature = "http")]
 pub mod http;
 pub mod io;
 mod model;
 #[cfg(feature = "queue")]
 pub mod queue;
+#[cfg(any(feature = "grpc", feature = "http"))]
+mod secret;
 mod sync;
 #[cfg(test)]
 mod testing;
@@ -99,4 +105,5 @@ pub use crate::{
 #[doc = include_str!("../docs/queues.md")]
 #[cfg_attr(all(feature = "axum", feature = "tungstenite"), doc = include_str!("../docs/websocket.md"))]
 #[cfg_attr(feature = "reqwest", doc = include_str!("../docs/reqwest.md"))]
+#[cfg_attr(feature = "grpc", doc = include_str!("../docs/grpc.md"))]
 struct Manual;

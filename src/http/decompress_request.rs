@@ -30,8 +30,9 @@ const DEFAULT_MAX_BODY: u64 = 16 << 20;
 /// | over a limit | 413 |
 /// | corrupt or cut short | 400 |
 ///
-/// The handler sees the last two as an error in the body, and the layer replaces the status and body
-/// of whatever it then answers. Requests with no coding or no body pass through, with no limit.
+/// The handler sees an unknown model and the last two as an error in the body, and the layer
+/// replaces the status and body of whatever it then answers. Requests with no coding or no body
+/// pass through, with no limit.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct RequestDecompressionLayer {

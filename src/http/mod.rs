@@ -67,6 +67,6 @@ pub use self::{
         RequestDecompression, RequestDecompressionFuture, RequestDecompressionLayer,
     },
     decompress_response::{Decompression, DecompressionFuture, DecompressionLayer},
-    policy::NoCompression,
     switches::CompressionLevel,
 };
+pub use crate::secret::NoCompression;

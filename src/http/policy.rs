@@ -6,25 +6,10 @@ use http::{
 };
 
 use super::headers::{DIGESTS, elements, has_element};
+use crate::secret::NoCompression;
 
 /// Below this, a coding's own header takes what it could save.
 pub(super) const DEFAULT_MIN_SIZE: u64 = 48;
-
-/// Put this in the extensions of a response, or of a client's request, to send it uncompressed.
-///
-/// Use it on a body that holds both a secret and text that an attacker chooses, such as a page
-/// with a session token and a search term. Compressed, its size leaks the secret (BREACH).
-///
-/// ```
-/// use axum::{Extension, response::IntoResponse};
-/// use tightwire::http::NoCompression;
-///
-/// async fn account() -> impl IntoResponse {
-///     (Extension(NoCompression), "token=...")
-/// }
-/// ```
-#[derive(Clone, Copy, Debug, Default)]
-pub struct NoCompression;
 
 /// Whether a response has no body of its own, or only part of one.
 pub(super) fn has_no_whole_body(method: &Method, status: StatusCode) -> bool {

@@ -192,9 +192,25 @@ impl Unpacker {
     /// If the envelope is damaged, holds more than [`Config::max_message`], or needs a model that
     /// was not given.
     pub fn unpack(&mut self, envelope: &[u8], out: &mut Vec<u8>) -> Result<()> {
+        self.unpack_up_to(envelope, self.config.max_message, out)
+    }
+
+    /// The same with a limit for this envelope alone.
+    pub(crate) fn unpack_up_to(
+        &mut self,
+        envelope: &[u8],
+        max_len: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         let start = out.len();
         let Self { config, decompressors, .. } = self;
-        decompressors.open(envelope, |tag| config.models_tagged(tag), config.max_message, out)?;
+        let is_foreign = |algorithm| algorithm != config.algorithm();
+        if !config.reads_any && Head::parse(envelope)?.0.algorithm.is_some_and(is_foreign) {
+            return Err(Error::corrupt(
+                "the envelope is not in the algorithm that its label names",
+            ));
+        }
+        decompressors.open(envelope, |tag| config.models_tagged(tag), max_len, out)?;
         self.stats.add_message(out.len() - start, envelope.len());
         Ok(())
     }

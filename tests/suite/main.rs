@@ -8,6 +8,10 @@ mod envelope;
 mod framed;
 mod fuzzed;
 mod golden;
+#[cfg(feature = "grpc")]
+mod grpc;
+#[cfg(feature = "grpc")]
+mod grpc_bodies;
 #[path = "../../src/bin/tightwire/compare/heap.rs"]
 mod heap;
 mod hostile;

@@ -53,6 +53,13 @@ def read_messages(file):
     return messages
 
 
+def grpc_messages(body):
+    while body:
+        end = 5 + int.from_bytes(body[1:5])
+        yield Unpacker(MODELS).unpack(body[5:end]) if body[0] else body[5:end]
+        body = body[end:]
+
+
 def is_utf8(message):
     return message.decode(errors="ignore").encode() == message
 
@@ -84,9 +91,11 @@ def test_it_opens(name, tmp_path):
             assert list(opened) == [(each, is_utf8(each)) for each in messages_for(name)]
         case ".model":
             assert Model.from_bytes(file).id == file[-32:].hex()
+        case ".body":
+            assert list(grpc_messages(file)) == messages_for(name)
         case ".note":
             # The roster's first model has been removed.
-            shutil.copy(path, tmp_path)
+            shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)
             store, model = FolderStore(tmp_path), Model.load(GOLDEN / "v1/trained.model")
             store.put(model)
             producer = Producer(store=store, group="trades")

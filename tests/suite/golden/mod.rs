@@ -10,6 +10,8 @@ use tightwire::{
 
 use crate::support::*;
 
+#[cfg(feature = "grpc")]
+mod grpc;
 mod quick;
 mod websocket;
 

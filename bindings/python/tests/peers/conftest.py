@@ -51,7 +51,8 @@ def start():
 @pytest.fixture(scope="session")
 def rust():
     """The paths of the crate's programs, by name."""
-    examples = [f"--example={name}" for name in ("python_peer", "web_peer", "ws_feed")]
+    names = ("grpc_peer", "python_peer", "web_peer", "ws_feed")
+    examples = [f"--example={name}" for name in names]
     build = ["cargo", "build", "--all-features", "--bin=tightwire", "--message-format=json"]
     report = map(json.loads, subprocess.check_output(build + examples, cwd=CRATE).splitlines())
     return {each["target"]["name"]: each["executable"] for each in report if each.get("executable")}

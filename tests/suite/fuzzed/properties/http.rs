@@ -53,13 +53,13 @@ static CLIENT: LazyLock<DecompressionLayer> = LazyLock::new(|| {
 });
 static INTAKE: LazyLock<RequestDecompressionLayer> = LazyLock::new(RequestDecompressionLayer::new);
 
-fn fields(input: &[u8]) -> HeaderMap {
+pub fn fields(input: &[u8], names: &[&'static str]) -> HeaderMap {
     let mut headers = HeaderMap::new();
     for line in input.split(|&byte| byte == b'\n').take(40) {
         if let [pick, value @ ..] = line
             && let Ok(value) = HeaderValue::from_bytes(value)
         {
-            headers.append(FIELDS[usize::from(*pick) % 32 % FIELDS.len()], value);
+            headers.append(names[usize::from(*pick) % 32 % names.len()], value);
         }
     }
     headers
@@ -67,7 +67,7 @@ fn fields(input: &[u8]) -> HeaderMap {
 
 pub fn check(input: &[u8]) {
     let Some((&status, input)) = input.split_first() else { return };
-    let (headers, body) = (fields(input), Bytes::from(text(300)));
+    let (headers, body) = (fields(input, &FIELDS), Bytes::from(text(300)));
     let request = || {
         let mut request = Request::new(Full::new(body.clone()));
         *request.headers_mut() = headers.clone();

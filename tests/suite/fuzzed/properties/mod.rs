@@ -3,6 +3,8 @@
 
 mod containers;
 mod decoders;
+#[cfg(feature = "grpc")]
+mod grpc;
 mod http;
 mod models;
 mod nested;
@@ -47,6 +49,10 @@ pub const TARGETS: &[Target] = &[
     Target { name: "model", check: models::check_file, seeds: models::file_seeds },
     Target { name: "train", check: models::check_training, seeds: models::training_seeds },
     Target { name: "http", check: http::check, seeds: http::seeds },
+    #[cfg(feature = "grpc")]
+    Target { name: "grpc_body", check: grpc::check_body, seeds: grpc::body_seeds },
+    #[cfg(feature = "grpc")]
+    Target { name: "grpc_headers", check: grpc::check_headers, seeds: grpc::header_seeds },
     Target { name: "nested", check: nested::check, seeds: nested::seeds },
     Target { name: "round_trip", check: round_trip::check, seeds: round_trip::seeds },
     decoders!("predict", "predict"),

@@ -1,0 +1,59 @@
+//! The header fields of gRPC that the layers read and write.
+
+use http::{
+    HeaderMap, HeaderName, HeaderValue,
+    header::{CONTENT_LENGTH, CONTENT_TYPE},
+};
+
+pub(super) const ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
+pub(super) const ACCEPT_ENCODING: HeaderName = HeaderName::from_static("grpc-accept-encoding");
+/// In a response's headers, it says that the call has ended with no message.
+pub(super) const STATUS: HeaderName = HeaderName::from_static("grpc-status");
+/// How the name of each of our codings starts.
+pub(super) const OURS: &str = "tw-";
+
+/// gRPC-Web and Connect frame their bodies in other ways.
+pub(super) fn is_grpc(headers: &HeaderMap) -> bool {
+    let media_type = headers.get(CONTENT_TYPE).map_or(&[][..], HeaderValue::as_bytes);
+    matches!(media_type.strip_prefix(b"application/grpc"), Some([] | [b'+' | b';', ..]))
+}
+
+/// The coding of the compressed messages in a body, if it may have any.
+pub(super) fn coding(headers: &HeaderMap) -> Option<&[u8]> {
+    headers.get(ENCODING).map(HeaderValue::as_bytes).filter(|&token| token != b"identity")
+}
+
+pub(super) fn is_ours(token: &[u8]) -> bool {
+    token.starts_with(OURS.as_bytes())
+}
+
+/// Says that the body is now in this coding, or in none.
+pub(super) fn relabel(headers: &mut HeaderMap, token: Option<&HeaderValue>) {
+    headers.remove(CONTENT_LENGTH);
+    match token {
+        Some(token) => headers.insert(ENCODING, token.clone()),
+        None => headers.remove(ENCODING),
+    };
+}
+
+/// The codings that the sender of `headers` reads.
+pub(super) fn offers(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
+    let lists = headers.get_all(ACCEPT_ENCODING).into_iter();
+    let tokens = lists.flat_map(|list| list.as_bytes().split(|&byte| byte == b','));
+    tokens.map(<[u8]>::trim_ascii).filter(|token| !token.is_empty())
+}
+
+/// Lists the other codings that were offered, and then `ours`, in one field: tonic reads only one.
+pub(super) fn replace_our_offers(headers: &mut HeaderMap, ours: Option<&HeaderValue>) {
+    let others: Vec<_> = offers(headers).filter(|token| !is_ours(token)).collect();
+    let list = if others.is_empty() {
+        ours.cloned()
+    } else {
+        let tokens = others.into_iter().chain(ours.map(HeaderValue::as_bytes));
+        HeaderValue::from_bytes(&Vec::from_iter(tokens).join(&b',')).ok()
+    };
+    match list {
+        Some(list) => headers.insert(ACCEPT_ENCODING, list),
+        None => headers.remove(ACCEPT_ENCODING),
+    };
+}

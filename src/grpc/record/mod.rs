@@ -1,0 +1,134 @@
+//! The layer that collects messages to train on.
+
+mod samples;
+mod tap;
+
+use std::{
+    io,
+    path::Path,
+    sync::{Arc, Mutex},
+    task::{Context, Poll},
+};
+
+use bytes::Bytes;
+use http::{Request, Response};
+use tonic::{body::Body, server::NamedService};
+use tower_layer::Layer;
+use tower_service::Service;
+
+use self::{samples::Samples, tap::Tap};
+use super::{BoxError, BoxFuture, secrets::Secrets};
+use crate::{Error, model::disk, sync::lock};
+
+/// Keeps a sample of the requests and responses that pass, to train a [`Model`](crate::Model) on.
+/// It works on a server or a client, changes nothing, and shares its sample with its clones.
+///
+/// The sample is at most 8 MiB, spread evenly over the layer's life, of messages up to 64 KiB. Put
+/// the layer on the application's side of a [`ServerLayer`](super::ServerLayer) or
+/// [`ClientLayer`](super::ClientLayer). What tonic has compressed is recorded if this crate has the
+/// feature for it, `gzip` or `zstd`.
+///
+/// **A model holds many of its samples word for word.** Keep secrets out with
+/// [`skip_if`](Self::skip_if).
+///
+/// ```no_run
+/// use tightwire::grpc::RecordLayer;
+///
+/// let recorder = RecordLayer::new().skip_if(|method, _| method.starts_with("/shop.Accounts/"));
+/// let server = tonic::transport::Server::builder().layer(recorder.clone());
+/// // ... serve for a while ...
+/// recorder.save("samples.grpc")?; // then: tightwire train samples.grpc -o shop.model
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct RecordLayer {
+    samples: Arc<Mutex<Samples>>,
+    secrets: Secrets,
+}
+
+impl RecordLayer {
+    /// A layer with an empty sample.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Leaves out each message for which `is_secret(method, message)` is true, where `method` is
+    /// like `/shop.Orders/Place`. Each call of this adds to the earlier ones.
+    ///
+    /// [`NoCompression`](super::NoCompression) does the same, but only for what this side sends.
+    pub fn skip_if(self, is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static) -> Self {
+        Self { secrets: self.secrets.or(is_secret), ..self }
+    }
+
+    /// The sample so far, in the order in which it passed, for
+    /// [`Model::train`](crate::Model::train).
+    pub fn samples(&self) -> Vec<Bytes> {
+        samples::split(self.framed()).collect()
+    }
+
+    /// Writes the sample so far as a file for `tightwire train`, replacing any that is there. It
+    /// waits for the disk, so keep it off an async runtime's threads.
+    ///
+    /// # Errors
+    ///
+    /// If writing fails, or with [`Error::NoSamples`] if nothing has been recorded.
+    pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        let file = self.framed();
+        if file.is_empty() {
+            return Err(Error::NoSamples.into());
+        }
+        disk::replace(path.as_ref(), [&file[..]])
+    }
+
+    fn framed(&self) -> Bytes {
+        Bytes::copy_from_slice(lock(&self.samples).framed())
+    }
+}
+
+impl<S> Layer<S> for RecordLayer {
+    type Service = RecordService<S>;
+
+    fn layer(&self, inner: S) -> RecordService<S> {
+        RecordService { inner, layer: self.clone() }
+    }
+}
+
+/// The service that [`RecordLayer`] makes.
+#[derive(Clone, Debug)]
+pub struct RecordService<S> {
+    inner: S,
+    layer: RecordLayer,
+}
+
+impl<S: NamedService> NamedService for RecordService<S> {
+    const NAME: &'static str = S::NAME;
+}
+
+impl<S, In, Out> Service<Request<In>> for RecordService<S>
+where
+    S: Service<Request<Body>, Response = Response<Out>, Future: Send + 'static>,
+    In: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+    Out: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    type Response = Response<Body>;
+    type Error = S::Error;
+    type Future = BoxFuture<Result<Response<Body>, S::Error>>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(cx)
+    }
+
+    fn call(&mut self, request: Request<In>) -> Self::Future {
+        let (head, body) = request.map(Body::new).into_parts();
+        let secrets = self.layer.secrets.of_call(&head.uri);
+        let tap = Tap { samples: self.layer.samples.clone(), secrets };
+        let body = tap.clone().attach(&head.headers, &head.extensions, body);
+        let response = self.inner.call(Request::from_parts(head, body));
+        Box::pin(async {
+            let (head, body) = response.await?.map(Body::new).into_parts();
+            let body = tap.attach(&head.headers, &head.extensions, body);
+            Ok(Response::from_parts(head, body))
+        })
+    }
+}
