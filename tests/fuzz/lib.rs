@@ -1,6 +1,9 @@
 //! The test suite's properties, for libFuzzer.
 
 #[allow(dead_code, reason = "the suite uses the rest")]
+#[path = "../suite/grpc_bodies.rs"]
+mod grpc_bodies;
+#[allow(dead_code, reason = "the suite uses the rest")]
 #[path = "../../src/bin/tightwire/compare/heap.rs"]
 mod heap;
 #[allow(dead_code, reason = "the suite uses the rest")]

@@ -5,8 +5,9 @@ use std::{collections::HashSet, io, sync::Arc};
 use tokio::task::spawn_blocking;
 
 use super::{
-    roster::{self, Listed},
-    trainer::Trainer,
+    notes::roster::{self, Listed},
+    settings::DRIFT,
+    trainer::{Trainer, roster_name},
 };
 use crate::{Config, Model, ModelId, queue::topic::Topic, wire::Packer};
 
@@ -28,7 +29,7 @@ pub(super) struct Standing {
 
 impl Standing {
     pub(super) fn serves(self) -> bool {
-        self.listed.is_some_and(|listed| listed.serves_at(self.ratio))
+        self.listed.is_some_and(|listed| self.ratio <= listed.ratio * DRIFT)
     }
 
     /// The ratio that a model just taken up is known to reach.
@@ -53,7 +54,7 @@ impl Audition {
         messages: impl Fn() -> Messages,
     ) -> io::Result<Standing> {
         let roster =
-            roster::parse(&trainer.read(&roster::name(&topic.name)).await.unwrap_or_default());
+            roster::parse(&trainer.read(&roster_name(&topic.name)).await.unwrap_or_default());
         self.tried.retain(|&id| roster.iter().any(|listed| listed.id == id));
 
         let in_use = topic.config().model.map(|model| model.id());

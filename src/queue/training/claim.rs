@@ -1,9 +1,4 @@
-//! The note by which replicas agree on who trains.
-//!
-//! ```text
-//! training TOKEN UNIX_SECONDS
-//! done TOKEN UNIX_SECONDS
-//! ```
+//! How replicas agree on who trains.
 //!
 //! A store has no atomic swap. So each contender writes its token, waits for the others' writes to
 //! land, and reads back whose stayed. If that goes wrong, or clocks disagree, two replicas train
@@ -17,7 +12,10 @@ use std::{
 
 use tokio::time::{Instant, sleep};
 
-use super::trainer::{Trainer, note_name};
+use super::{
+    notes::claim::{Note, State},
+    trainer::{Trainer, claim_name},
+};
 
 /// A claim lapses this long after its holder last wrote it.
 const LEASE: Duration = Duration::from_secs(10);
@@ -27,27 +25,9 @@ const PAUSE: Duration = Duration::from_millis(250);
 /// The longest that a replica waits for one that renews its claim and gets nowhere.
 const MAX_WAIT: Duration = Duration::from_secs(120);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Note {
-    is_training: bool,
-    token: u64,
-    unix_seconds: u64,
-}
-
-impl Note {
-    fn parse(text: &str) -> Option<Self> {
-        let mut words = text.split_ascii_whitespace();
-        Some(Self {
-            is_training: words.next()? == "training",
-            token: u64::from_str_radix(words.next()?, 16).ok()?,
-            unix_seconds: words.next()?.parse().ok()?,
-        })
-    }
-
-    /// One from the future ages too, so that a wrong clock holds nobody up for long.
-    fn age(self) -> Duration {
-        Duration::from_secs(unix_seconds().abs_diff(self.unix_seconds))
-    }
+/// One from the future ages too, so that a wrong clock holds nobody up for long.
+fn age(note: Note) -> Duration {
+    Duration::from_secs(unix_seconds().abs_diff(note.unix_seconds))
 }
 
 fn unix_seconds() -> u64 {
@@ -63,19 +43,19 @@ pub(super) struct Claim<'a> {
 
 impl<'a> Claim<'a> {
     pub(super) fn new(trainer: &'a Trainer, group: &str) -> Self {
-        Self { trainer, name: note_name(group, "claim"), token: RandomState::new().hash_one(group) }
+        Self { trainer, name: claim_name(group), token: RandomState::new().hash_one(group) }
     }
 
     /// Whether any replica has trained within `time`.
     pub(super) async fn was_made_within(&self, time: Duration) -> bool {
-        self.read().await.is_some_and(|note| note.age() < time)
+        self.read().await.is_some_and(|note| age(note) < time)
     }
 
     /// Takes the turn, or else waits until whoever has it is done and returns `false`.
     pub(super) async fn take_or_wait(&self) -> bool {
         let started = Instant::now();
         if self.rival().await.is_none() {
-            if self.write("training").await.is_none() {
+            if self.write(State::Training).await.is_none() {
                 return true;
             }
             sleep(PAUSE + 2 * started.elapsed()).await;
@@ -97,7 +77,7 @@ impl<'a> Claim<'a> {
         let renew = async {
             loop {
                 sleep(RENEWAL).await;
-                if !self.rewrite("training").await {
+                if !self.rewrite(State::Training).await {
                     return pending().await;
                 }
             }
@@ -111,10 +91,10 @@ impl<'a> Claim<'a> {
 
     /// Lets the others go on, if the turn is this replica's.
     pub(super) async fn release(&self) {
-        self.rewrite("done").await;
+        self.rewrite(State::Done).await;
     }
 
-    async fn rewrite(&self, state: &str) -> bool {
+    async fn rewrite(&self, state: State) -> bool {
         self.read().await.is_some_and(|note| note.token == self.token)
             && self.write(state).await.is_some()
     }
@@ -122,15 +102,34 @@ impl<'a> Claim<'a> {
     /// The token of another replica that is training now.
     async fn rival(&self) -> Option<u64> {
         let note = self.read().await?;
-        (note.is_training && note.token != self.token && note.age() < LEASE).then_some(note.token)
+        (note.state == State::Training && note.token != self.token && age(note) < LEASE)
+            .then_some(note.token)
     }
 
     async fn read(&self) -> Option<Note> {
         Note::parse(&self.trainer.read(&self.name).await?)
     }
 
-    async fn write(&self, state: &str) -> Option<()> {
-        let text = format!("{state} {:016x} {}\n", self.token, unix_seconds());
-        self.trainer.write(&self.name, &text).await
+    async fn write(&self, state: State) -> Option<()> {
+        let note = Note { state, token: self.token, unix_seconds: unix_seconds() };
+        self.trainer.write(&self.name, &note.to_string()).await
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_golden_claim_is_read_and_written_as_it_is() {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/golden/notes");
+        let text =
+            std::fs::read_to_string(format!("{folder}/{}.note", claim_name("trades"))).unwrap();
+        let note = Note {
+            state: State::Training,
+            token: 0xc0_ffee_1234_5678,
+            unix_seconds: 1_700_000_000,
+        };
+        assert_eq!((Note::parse(&text), note.to_string()), (Some(note), text));
     }
 }

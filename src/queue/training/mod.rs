@@ -9,7 +9,7 @@ mod audition;
 mod claim;
 mod coach;
 mod looks;
-mod roster;
+mod notes;
 mod round;
 mod settings;
 mod trainer;

@@ -7,9 +7,9 @@ use tokio::task::spawn_blocking;
 use super::{
     audition::{Audition, Messages, Standing, ratio},
     claim::Claim,
-    roster::{self, Listed},
+    notes::roster::{self, Listed},
     settings::{DRIFT, HELD_OUT_SHARE},
-    trainer::Trainer,
+    trainer::{Trainer, roster_name},
     watch::{Reason, Verdict},
 };
 use crate::{Model, queue::topic::Topic};
@@ -141,7 +141,7 @@ impl<'a> Round<'a> {
     }
 
     async fn announce(&self, newest: Listed) {
-        let name = roster::name(&self.topic.name);
+        let name = roster_name(&self.topic.name);
         if let Some(text) = self.trainer.read(&name).await {
             self.trainer.write(&name, &roster::with(newest, &text)).await;
         }

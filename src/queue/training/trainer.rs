@@ -86,8 +86,16 @@ impl Trainer {
     }
 }
 
-/// The name of one of a group's notes. A hash makes any group's name fit any store.
-pub(super) fn note_name(group: &str, kind: &str) -> String {
+pub(super) fn roster_name(group: &str) -> String {
+    note_name(group, "current")
+}
+
+pub(super) fn claim_name(group: &str) -> String {
+    note_name(group, "claim")
+}
+
+/// A hash makes any group's name fit any store.
+fn note_name(group: &str, kind: &str) -> String {
     let hash = Sha256::digest(group);
     let digits: String = hash[..16].iter().map(|byte| format!("{byte:02x}")).collect();
     format!("{digits}.{kind}")

@@ -4,32 +4,20 @@
 //! model IDENTITY RATIO
 //! ```
 
-use super::{settings::DRIFT, trainer::note_name};
 use crate::ModelId;
 
 /// Replicas of two releases, or services that share a group's name, may each need their own.
 const MAX_LEN: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Listed {
-    pub(super) id: ModelId,
+pub(crate) struct Listed {
+    pub(crate) id: ModelId,
     /// What it made of the messages that its trainer held out.
-    pub(super) ratio: f64,
-}
-
-impl Listed {
-    /// Whether it is doing about as well as it did for its trainer.
-    pub(super) fn serves_at(self, ratio: f64) -> bool {
-        ratio <= self.ratio * DRIFT
-    }
-}
-
-pub(super) fn name(group: &str) -> String {
-    note_name(group, "current")
+    pub(crate) ratio: f64,
 }
 
 /// Passes over lines and words that it does not know, so that a later release can add some.
-pub(super) fn parse(text: &str) -> Vec<Listed> {
+pub(crate) fn parse(text: &str) -> Vec<Listed> {
     let listed = |line: &str| {
         let mut words = line.strip_prefix("model ")?.split_ascii_whitespace();
         let id = ModelId::from_hex(words.next()?)?;
@@ -40,7 +28,7 @@ pub(super) fn parse(text: &str) -> Vec<Listed> {
 }
 
 /// `text` with `newest` in front.
-pub(super) fn with(newest: Listed, text: &str) -> String {
+pub(crate) fn with(newest: Listed, text: &str) -> String {
     let earlier = parse(text).into_iter().filter(|listed| listed.id != newest.id);
     let roster = [newest].into_iter().chain(earlier).take(MAX_LEN);
     roster

@@ -1,0 +1,20 @@
+//! The notes in a model store. Whatever is read of one is written again with the same meaning.
+
+#![no_main]
+
+#[path = "../../../src/queue/training/notes/mod.rs"]
+mod notes;
+
+use tightwire::ModelId;
+
+use self::notes::{claim::Note, roster};
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    if let Some(note) = Note::parse(text) {
+        assert_eq!(Note::parse(&note.to_string()), Some(note));
+    }
+    if let Some(&newest) = roster::parse(text).last() {
+        let again = roster::parse(&roster::with(newest, text));
+        assert!(again[0].id == newest.id && again.iter().all(|listed| listed.ratio >= 0.0));
+    }
+});
