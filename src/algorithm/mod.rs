@@ -68,7 +68,7 @@ pub enum Algorithm {
     #[cfg(feature = "zstd")]
     Zstd,
     /// Our codec for small messages where time matters: a little larger than `predict`, and
-    /// quicker to write than zstd.
+    /// about as quick to write as zstd.
     Quick,
 }
 

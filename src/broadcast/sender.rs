@@ -59,7 +59,7 @@ impl Broadcast {
     }
 
     /// Subscribes for a compressed WebSocket, from the next message on.
-    pub fn subscribe(&self) -> Subscriber {
+    pub fn subscribe_websocket(&self) -> Subscriber {
         Subscriber::join(self.0.channel.clone(), true)
     }
 
@@ -71,7 +71,7 @@ impl Broadcast {
     /// Subscribes for a byte connection that a [`Codec`](crate::codec::Codec) reads, from the next
     /// message on.
     pub fn subscribe_bytes(&self) -> ByteSubscriber {
-        ByteSubscriber::new(self.subscribe(), &self.0.config)
+        ByteSubscriber::new(self.subscribe_websocket(), &self.0.config)
     }
 
     /// How many subscribers there are, of all kinds.

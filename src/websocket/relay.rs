@@ -18,6 +18,7 @@ const NORMAL_CLOSURE: u16 = 1000;
 
 /// Why [`WebSocket::relay`] has returned.
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Event<Message> {
     /// The peer has sent this.
     Received(Message),
@@ -28,7 +29,11 @@ pub enum Event<Message> {
 impl<S: Transport> WebSocket<S> {
     /// Subscribes in the way that suits this socket, compressed or plain.
     pub fn subscribe(&self, broadcast: &Broadcast) -> Subscriber {
-        if self.is_compressed() { broadcast.subscribe() } else { broadcast.subscribe_plain() }
+        if self.is_compressed() {
+            broadcast.subscribe_websocket()
+        } else {
+            broadcast.subscribe_plain()
+        }
     }
 
     /// Sends the peer what `subscriber` gets, until there is an event for you. Call it again to go

@@ -98,7 +98,7 @@ impl ByteCompressor {
     ///
     /// # Errors
     ///
-    /// If the format is raw and cannot be flushed, as those of `splay` and `sr` cannot.
+    /// If the format is raw and cannot be flushed, as those of `splay`, `sr` and Skrót cannot.
     pub fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
         self.check_can_flush()?;
         let finished = self.finished;

@@ -151,8 +151,8 @@ impl MessageDecompressor {
         Ok(self.read(input)?.then(|| hand_out(&mut self.message)))
     }
 
-    /// Like [`decompress`](Self::decompress), but replaces the contents of `out` with the message,
-    /// and says whether there was one. With the same `out` each time, short ones need no allocation.
+    /// Like [`decompress`](Self::decompress), but appends the message to `out`, and says whether
+    /// there was one. With the same `out`, cleared each time, short ones need no allocation.
     ///
     /// # Errors
     ///
@@ -160,7 +160,11 @@ impl MessageDecompressor {
     pub fn decompress_into(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<bool> {
         let is_whole = self.read(input)?;
         if is_whole {
-            std::mem::swap(out, &mut self.message);
+            if out.is_empty() {
+                std::mem::swap(out, &mut self.message);
+            } else {
+                out.append(&mut self.message);
+            }
             trim(&mut self.message);
         }
         Ok(is_whole)

@@ -24,7 +24,7 @@ type Reader = Box<dyn FnMut() -> Vec<Result<Vec<u8>, Lagged>>>;
 fn reader(feed: &Broadcast, config: &Config, sort: usize) -> Reader {
     match sort % 3 {
         0 => {
-            let (mut subscriber, mut peer) = (feed.subscribe(), Peer::default());
+            let (mut subscriber, mut peer) = (feed.subscribe_websocket(), Peer::default());
             let mut decompressor = Decompressor::new(config);
             Box::new(move || {
                 let mut decode = |shared| open(&mut decompressor, &peer.payload(&shared).unwrap());
@@ -108,7 +108,7 @@ proptest! {
 fn what_a_newcomer_is_sent_does_not_depend_on_what_came_before() {
     let sent_after = |earlier: Vec<Vec<u8>>| {
         let feed = Broadcast::new(Config::default());
-        let _crowd: Vec<_> = (0..100).map(|_| feed.subscribe()).collect();
+        let _crowd: Vec<_> = (0..100).map(|_| feed.subscribe_websocket()).collect();
         earlier.into_iter().for_each(|message| feed.send(message).unwrap());
         let mut newcomer = feed.subscribe_bytes();
         events(2, 20).into_iter().for_each(|message| feed.send(message).unwrap());
@@ -154,7 +154,7 @@ fn a_byte_connection_ends_cleanly_wherever_its_subscriber_is() {
 #[test]
 fn a_peer_that_missed_a_message_is_not_sent_the_shared_code() {
     let (feed, mut peer) = (Broadcast::new(Config::default()), Peer::default());
-    let mut subscriber = feed.subscribe();
+    let mut subscriber = feed.subscribe_websocket();
     (0..3).for_each(|_| feed.send("tick").unwrap());
     let shared: Vec<_> = drain(&mut subscriber).into_iter().map(Result::unwrap).collect();
     let is_sent = [0, 0, 2, 1, 1, 2].map(|index| peer.payload(&shared[index]).is_some());
@@ -164,13 +164,14 @@ fn a_peer_that_missed_a_message_is_not_sent_the_shared_code() {
 #[test]
 fn memory_is_bounded_with_a_stuck_subscriber_and_small_for_each_other() {
     let feed = Broadcast::with_backlog(Config::default(), usize::MAX, MIB);
-    let stuck = feed.subscribe();
+    let stuck = feed.subscribe_websocket();
     let ((), usage) = heap::measure(|| (0..500).for_each(|_| feed.send(noise(20_000)).unwrap()));
     assert!(usage.peak < 3 * MIB as isize, "{usage:?}");
     assert!(heap::measure(|| drop(stuck)).1.held < -(MIB as isize) / 2);
 
-    let (crowd, usage) =
-        heap::measure(|| (0..1000).map(|_| feed.subscribe()).collect::<Vec<Subscriber>>());
+    let (crowd, usage) = heap::measure(|| {
+        (0..1000).map(|_| feed.subscribe_websocket()).collect::<Vec<Subscriber>>()
+    });
     assert!(usage.held < 200 * crowd.len() as isize, "{usage:?}");
 }
 

@@ -172,11 +172,13 @@ fn bwt_gives_the_same_bytes_at_any_thread_count() {
 fn decompressing_into_a_buffer_gives_the_same_messages() {
     let (config, messages) = (Config::new(Algorithm::Quick), awkward_messages());
     let (wire, _) = stream_of(&config, &messages);
-    let (mut decompressor, mut out) = (MessageDecompressor::new(&config), b"stale".to_vec());
-    let mut expected = messages.iter();
+    let (mut decompressor, mut out) = (MessageDecompressor::new(&config), Vec::new());
+    let (mut expected, mut kept, mut before) = (messages.iter(), 0, Vec::new());
     for mut piece in wire.chunks(999) {
         while decompressor.decompress_into(&mut piece, &mut out).unwrap() {
-            assert!(Some(&out) == expected.next());
+            assert!(out[kept..] == expected.next().unwrap()[..] && out[..kept] == before[..]);
+            out.truncate(if kept == 0 { 3 } else { 0 });
+            (kept, before) = (out.len(), out.clone());
         }
     }
     assert_eq!((expected.next(), decompressor.finish()), (None, Ok(())));

@@ -50,7 +50,11 @@ fn mean_payload(messages: &[Vec<u8>], churn: usize) -> Result<f64> {
     let feed = Broadcast::new(Config::default());
     let join = |seat: usize| -> (Subscriber, Peer, Option<Decompressor>) {
         let verifies = seat.is_multiple_of(10 * VERIFIED_SHARE);
-        (feed.subscribe(), Peer::default(), verifies.then(|| Decompressor::new(Config::default())))
+        (
+            feed.subscribe_websocket(),
+            Peer::default(),
+            verifies.then(|| Decompressor::new(Config::default())),
+        )
     };
     let (mut seats, mut bytes): (Vec<_>, _) = ((0..SUBSCRIBERS).map(join).collect(), 0);
     let interval = MESSAGES_PER_SECOND / churn;

@@ -29,7 +29,7 @@ pub fn exception(error: Error) -> PyErr {
         Error::LimitExceeded { limit, size, max } => {
             let setting = setting_for(limit);
             let text = setting.map_or(text.clone(), |setting| format!("{text} ({setting})"));
-            LimitError::new_err((text, setting, max, size))
+            LimitError::new_err((text, setting, size, max))
         }
         Error::MissingModel { model } => MissingModelError::new_err((text, model.to_string())),
         Error::NoSamples | Error::Finished => bad_value(error),

@@ -142,7 +142,7 @@ def test_a_limit_is_exact_and_is_named_even_after_a_pickle():
         with pytest.raises(LimitError, match="max_size") as caught:
             read(4999)
         error = pickle.loads(pickle.dumps(caught.value))
-        assert (error.setting, error.limit, error.size) == ("max_size", 4999, 5000)
+        assert (error.limit, error.max, error.size) == ("max_size", 4999, 5000)
 
 
 def test_limits_are_finite_by_default():
@@ -157,7 +157,7 @@ def test_limits_are_finite_by_default():
     ]:
         with pytest.raises(LimitError) as caught:
             attempt()
-        assert (caught.value.setting, caught.value.limit) == (setting, limit << 20)
+        assert (caught.value.limit, caught.value.max) == (setting, limit << 20)
 
 
 def test_input_from_a_later_release_is_told_apart_from_damage():

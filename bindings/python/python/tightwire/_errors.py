@@ -37,16 +37,16 @@ class LimitError(TightwireError):
 
     __module__ = "tightwire"
 
-    setting: str | None
+    limit: str | None
     """The argument that sets the limit, if one does: "max_size" or "max_memory"."""
-    limit: int
-    """The most bytes allowed."""
     size: int
     """The size that was declared, or that had been reached."""
+    max: int
+    """The most bytes allowed."""
 
-    def __init__(self, message: str, setting: str | None, limit: int, size: int) -> None:
-        super().__init__(message, setting, limit, size)
-        self.setting, self.limit, self.size = setting, limit, size
+    def __init__(self, message: str, limit: str | None, size: int, max: int) -> None:
+        super().__init__(message, limit, size, max)
+        self.limit, self.size, self.max = limit, size, max
 
 
 class MissingModelError(TightwireError):

@@ -112,7 +112,7 @@ class Decompressing(io.RawIOBase):
         limit = self._max_collected
         if limit is not None and size > limit:
             complaint = f"one read of {size} bytes or more is over the limit of {limit} (max_size)"
-            self._failure = partial(LimitError, complaint, "max_size", limit, size)
+            self._failure = partial(LimitError, complaint, "max_size", size, limit)
         if self._failure is not None:
             raise self._failure()
 
