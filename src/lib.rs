@@ -56,6 +56,9 @@
 //! | `zstd` | the algorithm `zstd`, and `dcz` in `http`; it builds C |
 //! | `bwt` | the algorithm `bwt`; it builds C |
 //! | `cli` | the `tightwire` program, and every algorithm |
+//!
+//! `nats` turns on rustls's `ring` provider. Beside rustls's default provider, that makes
+//! `ClientConfig::builder()` panic unless the program first calls `install_default` on one of them.
 
 // The core does not know which transports and algorithms are built on it. The build that has them
 // all is the one that finds dead code.
