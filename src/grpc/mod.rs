@@ -29,6 +29,13 @@
 //!
 //! A message that decodes to more than [`Config::max_message`](crate::Config::max_message) is
 //! `RESOURCE_EXHAUSTED`, and a damaged one `INTERNAL`.
+//!
+//! # Slow readers
+//!
+//! tonic's HTTP/2 library closes a connection on which a few thousand frames of under 256 bytes lie
+//! unread, and these layers make frames small. If a stream's reader can fall that far behind, give
+//! its `Server` or `Endpoint` an `initial_stream_window_size` of 256 KiB and an
+//! `initial_connection_window_size` of 64 MiB, so that flow control holds the writer back first.
 
 mod body;
 mod client;

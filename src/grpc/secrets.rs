@@ -42,6 +42,25 @@ pub(super) struct CallSecrets(Option<(Arc<Test>, Uri)>);
 
 impl CallSecrets {
     pub(super) fn contains(&self, message: &[u8]) -> bool {
-        self.0.as_ref().is_some_and(|(test, uri)| test(uri.path(), message))
+        self.0.as_ref().is_some_and(|(test, uri)| test(method(uri), message))
+    }
+}
+
+/// `/SERVICE/METHOD`, without what a channel's origin may put before it.
+fn method(uri: &Uri) -> &str {
+    let path = uri.path();
+    path.rmatch_indices('/').nth(1).map_or(path, |(start, _)| &path[start..])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_prefix_on_the_path_hides_no_secret() {
+        let secrets = Secrets::default().or(|method, _| method == "/a.A/Get");
+        let is_secret = |uri| secrets.of_call(&Uri::from_static(uri)).contains(b"");
+        assert!(is_secret("/a.A/Get") && is_secret("http://host/api/v1/a.A/Get"));
+        assert!(!is_secret("/a.A/Put") && !is_secret("/"));
     }
 }

@@ -90,7 +90,8 @@ where
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
         let (mut head, body) = request.map(Body::new).into_parts();
-        let offered = self.layer.side.codings.offered_in(&head.headers);
+        let offers_are_own = head.headers.contains_key(headers::OWN_OFFERS);
+        let offered = self.layer.side.codings.offered_in(&head.headers).filter(|_| offers_are_own);
         let has_layer =
             offered.is_some() || headers::coding(&head.headers).is_some_and(headers::is_ours);
         if !has_layer || !headers::is_grpc(&head.headers) {
@@ -104,6 +105,7 @@ where
             // Or tonic would compress the response first.
             head.headers.remove(headers::ACCEPT_ENCODING);
         }
+        head.headers.remove(headers::OWN_OFFERS);
         let body = side.unpack(&mut head.headers, body);
         let response = self.inner.call(Request::from_parts(head, body));
 

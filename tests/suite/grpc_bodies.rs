@@ -16,7 +16,9 @@ pub fn framed(flag: u8, message: &[u8]) -> Vec<u8> {
 }
 
 pub fn call() -> Builder {
-    Request::post("/test.Echo/Chat").header("content-type", "application/grpc")
+    Request::post("/test.Echo/Chat")
+        .header("content-type", "application/grpc")
+        .header("grpc-message-type", "tw")
 }
 
 pub fn in_pieces(body: &[u8], piece_len: usize) -> Body {

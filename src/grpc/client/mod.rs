@@ -14,7 +14,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use http::{Request, Response, request::Parts};
+use http::{HeaderValue, Request, Response, request::Parts};
 use tonic::body::Body;
 use tower_layer::Layer;
 use tower_service::Service;
@@ -101,6 +101,7 @@ impl<S> ClientService<S> {
     fn pack(&self, head: &mut Parts, body: Body) -> (Body, Option<Replay>) {
         let ClientLayer { side, secrets, assumed } = &self.layer;
         side.offer(&mut head.headers);
+        head.headers.entry(headers::OWN_OFFERS).or_insert(HeaderValue::from_static("tw"));
         if headers::coding(&head.headers).is_some() || secrets::is_marked(&head.extensions) {
             return (body, None);
         }

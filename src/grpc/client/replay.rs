@@ -27,7 +27,7 @@ use crate::{
 /// refuses does so at once, and reads nothing, so flow control stops the client within a window.
 /// This is the largest that gRPC's libraries open.
 const MAX_KEPT_LEN: usize = 16 << 20;
-/// After this time a refusal would have come, so only [`ALWAYS_KEPT_LEN`] is worth its memory.
+/// After this time a refusal would have come, so the next frame lets go of all but a short request.
 const PATIENCE: Duration = Duration::from_secs(10);
 const ALWAYS_KEPT_LEN: usize = 64 << 10;
 
@@ -69,11 +69,15 @@ impl Replay {
     /// handler has seen a message. A server that could read it offers it even with an error.
     pub(super) fn is_refusal(&self, response: &HeaderMap) -> bool {
         let field = |name| response.get(name).and_then(|value| value.to_str().ok());
+        let message = field("grpc-message").unwrap_or_default();
         let complains = match field(headers::STATUS.as_str()) {
-            // UNIMPLEMENTED, as the protocol says.
-            Some("12") => true,
+            // UNIMPLEMENTED, as the protocol says. Not every library sends its list with it.
+            Some("12") => {
+                response.contains_key(headers::ACCEPT_ENCODING)
+                    || ["encoding", "ompress"].iter().any(|word| message.contains(word))
+            }
             // INTERNAL, from gRPC's C core under Python, Ruby and C++.
-            Some("13") => field("grpc-message").is_some_and(|text| text.contains("grpc-encoding")),
+            Some("13") => message.contains("grpc-encoding"),
             _ => false,
         };
         complains && !headers::offers(response).any(|token| self.coding.token == token)

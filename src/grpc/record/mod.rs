@@ -57,6 +57,7 @@ impl RecordLayer {
     /// like `/shop.Orders/Place`. Each call of this adds to the earlier ones.
     ///
     /// [`NoCompression`](super::NoCompression) does the same, but only for what this side sends.
+    /// Another layer's `store_if` does not.
     pub fn skip_if(self, is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static) -> Self {
         Self { secrets: self.secrets.or(is_secret), ..self }
     }

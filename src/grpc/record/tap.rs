@@ -39,7 +39,9 @@ pub(super) struct Tap {
 
 impl Tap {
     pub(super) fn attach(self, headers: &HeaderMap, extensions: &Extensions, inner: Body) -> Body {
-        if !headers::is_grpc(headers) || secrets::is_marked(extensions) {
+        // On the wrong side of our other layers, all that could be read is what they kept secret.
+        let is_packed = headers::coding(headers).is_some_and(headers::is_ours);
+        if !headers::is_grpc(headers) || is_packed || secrets::is_marked(extensions) {
             return inner;
         }
         // gRPC's standard codings have the names of our algorithms for them.

@@ -175,3 +175,47 @@ async fn one_service_can_have_the_layer_by_itself() {
     client.check_every_kind(&events(2, 10)).await;
     assert!(layer.sent().ratio() < 0.5 && layer.received().ratio() < 0.5);
 }
+
+/// With the windows that the manual gives. At the default ones, h2 takes a few thousand unread
+/// short frames for an attack.
+#[tokio::test]
+async fn a_reader_that_stands_still_holds_its_writer_back() {
+    const COUNT: usize = 100_000;
+    let (release, released) = tokio::sync::watch::channel(false);
+    let late_echo = service_fn(move |request| {
+        let mut released = released.clone();
+        async move {
+            released.wait_for(|&released| released).await?;
+            Ok::<_, BoxError>(Echo::default().oneshot(request).await?)
+        }
+    });
+    let listener = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let endpoint = Endpoint::try_from(format!("http://{}", listener.local_addr().unwrap()));
+    let server = Server::builder()
+        .initial_stream_window_size(256 << 10)
+        .initial_connection_window_size(64 << 20)
+        .layer(ServerLayer::new(modelled()))
+        .serve_with_incoming(late_echo, listener.with_nodelay(Some(true)));
+    let _server = AbortOnDropHandle::new(tokio::spawn(server));
+
+    // Each goes in a frame of its own.
+    let (layer, message) = (eager(modelled()), Bytes::from(events(2, 1).concat()));
+    let one_by_one = stream::repeat(message.clone()).take(COUNT).then(async |message| {
+        tokio::task::yield_now().await;
+        message
+    });
+    let client = Client::new(layer.layer(endpoint.unwrap().connect_lazy()));
+    let watch = async {
+        let mut sent = 0;
+        while sent < 10_000 || sent != layer.sent().messages {
+            sent = layer.sent().messages;
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+        assert!(sent < COUNT as u64);
+        Ok(release.send_replace(true))
+    };
+    let both = async { tokio::try_join!(client.call("Join", Request::new(one_by_one)), watch) };
+    let (response, _) = without_hanging(both).await.unwrap();
+    let joined = response.into_inner().message().await.unwrap().unwrap();
+    assert_eq!(joined.len() + 1, COUNT * (message.len() + 1));
+}

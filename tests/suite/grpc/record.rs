@@ -55,3 +55,12 @@ async fn secrets_and_what_would_teach_nothing_are_left_out() {
     assert_eq!(replies.try_collect::<Vec<_>>().await.unwrap(), [asking("secret")]);
     assert_eq!(recorder.samples(), [asking("public"), asking("public")]);
 }
+
+#[tokio::test]
+async fn on_the_wrong_side_of_a_layer_it_does_not_collect_the_secrets() {
+    let recorder = RecordLayer::new();
+    let server = recorder.layer(ServerLayer::new(modelled()).layer(Echo::default()));
+    let client = Client::new(eager(modelled()).store_if(|_, _| true).layer(server));
+    client.exchange("Unary", &[asking("token")]).await.unwrap();
+    assert!(recorder.samples().is_empty());
+}

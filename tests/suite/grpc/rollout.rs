@@ -175,6 +175,7 @@ async fn only_a_refusal_of_the_coding_is_repeated() {
     let cases = [
         (Status::unimplemented("no such decompressor"), 2),
         (Status::internal("Error parsing 'grpc-encoding' metadata"), 2),
+        (Status::unimplemented("said by a middleware, after the handler"), 1),
         (Status::internal("the database is down"), 1),
         (Status::unavailable("no healthy upstream"), 1),
     ];
@@ -188,4 +189,20 @@ async fn only_a_refusal_of_the_coding_is_repeated() {
         assert_eq!(client.exchange("Unary", &events(2, 1)).await.unwrap_err().code(), code);
         assert_eq!(calls.len(), attempts);
     }
+}
+
+#[tokio::test]
+async fn a_plain_service_that_forwards_metadata_is_answered_plainly() {
+    let backend = Replica::with(modelled());
+    let wire = Wire::to(&backend);
+    let message = &events(2, 1)[0];
+    wire.client(&ClientLayer::new(modelled())).call("Unary", one_request(message)).await.unwrap();
+    let [from_client, _] = wire.last_call();
+
+    let mut forwarded = one_request(message);
+    *forwarded.metadata_mut() = tonic::metadata::MetadataMap::from_headers(from_client.headers);
+    let response = Client::new(wire.service()).call("Unary", forwarded).await.unwrap();
+    assert_eq!(response.into_inner().message().await.unwrap().unwrap(), message);
+    let has_ours = |seen: Seen| format!("{:?}", seen.headers).contains("tw-");
+    assert_eq!(wire.last_call().map(has_ours), [true, false]);
 }
