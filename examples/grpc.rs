@@ -70,12 +70,17 @@ async fn run() -> Result<(), BoxError> {
         "{:<20}{:>14}{:>13}{:>16}",
         "coding", "message bytes", "per message", "calls a second"
     );
-    measure("none", None, None, messages).await?;
-    let gzip = measure("tonic's gzip", Some(CompressionEncoding::Gzip), None, messages).await?;
-    let zstd = measure("tonic's zstd", Some(CompressionEncoding::Zstd), None, messages).await?;
-    measure("tightwire quick", None, Some(ours(Algorithm::Quick)?), messages).await?;
-    let predict =
-        measure("tightwire predict", None, Some(ours(Algorithm::Predict)?), messages).await?;
+    let row = async |name, tonics, ours| {
+        let Trip { bytes, calls_a_second } = echo_all(tonics, ours, messages).await?;
+        let each = bytes as f64 / (2 * sent) as f64;
+        println!("{name:<20}{bytes:>14}{each:>13.1}{calls_a_second:>16.0}");
+        Ok::<_, BoxError>(bytes)
+    };
+    row("none", None, None).await?;
+    let gzip = row("tonic's gzip", Some(CompressionEncoding::Gzip), None).await?;
+    let zstd = row("tonic's zstd", Some(CompressionEncoding::Zstd), None).await?;
+    row("tightwire quick", None, Some(ours(Algorithm::Quick)?)).await?;
+    let predict = row("tightwire predict", None, Some(ours(Algorithm::Predict)?)).await?;
 
     let [of_gzip, of_zstd] = [gzip, zstd].map(|theirs| predict as f64 / theirs as f64);
     println!(
@@ -85,13 +90,17 @@ async fn run() -> Result<(), BoxError> {
     Ok(())
 }
 
-/// Makes a call for each message, prints a row, and returns the bytes that were carried.
-async fn measure(
-    name: &str,
+pub(crate) struct Trip {
+    pub(crate) bytes: usize,
+    pub(crate) calls_a_second: f64,
+}
+
+/// Starts a server, and makes a call for each message.
+pub(crate) async fn echo_all(
     tonics: Option<CompressionEncoding>,
     ours: Option<Config>,
     messages: &[Bytes],
-) -> Result<usize, BoxError> {
+) -> Result<Trip, BoxError> {
     let listener = TcpIncoming::bind("127.0.0.1:0".parse()?)?.with_nodelay(Some(true));
     let endpoint = Endpoint::try_from(format!("http://{}", listener.local_addr()?))?;
     let server = Server::builder().layer(option_layer(ours.as_ref().map(ServerLayer::new)));
@@ -100,7 +109,7 @@ async fn measure(
     );
 
     let channel = ServiceBuilder::new()
-        .option_layer(ours.map(|config| ClientLayer::new(config).compress_first_call()))
+        .option_layer(ours.map(ClientLayer::new))
         .map_request(|request: http::Request<Body>| request.map(counted))
         .map_response(|response: http::Response<Body>| response.map(counted))
         .service(endpoint.connect().await?);
@@ -113,17 +122,17 @@ async fn measure(
         let (mut client, method) = (client.clone(), "/example.Echo/Echo".parse()?);
         client.ready().await?;
         let echoed = client.unary(Request::new(message.clone()), method, Raw).await?.into_inner();
-        if echoed == message { Ok(()) } else { Err(format!("{name} changed a message").into()) }
+        if echoed == message { Ok(()) } else { Err("a message came back changed".into()) }
     };
+    // The first call tells the client what the server reads, and sets up the model's tables.
+    call(&Bytes::from_static(b"warming up")).await?;
+    CARRIED.store(0, Relaxed);
+
     let started = Instant::now();
     stream::iter(messages).map(Ok).try_for_each_concurrent(CALLS_IN_FLIGHT, &call).await?;
-    let rate = messages.len() as f64 / started.elapsed().as_secs_f64();
+    let calls_a_second = messages.len() as f64 / started.elapsed().as_secs_f64();
     server.abort();
-
-    let carried = CARRIED.swap(0, Relaxed);
-    let each = carried as f64 / (2 * messages.len()) as f64;
-    println!("{name:<20}{carried:>14}{each:>13.1}{rate:>16.0}");
-    Ok(carried)
+    Ok(Trip { bytes: CARRIED.load(Relaxed), calls_a_second })
 }
 
 /// What tonic would generate for a service of one method.

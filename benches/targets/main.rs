@@ -18,6 +18,8 @@ mod corpus;
 mod events;
 mod fleet;
 mod growth;
+#[cfg(feature = "grpc")]
+mod grpc;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/suite/hostile.rs"]
 mod hostile;
@@ -54,6 +56,8 @@ const SECTIONS: &[(&str, Section)] = &[
     ("bwt", bulk::bwt),
     ("skrot", skrot::run),
     ("http", http::run),
+    #[cfg(feature = "grpc")]
+    ("grpc", grpc::run),
     ("siege", siege::run),
     ("events", events::run),
     ("sockets", sockets::run),

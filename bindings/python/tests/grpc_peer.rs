@@ -42,7 +42,8 @@ async fn call(config: Config) -> Result<(), BoxError> {
         watch::channel(Endpoint::from_static("http://127.0.0.1:0").connect_lazy());
     let switched = service_fn(move |request| channel.borrow().clone().oneshot(request));
     let layer = ClientLayer::new(config);
-    let client = Client::new(layer.layer(switched));
+    // A grpcio server that is set to gzip uses it, whatever its client lists.
+    let client = Client::new(layer.layer(switched)).accepting_gzip();
     let trade = |id| format!(r#"{{"type":"trade","id":{id},"side":"buy","venue":"north"}}"#);
     let trades = Vec::from_iter((0..1000).map(trade).map(String::into_bytes));
 

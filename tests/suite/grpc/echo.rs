@@ -144,8 +144,12 @@ impl Client {
         Self(tonic::client::Grpc::new(channel).max_decoding_message_size(usize::MAX))
     }
 
+    pub fn accepting_gzip(self) -> Self {
+        Self(self.0.accept_compressed(Gzip))
+    }
+
     pub fn with_gzip(self) -> Self {
-        Self(self.0.send_compressed(Gzip).accept_compressed(Gzip))
+        Self(self.0.send_compressed(Gzip)).accepting_gzip()
     }
 
     /// On the wire, every kind of call is a stream each way.
