@@ -4,7 +4,7 @@
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress};
 use tightwire::{
     Algorithm, Config,
@@ -92,8 +92,9 @@ impl Coder {
             (Self::Ours(config), Setting::Stream) => {
                 let mut decompressor = MessageDecompressor::new(config);
                 half(move |mut code, out| {
-                    out.extend_from_slice(
-                        &decompressor.decompress(&mut code)?.context("a message is held back")?,
+                    ensure!(
+                        decompressor.decompress_into(&mut code, out)?,
+                        "a message is held back"
                     );
                     Ok(())
                 })
