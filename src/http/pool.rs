@@ -44,7 +44,12 @@ mod tests {
     #[test]
     fn only_finished_coders_are_kept_and_only_so_many() {
         let pool = Pool::new(|| Ok(Coder::Compress(ByteCompressor::new(Config::default()))));
-        let idle = || std::iter::from_fn(|| pool.idle.take()).count();
+        let idle = || {
+            let coders = Vec::from_iter(std::iter::from_fn(|| pool.idle.take()));
+            let count = coders.len();
+            coders.into_iter().for_each(|coder| _ = pool.idle.keep(coder));
+            count
+        };
         pool.give_back(pool.take().unwrap());
         assert_eq!(idle(), 0);
 
@@ -53,6 +58,7 @@ mod tests {
             compressor.finish(&mut Vec::new()).unwrap();
             pool.give_back(coder);
         }
+        assert_eq!(idle(), MAX_IDLE);
         pool.take().unwrap();
         assert_eq!(idle(), MAX_IDLE - 1);
     }
