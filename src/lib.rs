@@ -73,6 +73,8 @@ pub mod codec;
 mod config;
 mod entropy;
 mod error;
+#[cfg(any(feature = "grpc", feature = "http"))]
+mod fields;
 #[cfg(feature = "grpc")]
 pub mod grpc;
 #[cfg(feature = "http")]

@@ -22,12 +22,9 @@ use crate::{
     algorithm::STEP_LEN,
     io::{Turns, offload},
     sync::lock,
-    wire::{Stats, hand_out},
+    wire::{MAX_ENVELOPE_OVERHEAD, Stats, hand_out},
     work,
 };
-
-/// The most that an envelope adds to its message.
-const MAX_OVERHEAD: usize = 6;
 
 pub(super) type Meter = Arc<Mutex<Stats>>;
 
@@ -101,7 +98,7 @@ impl Recoded {
         match (&self.direction, flag) {
             (Direction::Pack(_), frames::PLAIN) => Ok(len <= max_len),
             (Direction::Unpack, frames::COMPRESSED) => {
-                let least_len = len.saturating_sub(MAX_OVERHEAD);
+                let least_len = len.saturating_sub(MAX_ENVELOPE_OVERHEAD);
                 Limit::Message.check(least_len as u64, max_len as u64).map(|()| true)
             }
             _ => Ok(false),

@@ -10,6 +10,7 @@ use http::{HeaderMap, HeaderValue};
 use super::{frames, headers};
 use crate::{
     Algorithm, Config, Model, ModelTag, Result,
+    fields::OUR_PREFIX,
     sync::Idle,
     wire::{Packer, Unpacker},
 };
@@ -28,7 +29,7 @@ pub(super) struct Coding {
 impl Coding {
     /// `None` if the algorithm of `config` cannot use `model`.
     fn new(mut config: Config, model: Option<&Model>) -> Option<Self> {
-        let mut token = format!("{}{}", headers::OURS, config.algorithm());
+        let mut token = format!("{OUR_PREFIX}{}", config.algorithm());
         (config.model, config.accepted, config.reads_any) = (None, Vec::new(), false);
         if let Some(model) = model {
             config = config.model(model.clone()).ok()?;

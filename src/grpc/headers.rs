@@ -5,6 +5,8 @@ use http::{
     header::{CONTENT_LENGTH, CONTENT_TYPE},
 };
 
+use crate::fields::{OUR_PREFIX, elements};
+
 pub(super) const ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
 pub(super) const ACCEPT_ENCODING: HeaderName = HeaderName::from_static("grpc-accept-encoding");
 /// In a response's headers, it says that the call has ended with no message.
@@ -13,8 +15,6 @@ pub(super) const STATUS: HeaderName = HeaderName::from_static("grpc-status");
 /// This field is optional and unused, and tonic and grpc-go drop it when they forward, so offers
 /// that come with it are the sender's own.
 pub(super) const OWN_OFFERS: HeaderName = HeaderName::from_static("grpc-message-type");
-/// How the name of each of our codings starts.
-pub(super) const OURS: &str = "tw-";
 
 /// gRPC-Web and Connect frame their bodies in other ways.
 pub(super) fn is_grpc(headers: &HeaderMap) -> bool {
@@ -28,7 +28,7 @@ pub(super) fn coding(headers: &HeaderMap) -> Option<&[u8]> {
 }
 
 pub(super) fn is_ours(token: &[u8]) -> bool {
-    token.starts_with(OURS.as_bytes())
+    token.starts_with(OUR_PREFIX.as_bytes())
 }
 
 /// Says that the body is now in this coding, or in none.
@@ -42,9 +42,7 @@ pub(super) fn relabel(headers: &mut HeaderMap, token: Option<&HeaderValue>) {
 
 /// The codings that the sender of `headers` reads.
 pub(super) fn offers(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
-    let lists = headers.get_all(ACCEPT_ENCODING).into_iter();
-    let tokens = lists.flat_map(|list| list.as_bytes().split(|&byte| byte == b','));
-    tokens.map(<[u8]>::trim_ascii).filter(|token| !token.is_empty())
+    elements(headers, ACCEPT_ENCODING)
 }
 
 /// Lists the other codings that were offered, and then `ours`, in one field: tonic reads only one.

@@ -2,7 +2,8 @@
 
 use http::{HeaderMap, HeaderValue, header::ACCEPT_ENCODING};
 
-use super::headers::{elements, is_token};
+use super::headers::is_token;
+use crate::fields::elements;
 
 /// In thousandths. Zero refuses.
 pub(super) type Weight = u16;

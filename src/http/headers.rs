@@ -6,22 +6,15 @@ use http::{
 };
 
 use super::validators;
-use crate::Algorithm;
+use crate::{
+    Algorithm,
+    fields::{OUR_PREFIX, elements},
+};
 
 /// The identities of the models that a client holds, in hex.
 pub(super) const MODEL: HeaderName = HeaderName::from_static("tightwire-model");
-const OUR_PREFIX: &str = "tw-";
 /// Fields that are true of a body in one coding only.
 pub(super) const DIGESTS: [&str; 4] = ["content-digest", "repr-digest", "digest", "content-md5"];
-
-/// The elements of a comma-separated field, over all of its lines.
-pub(super) fn elements(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
-    let lines = headers.get_all(name).into_iter();
-    lines
-        .flat_map(|line| line.as_bytes().split(|&byte| byte == b','))
-        .map(<[u8]>::trim_ascii)
-        .filter(|element| !element.is_empty())
-}
 
 pub(super) fn has_element(headers: &HeaderMap, name: HeaderName, wanted: &str) -> bool {
     elements(headers, name).any(|element| element.eq_ignore_ascii_case(wanted.as_bytes()))

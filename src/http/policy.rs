@@ -5,8 +5,8 @@ use http::{
     header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, TRAILER},
 };
 
-use super::headers::{DIGESTS, elements, has_element};
-use crate::secret::NoCompression;
+use super::headers::{DIGESTS, has_element};
+use crate::{fields::elements, secret::NoCompression};
 
 /// Below this, a coding's own header takes what it could save.
 pub(super) const DEFAULT_MIN_SIZE: u64 = 48;

@@ -21,6 +21,8 @@ const STORED: u8 = 0x80;
 const WITH_MODEL: u8 = 0x20;
 const ALGORITHM_MASK: u8 = 0x1f;
 const SHORT_CHECK_BITS: u32 = 20;
+/// The most that an envelope adds to its message, which is a head that names a model.
+pub(crate) const MAX_ENVELOPE_OVERHEAD: usize = Head::PLAIN_LEN + 1;
 
 /// The bytes before an envelope's payload.
 #[derive(Clone, Copy)]

@@ -45,7 +45,7 @@ pub use self::{
     stats::Stats,
 };
 pub(crate) use self::{
-    envelope::Decompressors,
+    envelope::{Decompressors, MAX_ENVELOPE_OVERHEAD},
     output::hand_out,
     raw::{raw_reader, raw_writer},
     stream::EndMarker,
