@@ -2,7 +2,7 @@
 
 use crate::{
     Algorithm, Error, Model, ModelTag, Result,
-    algorithm::{Budget, Mode, Params},
+    algorithm::{AlgorithmSet, Budget, Mode, Params},
 };
 
 const DEFAULT_MAX_MESSAGE: usize = 16 << 20;
@@ -13,8 +13,9 @@ const MAX_MESSAGE_CEILING: usize = 1 << 30;
 /// How to compress, and what to accept when decompressing.
 ///
 /// A stream or envelope names its own algorithm, so a reader needs only limits and models: it
-/// reads every algorithm, whichever one it would write. A `Config` is always valid, because the
-/// settings that can be wrong fail when they are set.
+/// reads every algorithm, whichever one it would write, unless [`accept_only`](Self::accept_only)
+/// names fewer. A `Config` is always valid, because the settings that can be wrong fail when they
+/// are set.
 ///
 /// ```
 /// use tightwire::{Algorithm, Config};
@@ -36,8 +37,10 @@ pub struct Config {
     pub(crate) max_total: u64,
     max_memory: Option<usize>,
     pub(crate) require_finish: bool,
-    /// Whether to read input in algorithms other than our own.
-    pub(crate) reads_any: bool,
+    /// The algorithms to read, if the user has named them.
+    pub(crate) accepted_algorithms: Option<AlgorithmSet>,
+    /// Whether a label outside the input, such as a content coding, has promised `algorithm`.
+    pub(crate) is_labelled: bool,
     /// For a writer that stays open and mostly idle, so that its memory matters most.
     pub(crate) lean: bool,
 }
@@ -56,7 +59,8 @@ impl Config {
             max_total: u64::MAX,
             max_memory: None,
             require_finish: true,
-            reads_any: true,
+            accepted_algorithms: None,
+            is_labelled: false,
             lean: false,
         }
     }
@@ -141,6 +145,20 @@ impl Config {
         self
     }
 
+    /// Reads only these algorithms, and fails on any other with [`Error::NotAccepted`]. By default
+    /// every algorithm in the build is read, so a stranger may pick the slowest: set this on a
+    /// public port. It does not change what is written, and a later call replaces the list.
+    ///
+    /// ```
+    /// use tightwire::{Algorithm, Config};
+    ///
+    /// let public = Config::default().accept_only([Algorithm::Predict, Algorithm::Quick]);
+    /// ```
+    pub fn accept_only(mut self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
+        self.accepted_algorithms = Some(algorithms.into_iter().collect());
+        self
+    }
+
     /// Whether the frames of a stream carry a check. On by default.
     ///
     /// Turning it off saves two bytes a message. Damage then yields wrong bytes, so do it only
@@ -183,6 +201,20 @@ impl Config {
     pub fn require_finish(mut self, required: bool) -> Self {
         self.require_finish = required;
         self
+    }
+
+    /// Fails unless input in `algorithm` may be read. Every reader asks before it builds anything.
+    #[inline]
+    pub(crate) fn check_accepts(&self, algorithm: Algorithm) -> Result<()> {
+        if self.is_labelled && algorithm != self.algorithm {
+            return Err(Error::corrupt("the input is not in the algorithm that its label names"));
+        }
+        match self.accepted_algorithms {
+            Some(accepted) if !accepted.contains(algorithm) => {
+                Err(Error::NotAccepted { algorithm })
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Compresses with `model`, and lets go of every other.

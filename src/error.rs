@@ -129,6 +129,43 @@ pub enum Error {
     /// An HTTP request has a body in a coding that the server does not read.
     #[error("this Content-Encoding is not supported")]
     UnknownCoding,
+
+    /// The input uses an algorithm that [`Config::accept_only`](crate::Config::accept_only) leaves
+    /// out.
+    #[error("the input is in {algorithm}, which this reader does not accept")]
+    NotAccepted {
+        /// The algorithm that the input names.
+        algorithm: Algorithm,
+    },
+}
+
+/// The classes of [`Error`] that transports tell apart, in their status codes and their counters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ErrorKind {
+    Truncated,
+    Corrupt,
+    /// A codec, coding or version that this side does not read.
+    Unsupported,
+    MissingModel,
+    TooLarge,
+    /// More set-up than the peer's traffic has paid for.
+    TooCostly,
+    /// A fault on this side.
+    Internal,
+}
+
+impl ErrorKind {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Truncated => "truncated",
+            Self::Corrupt => "corrupt",
+            Self::Unsupported => "unsupported",
+            Self::MissingModel => "missing_model",
+            Self::TooLarge => "too_large",
+            Self::TooCostly => "too_costly",
+            Self::Internal => "internal",
+        }
+    }
 }
 
 fn cure(algorithm: u8) -> String {
@@ -189,6 +226,47 @@ impl Error {
     pub fn missing_algorithm(&self) -> Option<&'static str> {
         let Self::UnknownAlgorithm { id } = *self else { return None };
         Algorithm::name_of(id)
+    }
+
+    pub(crate) fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Truncated | Self::Unfinished => ErrorKind::Truncated,
+            Self::UnknownFormat { .. } | Self::Corrupt { .. } | Self::Checksum { .. } => {
+                ErrorKind::Corrupt
+            }
+            Self::UnknownVersion { .. }
+            | Self::UnknownAlgorithm { .. }
+            | Self::UnknownCoding
+            | Self::NotAccepted { .. }
+            | Self::Unsupported { .. } => ErrorKind::Unsupported,
+            Self::MissingModel { .. } => ErrorKind::MissingModel,
+            Self::LimitExceeded { limit: Limit::Setup, .. } => ErrorKind::TooCostly,
+            Self::LimitExceeded { .. } => ErrorKind::TooLarge,
+            Self::UnknownName { .. }
+            | Self::OutOfRange { .. }
+            | Self::NoSamples
+            | Self::Finished
+            | Self::Backend { .. } => ErrorKind::Internal,
+        }
+    }
+
+    /// What to tell the peer whose input gave this error: what it did wrong, and nothing of this
+    /// build. A codec that is missing reads the same as one that is turned off.
+    pub(crate) fn for_peer(&self) -> String {
+        match *self {
+            Self::UnknownAlgorithm { id } => match Algorithm::name_of(id) {
+                Some(name) => format!("the codec {name} is not accepted"),
+                None => format!("the codec with id {id} is not accepted"),
+            },
+            Self::NotAccepted { algorithm } => {
+                Self::UnknownAlgorithm { id: algorithm.id() }.for_peer()
+            }
+            Self::UnknownVersion { format, version } => {
+                format!("{format} version {version} is not accepted")
+            }
+            _ if self.kind() == ErrorKind::Internal => "internal error".to_owned(),
+            _ => self.to_string(),
+        }
     }
 
     pub(crate) const fn corrupt(reason: &'static str) -> Self {

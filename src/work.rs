@@ -11,6 +11,8 @@ pub(crate) const STEP: usize = 64;
 /// What a byte costs in a slow codec. Any compressed byte costs this too, since a few of them can
 /// describe a table for the reader to build.
 pub(crate) const SLOW_BYTE: usize = 8;
+/// What deriving tables from a model's sample is taken to cost.
+pub(crate) const PREPARING_A_MODEL: usize = 16 << 20;
 /// Clearing or copying this many bytes of a table is one unit.
 const TABLE_BYTES_PER_UNIT: usize = 32;
 
@@ -26,7 +28,13 @@ pub(crate) fn count(units: usize) {
 /// Counts building, clearing or copying `bytes` of tables.
 #[inline]
 pub(crate) fn count_tables(bytes: usize) {
-    count(bytes / TABLE_BYTES_PER_UNIT);
+    count(of_tables(bytes));
+}
+
+/// The work of building, clearing or copying `bytes` of tables.
+#[inline]
+pub(crate) const fn of_tables(bytes: usize) -> usize {
+    bytes / TABLE_BYTES_PER_UNIT
 }
 
 /// Counts a decoding step that took `wire_len` bytes and gave `plain_len`.

@@ -1,6 +1,6 @@
-//! What an algorithm implements, and all that the transports know of it.
+//! The coders that an algorithm implements. [`Spec`](super::Spec) builds them.
 
-use std::{ops::RangeInclusive, sync::Arc};
+use std::sync::Arc;
 
 use super::Primer;
 use crate::{Error, Limit, Result};
@@ -135,111 +135,20 @@ pub(crate) struct Params {
     pub(crate) lean: bool,
 }
 
+impl Params {
+    /// Whether each block is coded by itself, even on a stream.
+    #[inline]
+    pub(crate) fn is_stateless(&self) -> bool {
+        self.mode == Mode::Alone || self.size_log == STATELESS
+    }
+}
+
 /// What a writer or reader of a raw format may spend.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     pub(crate) message: usize,
     pub(crate) total: u64,
     pub(crate) memory: usize,
-}
-
-/// The values that a setting takes.
-#[derive(Clone, Debug)]
-pub(crate) struct Setting<T> {
-    pub(crate) range: RangeInclusive<T>,
-    pub(crate) default: T,
-}
-
-/// Describes an algorithm and builds its coders.
-pub(crate) trait Spec: Sync {
-    fn compressor(&self, params: &Params) -> Result<Box<dyn Compress>>;
-
-    fn decompressor(&self, params: &Params) -> Result<Box<dyn Decompress>>;
-
-    /// A writer of the algorithm's own format, if it has one.
-    fn raw_writer(
-        &self,
-        _params: &Params,
-        _budget: Budget,
-    ) -> Result<Option<Box<dyn WriteStream>>> {
-        Ok(None)
-    }
-
-    /// A reader of the algorithm's own format, if it has one.
-    fn raw_reader(&self, _params: &Params, _budget: Budget) -> Result<Option<Box<dyn ReadStream>>> {
-        Ok(None)
-    }
-
-    fn levels(&self) -> Option<Setting<i32>> {
-        None
-    }
-
-    /// The sizes that the user may choose from, as logarithms.
-    fn size_logs(&self) -> Option<Setting<u8>> {
-        None
-    }
-
-    /// The size when the user chose none.
-    fn default_size_log(&self, _level: i32) -> u8 {
-        self.size_logs().map_or(0, |sizes| sizes.default)
-    }
-
-    /// The bytes of state that a reader needs, or `None` if no writer uses this size.
-    fn reader_memory(&self, size_log: u8) -> Option<usize> {
-        self.size_logs()?.range.contains(&size_log).then(|| 1 << size_log)
-    }
-
-    /// What making a decompressor costs before it has read anything, as bytes of tables.
-    fn setup_len(&self, params: &Params) -> usize {
-        self.reader_memory(params.size_log).unwrap_or(0)
-    }
-
-    /// The bytes that a decompressor keeps to itself between streams.
-    fn idle_len(&self, params: &Params) -> usize {
-        self.setup_len(params)
-    }
-
-    /// Whether decoding a byte can take tens of nanoseconds.
-    fn is_slow(&self) -> bool {
-        true
-    }
-
-    /// Whether a short code may decode to megabytes before its length can be refused.
-    fn runs_ahead(&self, _size_log: u8) -> bool {
-        false
-    }
-
-    /// The bytes of state that a reader of the raw format needs, where the format fixes that.
-    fn raw_memory(&self) -> usize {
-        0
-    }
-
-    /// The longest block in one frame of a stream.
-    fn block_len(&self, _size_log: u8) -> usize {
-        STEP_LEN
-    }
-
-    /// Whether blocks share no state, and are long enough to be worth a thread each.
-    fn is_parallel(&self) -> bool {
-        false
-    }
-
-    /// The length that `code` declares, for algorithms whose blocks can be longer than a step.
-    fn declared_len(&self, _code: &[u8]) -> Option<usize> {
-        None
-    }
-
-    fn takes_model(&self) -> bool {
-        false
-    }
-
-    /// Derives now what the first block coded alone with `primer` would have to wait for.
-    fn prepare(&self, _primer: &Primer) {}
-
-    /// Fails if the algorithm takes models, but not this one.
-    fn check_model(&self, _primer: &Primer) -> Result<()> {
-        Ok(())
-    }
 }
 
 /// Fails if a block of `len` decoded bytes is longer than its reader allows.

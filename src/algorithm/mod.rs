@@ -15,6 +15,7 @@ mod primer;
 mod quick;
 mod rzip;
 mod skrot;
+mod spec;
 mod splay;
 mod sr;
 #[cfg(any(feature = "gzip", feature = "brotli", feature = "zstd"))]
@@ -27,6 +28,7 @@ pub(crate) use self::{
     predict::{Frozen, train},
     primer::{Content, Primer},
     skrot::{Base, Flavour},
+    spec::*,
 };
 use crate::Error;
 
@@ -186,6 +188,23 @@ impl Algorithm {
 
     pub(crate) fn unsupported(self, what: &'static str) -> Error {
         Error::Unsupported { algorithm: self, what }
+    }
+}
+
+/// Some of the algorithms, as a bit for the id of each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct AlgorithmSet(u32);
+
+impl AlgorithmSet {
+    #[inline]
+    pub(crate) fn contains(self, algorithm: Algorithm) -> bool {
+        self.0 >> algorithm.id() & 1 == 1
+    }
+}
+
+impl FromIterator<Algorithm> for AlgorithmSet {
+    fn from_iter<I: IntoIterator<Item = Algorithm>>(algorithms: I) -> Self {
+        Self(algorithms.into_iter().fold(0, |bits, algorithm| bits | 1 << algorithm.id()))
     }
 }
 

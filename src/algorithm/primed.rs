@@ -2,9 +2,13 @@
 
 use std::{
     ops::RangeInclusive,
-    sync::{Arc, Mutex, Weak},
+    sync::{
+        Arc, Mutex, Weak,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
 };
 
+use super::Footprint;
 use crate::{sync::lock, work};
 
 /// The sizes of state that `predict` and `quick` take, as logarithms.
@@ -25,16 +29,25 @@ pub(super) enum Asker {
 
 /// One state for each size. Those up to the default, 2 MiB in all, and those that we asked for
 /// ourselves last as long as the model. Any other goes with its last stream.
-pub(super) struct Primed<T>([Mutex<Slot<T>>; *SIZE_LOGS.end() as usize + 1]);
+pub(super) struct Primed<T>([Slot<T>; *SIZE_LOGS.end() as usize + 1]);
 
 struct Slot<T> {
+    /// Locked for as long as it takes to make the state.
+    state: Mutex<State<T>>,
+    is_kept: AtomicBool,
+}
+
+struct State<T> {
     in_use: Weak<T>,
     kept: Option<Arc<T>>,
 }
 
 impl<T> Default for Primed<T> {
     fn default() -> Self {
-        Self(std::array::from_fn(|_| Mutex::new(Slot { in_use: Weak::new(), kept: None })))
+        Self(std::array::from_fn(|_| Slot {
+            state: Mutex::new(State { in_use: Weak::new(), kept: None }),
+            is_kept: AtomicBool::new(false),
+        }))
     }
 }
 
@@ -47,17 +60,33 @@ impl<T> Primed<T> {
         asker: Asker,
         read: impl FnOnce() -> T,
     ) -> Arc<T> {
-        let mut slot = lock(&self.0[usize::from(size_log)]);
-        let origin = slot.in_use.upgrade().unwrap_or_else(|| {
+        let Slot { state, is_kept } = &self.0[usize::from(size_log)];
+        let mut state = lock(state);
+        let origin = state.in_use.upgrade().unwrap_or_else(|| {
             work::count_tables(sample_len * TABLE_BYTES_PER_SAMPLE_BYTE);
             Arc::new(read())
         });
-        slot.in_use = Arc::downgrade(&origin);
+        state.in_use = Arc::downgrade(&origin);
         if asker == Asker::Own || size_log <= DEFAULT_SIZE_LOG {
-            slot.kept = Some(origin.clone());
+            state.kept = Some(origin.clone());
+            is_kept.store(true, Relaxed);
         }
         origin
     }
+
+    /// Whether [`origin`](Self::origin) would neither make a state nor wait for one.
+    pub(super) fn is_ready(&self, size_log: u8) -> bool {
+        let slot = &self.0[usize::from(size_log)];
+        slot.is_kept.load(Relaxed)
+            || slot.state.try_lock().is_ok_and(|state| state.in_use.strong_count() > 0)
+    }
+}
+
+/// What decoding envelopes adds to a model's memory if some `are_long`: one primed state, and a
+/// copy of it in each decompressor.
+pub(super) fn footprint(are_long: bool) -> Footprint {
+    let len = usize::from(are_long) << DEFAULT_SIZE_LOG;
+    Footprint { shared: len, each: len }
 }
 
 /// What a peer's state can cost each time, as bytes of tables.

@@ -30,7 +30,7 @@ impl Coding {
     /// `None` if the algorithm of `config` cannot use `model`.
     fn new(mut config: Config, model: Option<&Model>) -> Option<Self> {
         let mut token = format!("{OUR_PREFIX}{}", config.algorithm());
-        (config.model, config.accepted, config.reads_any) = (None, Vec::new(), false);
+        (config.model, config.accepted, config.is_labelled) = (None, Vec::new(), true);
         if let Some(model) = model {
             config = config.model(model.clone()).ok()?;
             token = format!("{token}-{}", model.id().prefix(ModelTag::STREAM_DIGITS));

@@ -59,7 +59,7 @@ impl Decoders {
                 pools.push((headers::token(algorithm, true), pool));
             }
             // The token must not be a way in for an algorithm that has been turned off.
-            config.reads_any = false;
+            config.is_labelled = true;
             let pool = Pool::new(move || Ok(Coder::Decompress(ByteDecompressor::new(&config))));
             pools.push((headers::token(algorithm, false), pool));
         }

@@ -187,7 +187,7 @@ impl Consumer {
         let models = |tag: ModelTag| config.models_tagged(tag).chain(more_models);
         let mut payload = Vec::new();
         let opened = pool.with(|decompressors| {
-            decompressors.open(message.payload(), models, config.max_message, &mut payload)
+            decompressors.open(message.payload(), config, models, config.max_message, &mut payload)
         });
         if let Some(Fetched { cache, entry, algorithm }) = fetched {
             // There is no telling how far a damaged envelope got.

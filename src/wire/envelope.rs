@@ -206,13 +206,7 @@ impl Unpacker {
     ) -> Result<()> {
         let start = out.len();
         let Self { config, decompressors, .. } = self;
-        let is_foreign = |algorithm| algorithm != config.algorithm();
-        if !config.reads_any && Head::parse(envelope)?.0.algorithm.is_some_and(is_foreign) {
-            return Err(Error::corrupt(
-                "the envelope is not in the algorithm that its label names",
-            ));
-        }
-        decompressors.open(envelope, |tag| config.models_tagged(tag), max_len, out)?;
+        decompressors.open(envelope, config, |tag| config.models_tagged(tag), max_len, out)?;
         self.stats.add_message(out.len() - start, envelope.len());
         Ok(())
     }
@@ -233,11 +227,13 @@ impl Decompressors {
     pub(crate) fn open<'a, Models: Iterator<Item = &'a Model>>(
         &mut self,
         envelope: &[u8],
+        config: &Config,
         models: impl FnOnce(ModelTag) -> Models,
         max_len: usize,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let (head, payload) = Head::parse(envelope)?;
+        head.algorithm.map_or(Ok(()), |algorithm| config.check_accepts(algorithm))?;
         let start = out.len();
         let mut attempt = |model| {
             let decoded = self.decode(head.algorithm, model, payload, max_len, out);

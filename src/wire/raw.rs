@@ -12,6 +12,7 @@ pub(crate) fn raw_writer(config: &Config) -> Result<Box<dyn WriteStream>> {
 }
 
 pub(crate) fn raw_reader(algorithm: Algorithm, config: &Config) -> Result<Box<dyn ReadStream>> {
+    config.check_accepts(algorithm)?;
     let reader = algorithm.spec().raw_reader(&config.params(Mode::Stream), config.budget())?;
     reader.ok_or(algorithm.unsupported("a raw format"))
 }

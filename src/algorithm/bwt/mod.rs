@@ -67,6 +67,10 @@ impl Spec for Bwt {
         0
     }
 
+    fn encoding_cost(&self, _: i32) -> usize {
+        3 * work::SLOW_BYTE
+    }
+
     fn block_len(&self, size_log: u8) -> usize {
         1 << size_log
     }

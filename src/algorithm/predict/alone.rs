@@ -15,11 +15,11 @@ use super::{
 use crate::{
     Result,
     algorithm::{
-        Compress, Decompress, Outcome,
+        Block, Compress, Decompress, Outcome,
         noise::is_noise,
         primed::{Asker, DEFAULT_SIZE_LOG},
     },
-    entropy::range::{ONE, RangeEncoder},
+    entropy::range::{ONE, RangeDecoder, RangeEncoder},
 };
 
 /// With no model: the longest message for each size of learner. Clearing a large one for a short
@@ -27,6 +27,15 @@ use crate::{
 const LEARNER_SIZES: [(usize, u8); 2] = [(512, 15), (8192, 18)];
 /// The odds of the flags that open a code and say which way it is coded.
 const USUALLY: u32 = ONE - ONE / 128;
+
+/// Whether `block` is coded against the frozen model, given that there is one.
+#[inline]
+pub(super) fn is_short(block: Block<'_>) -> bool {
+    match block {
+        Block::Plain(len) => len <= frozen::MAX_MESSAGE,
+        Block::Code(code) => RangeDecoder::new(code).decode_flag(USUALLY),
+    }
+}
 
 pub(super) struct Alone {
     model: Option<Arc<Frozen>>,

@@ -24,7 +24,8 @@ mod weights;
 pub(crate) use self::frozen::{Frozen, train};
 use self::{alone::Alone, learner::Learner};
 use super::{
-    Algorithm, Compress, Decompress, Mode, Params, Primer, STATELESS, Setting, Spec,
+    Algorithm, Block, Compress, Decompress, Footprint, Params, Primer, STATELESS, Setting, Spec,
+    Traits,
     primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
 };
 use crate::Result;
@@ -41,9 +42,7 @@ impl Predict {
         params.primer.as_deref().map(|primer| self.check_model(primer)).transpose()?;
         let model = params.primer.as_deref().and_then(Primer::trained);
         Ok(match model {
-            _ if params.mode == Mode::Alone || params.size_log == STATELESS => {
-                Box::new(Alone::new(model.cloned()))
-            }
+            _ if params.is_stateless() => Box::new(Alone::new(model.cloned())),
             Some(model) => Box::new(model.primed(params.size_log, asker)),
             None => Box::new(Learner::new(params.size_log)),
         })
@@ -57,6 +56,15 @@ impl Spec for Predict {
 
     fn decompressor(&self, params: &Params) -> Result<Box<dyn Decompress>> {
         Ok(self.coder(params, Asker::Peer)?)
+    }
+
+    fn traits(&self) -> Traits {
+        Traits {
+            is_universal: true,
+            has_stateless_streams: true,
+            is_for_short_input: true,
+            ..Traits::default()
+        }
     }
 
     fn size_logs(&self) -> Option<Setting<u8>> {
@@ -84,6 +92,17 @@ impl Spec for Predict {
 
     fn takes_model(&self) -> bool {
         true
+    }
+
+    fn is_prepared(&self, primer: &Primer, params: &Params, block: Block<'_>) -> bool {
+        primer.trained().is_none_or(|model| match params.is_stateless() {
+            true => model.is_primed(DEFAULT_SIZE_LOG) || alone::is_short(block),
+            false => model.is_primed(params.size_log),
+        })
+    }
+
+    fn footprint(&self, _: &Primer, max_len: usize) -> Footprint {
+        primed::footprint(!alone::is_short(Block::Plain(max_len)))
     }
 
     fn check_model(&self, primer: &Primer) -> Result<()> {

@@ -35,16 +35,12 @@ use self::{
     stream::{Origin, StreamReader, StreamWriter},
 };
 use super::{
-    Compress, Decompress, Mode, Params, Primer, STATELESS, Setting, Spec,
+    Block, Compress, Decompress, Footprint, Params, Primer, STATELESS, Setting, Spec, Traits,
     primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
 };
 use crate::Result;
 
 pub(super) struct Quick;
-
-fn is_alone(params: &Params) -> bool {
-    params.mode == Mode::Alone || params.size_log == STATELESS
-}
 
 fn origin(params: &Params, asker: Asker) -> Option<Arc<Origin>> {
     params.primer.as_deref().map(|primer| model::primed(primer, params.size_log, asker))
@@ -52,17 +48,21 @@ fn origin(params: &Params, asker: Asker) -> Option<Arc<Origin>> {
 
 impl Spec for Quick {
     fn compressor(&self, params: &Params) -> Result<Box<dyn Compress>> {
-        Ok(match is_alone(params) {
+        Ok(match params.is_stateless() {
             true => Box::new(Alone::new(params.primer.clone())),
             false => Box::new(StreamWriter::new(params.size_log, origin(params, Asker::Own))),
         })
     }
 
     fn decompressor(&self, params: &Params) -> Result<Box<dyn Decompress>> {
-        Ok(match is_alone(params) {
+        Ok(match params.is_stateless() {
             true => Box::new(Alone::new(params.primer.clone())),
             false => Box::new(StreamReader::new(params.size_log, origin(params, Asker::Peer))),
         })
+    }
+
+    fn traits(&self) -> Traits {
+        Traits { is_universal: true, has_stateless_streams: true, ..Traits::default() }
     }
 
     fn size_logs(&self) -> Option<Setting<u8>> {
@@ -95,5 +95,19 @@ impl Spec for Quick {
 
     fn prepare(&self, primer: &Primer) {
         model::fitted(primer);
+    }
+
+    fn is_prepared(&self, primer: &Primer, params: &Params, block: Block<'_>) -> bool {
+        let is_long = match block {
+            _ if !params.is_stateless() => return model::is_primed(primer, params.size_log),
+            Block::Plain(len) => len > model::MAX_MESSAGE,
+            Block::Code(code) => range::flag(code),
+        };
+        if is_long { model::is_primed(primer, DEFAULT_SIZE_LOG) } else { model::is_fitted(primer) }
+    }
+
+    fn footprint(&self, primer: &Primer, max_len: usize) -> Footprint {
+        let primed = primed::footprint(max_len > model::MAX_MESSAGE);
+        Footprint { shared: primed.shared + model::fitted_len(primer), ..primed }
     }
 }

@@ -28,6 +28,19 @@ pub(super) fn fitted(primer: &Primer) -> &Fitted {
     primer.quick.fitted.get_or_init(|| Fitted::to(&messages(primer)))
 }
 
+pub(super) fn is_fitted(primer: &Primer) -> bool {
+    primer.quick.fitted.get().is_some()
+}
+
+/// The memory of what [`fitted`] derives, on the high side.
+pub(super) fn fitted_len(primer: &Primer) -> usize {
+    4 * sample_len(primer).next_power_of_two().max(64 << 10)
+}
+
+pub(super) fn is_primed(primer: &Primer, size_log: u8) -> bool {
+    primer.quick.primed.is_ready(size_log)
+}
+
 /// The state of a stream that has carried the sample.
 pub(super) fn primed(primer: &Primer, size_log: u8, asker: Asker) -> Arc<Origin> {
     let read = || Origin::after(&messages(primer), size_log);

@@ -11,7 +11,8 @@ mod raw;
 use std::sync::{Arc, OnceLock};
 
 use super::{
-    Algorithm, Budget, Compress, Decompress, Params, Primer, ReadStream, Spec, WriteStream,
+    Algorithm, Block, Budget, Compress, Decompress, Footprint, Params, Primer, ReadStream, Spec,
+    WriteStream,
 };
 use crate::{Error, Limit, Result, work};
 
@@ -66,6 +67,14 @@ impl Base {
         match self {
             Self::Lzma(_) => Flavour::Lzma,
             Self::Lz4(_) => Flavour::Lz4,
+        }
+    }
+
+    /// Whether a compressor has built the index that it searches the sample by.
+    fn is_indexed(&self) -> bool {
+        match self {
+            Self::Lzma(base) => base.is_indexed(),
+            Self::Lz4(base) => base.is_indexed(),
         }
     }
 
@@ -159,8 +168,26 @@ impl Spec for Flavour {
         *self == Self::Lzma
     }
 
+    /// Both search for the cheapest parse.
+    fn encoding_cost(&self, _: i32) -> usize {
+        match self {
+            Self::Lzma => 256,
+            Self::Lz4 => 32,
+        }
+    }
+
     fn takes_model(&self) -> bool {
         true
+    }
+
+    fn is_prepared(&self, primer: &Primer, _: &Params, block: Block<'_>) -> bool {
+        let own = primer.skrot_base().filter(|base| base.flavour() == *self);
+        let base = own.or_else(|| primer.skrot.0[*self as usize].get());
+        base.is_some_and(|base| matches!(block, Block::Code(_)) || base.is_indexed())
+    }
+
+    fn footprint(&self, primer: &Primer, _: usize) -> Footprint {
+        Footprint { shared: primer.sample().len(), each: 0 }
     }
 }
 

@@ -6,10 +6,10 @@ use async_compression::{
     core::util::{PartialBuffer, WriteBuffer},
 };
 
-use super::{Coding, Encode, Start, Then, backend, room_for};
+use super::{Coding, Encode, STANDARD, Start, Then, backend, room_for};
 use crate::{
     Result,
-    algorithm::{Params, Setting},
+    algorithm::{Params, Setting, Traits},
 };
 
 /// The level and window of a lean writer: the smallest state that still remembers earlier flushes.
@@ -28,6 +28,19 @@ impl Coding for Brotli {
     /// An empty last meta-block (RFC 7932, section 9.2).
     const CLOSING: &'static [u8] = &[0x03];
     const FILLS_WINDOW_FIRST: bool = true;
+    const TRAITS: Traits = Traits { is_large_when_idle: true, ..STANDARD };
+
+    fn encoding_cost(level: i32) -> usize {
+        match level {
+            ..=4 => 6,
+            5..=9 => 48,
+            _ => 1024,
+        }
+    }
+
+    fn tables_len(level: i32) -> usize {
+        if level < 7 { 2 << 20 } else { 32 << 20 }
+    }
 
     fn encoder(self, params: &Params, _: bool) -> Result<Box<dyn Encode>> {
         let (level, window_log) = if params.lean { LEAN } else { (params.level, params.size_log) };

@@ -22,6 +22,8 @@ const MIN_ROOM: usize = 1024;
 const STATE_LEN: usize = 128 << 10;
 /// A decoder that may hold more window than this is not kept for the next body or message.
 const MAX_KEPT_WINDOW: u64 = 128 << 10;
+/// The most that a decoder which is kept holds, beside a dictionary.
+pub(super) const MAX_IDLE_LEN: usize = STATE_LEN + MAX_KEPT_WINDOW as usize;
 /// The work of starting a member.
 const MEMBER_WORK: usize = 256;
 

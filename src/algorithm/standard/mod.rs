@@ -22,10 +22,19 @@ use self::members::Members;
 #[cfg(feature = "zstd")]
 pub(super) use self::zstd::{Dictionaries, SKIPPABLE_MAGIC, ZSTD_MAGIC, Zstd};
 use super::{
-    Budget, Compress, Decompress, Mode, Outcome, Params, ReadStream, STEP_LEN, Setting, Spec,
-    WriteStream, check_len, take_up_to,
+    Block, Budget, Compress, Decompress, Footprint, Mode, Outcome, Params, Primer, ReadStream,
+    STEP_LEN, Setting, Spec, Traits, WriteStream, check_len, take_up_to,
 };
 use crate::{Error, Limit, Result};
+
+const STANDARD: Traits = Traits {
+    is_standard: true,
+    is_universal: false,
+    has_stateless_streams: false,
+    is_for_short_input: false,
+    is_large_when_idle: false,
+    lowest_level_stores: false,
+};
 
 /// What differs from one standard coding to the next.
 trait Coding: Copy + Send + Sync + 'static {
@@ -41,6 +50,21 @@ trait Coding: Copy + Send + Sync + 'static {
     const CLOSING: &'static [u8] = &[];
     /// Whether the library fills its whole window before it gives any output.
     const FILLS_WINDOW_FIRST: bool = false;
+
+    const TRAITS: Traits = STANDARD;
+
+    /// The [work](crate::work) of compressing one byte at `level`.
+    fn encoding_cost(level: i32) -> usize;
+
+    /// The tables that an encoder at `level` clears before its first byte.
+    fn tables_len(_level: i32) -> usize {
+        0
+    }
+
+    /// Whether an encoder with `params` would find the model's dictionary prepared.
+    fn has_dictionary(_primer: &Primer, _params: &Params) -> bool {
+        true
+    }
 
     /// Raw output carries the coding's own check; our containers have theirs.
     fn encoder(self, params: &Params, raw: bool) -> Result<Box<dyn Encode>>;
@@ -136,6 +160,10 @@ impl<C: Coding> Spec for C {
         Ok(Some(Box::new(Members::raw(*self, params, budget))))
     }
 
+    fn traits(&self) -> Traits {
+        C::TRAITS
+    }
+
     fn levels(&self) -> Option<Setting<i32>> {
         Some(C::LEVELS)
     }
@@ -153,12 +181,28 @@ impl<C: Coding> Spec for C {
         false
     }
 
+    fn encoding_cost(&self, level: i32) -> usize {
+        C::encoding_cost(level)
+    }
+
+    fn writer_setup_len(&self, params: &Params) -> usize {
+        if params.lean { 0 } else { C::tables_len(params.level) }
+    }
+
     fn runs_ahead(&self, size_log: u8) -> bool {
         runs_ahead::<C>(1 << size_log)
     }
 
     fn takes_model(&self) -> bool {
         C::TAKES_MODEL
+    }
+
+    fn is_prepared(&self, primer: &Primer, params: &Params, block: Block<'_>) -> bool {
+        matches!(block, Block::Code(_)) || C::has_dictionary(primer, params)
+    }
+
+    fn footprint(&self, primer: &Primer, _: usize) -> Footprint {
+        Footprint { shared: 0, each: primer.sample().len() + members::MAX_IDLE_LEN }
     }
 }
 

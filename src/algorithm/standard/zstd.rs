@@ -42,14 +42,27 @@ impl Coding for Zstd {
     const TAKES_MODEL: bool = true;
     const MEMBER_HEAD: &'static [u8] = ZSTD_MAGIC;
 
+    fn encoding_cost(level: i32) -> usize {
+        match level {
+            ..=4 => 2,
+            5..=9 => 8,
+            10..=15 => 48,
+            _ => 256,
+        }
+    }
+
+    /// They double with about every second level.
+    fn tables_len(level: i32) -> usize {
+        1 << (19 + level.min(16) / 2)
+    }
+
+    fn has_dictionary(primer: &Primer, params: &Params) -> bool {
+        slot(primer, level_of(params)).get().is_some()
+    }
+
     fn encoder(self, params: &Params, raw: bool) -> Result<Box<dyn Encode>> {
         let mut context = CCtx::try_create().ok_or_else(out_of_memory)?;
-        let level = match (params.lean, &params.primer) {
-            (false, _) => params.level,
-            (true, None) => params.level.min(MAX_LEAN_LEVEL),
-            // A prepared dictionary dictates the sizes of the tables.
-            (true, Some(_)) => 1,
-        };
+        let level = level_of(params);
         let usual = [
             CParameter::CompressionLevel(level),
             CParameter::WindowLog(params.size_log.into()),
@@ -129,6 +142,15 @@ impl Coding for Zstd {
     }
 }
 
+fn level_of(params: &Params) -> i32 {
+    match (params.lean, &params.primer) {
+        (false, _) => params.level,
+        (true, None) => params.level.min(MAX_LEAN_LEVEL),
+        // A prepared dictionary dictates the sizes of the tables.
+        (true, Some(_)) => 1,
+    }
+}
+
 /// The window in a frame's header, unless its length stands for that. RFC 8878, section 3.1.1.1.2.
 fn window_of(prefix: &[u8]) -> Option<u64> {
     let [flags, descriptor, ..] = *prefix.strip_prefix(ZSTD_MAGIC)? else { return None };
@@ -142,9 +164,13 @@ pub(in crate::algorithm) struct Dictionaries(
     [OnceLock<Option<CDict<'static>>>; MAX_LEVEL as usize + 1],
 );
 
+fn slot(primer: &Primer, level: i32) -> &OnceLock<Option<CDict<'static>>> {
+    &primer.zstd.0[level.clamp(0, MAX_LEVEL) as usize]
+}
+
 fn prepared(primer: &Primer, level: i32) -> Result<CDict<'static>> {
-    let slot = &primer.zstd.0[level.clamp(0, MAX_LEVEL) as usize];
-    slot.get_or_init(|| CDict::try_create(primer.dictionary(), level))
+    slot(primer, level)
+        .get_or_init(|| CDict::try_create(primer.dictionary(), level))
         .clone()
         .ok_or_else(out_of_memory)
 }

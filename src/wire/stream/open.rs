@@ -51,9 +51,7 @@ pub(in crate::wire) struct Stream {
 
 impl Stream {
     pub(in crate::wire) fn open(header: Header, config: &Config, threads: usize) -> Result<Self> {
-        if !config.reads_any && header.algorithm != config.algorithm() {
-            return Err(Error::corrupt("the stream is not in the algorithm that its label names"));
-        }
+        config.check_accepts(header.algorithm)?;
         let (memory, max_memory) = (header.reader_memory()?, config.budget().memory);
         Limit::Memory.check(memory as u64, max_memory as u64)?;
         let find = |model| config.models_tagged(model).next().ok_or(Error::MissingModel { model });

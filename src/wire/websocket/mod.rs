@@ -2,7 +2,8 @@
 //!
 //! Settle the handshake with [`offer`], [`answer`] and [`Agreement`]. If it compresses, send what a
 //! [`Compressor`] writes as one binary message, and give each message that arrives to a
-//! [`Decompressor`]. After an error, close the connection with its [`close_code`].
+//! [`Decompressor`]. After an error, close the connection with its [`close_code`] and
+//! [`close_reason`].
 //!
 //! ```
 //! use tightwire::{Config, wire::websocket::{Compressor, Decompressor, Kind}};
@@ -28,7 +29,7 @@ pub use self::{
 };
 pub(crate) use self::{lead::Lane, writer::payload_of};
 pub(crate) use self::{lead::NOT_UTF8, reader::Progress};
-use crate::{Error, Limit};
+use crate::{Error, error::ErrorKind};
 
 /// What to report if a text frame arrives on a compressed connection, which has only binary ones.
 pub const TEXT_FRAME: Error = Error::corrupt("a text frame came on a compressed connection");
@@ -40,15 +41,26 @@ pub fn close_code(error: &Error) -> u16 {
     const POLICY_VIOLATION: u16 = 1008;
     const TOO_BIG: u16 = 1009;
     const INTERNAL_ERROR: u16 = 1011;
-    match error {
+    match error.kind() {
         _ if *error == TEXT_FRAME => UNSUPPORTED_DATA,
-        Error::UnknownVersion { .. }
-        | Error::UnknownAlgorithm { .. }
-        | Error::MissingModel { .. }
-        | Error::Unsupported { .. } => UNSUPPORTED_DATA,
-        Error::LimitExceeded { limit: Limit::Setup, .. } => POLICY_VIOLATION,
-        Error::LimitExceeded { .. } => TOO_BIG,
-        Error::Backend { .. } => INTERNAL_ERROR,
-        _ => INVALID_PAYLOAD,
+        ErrorKind::Unsupported | ErrorKind::MissingModel => UNSUPPORTED_DATA,
+        ErrorKind::Truncated | ErrorKind::Corrupt => INVALID_PAYLOAD,
+        ErrorKind::TooCostly => POLICY_VIOLATION,
+        ErrorKind::TooLarge => TOO_BIG,
+        ErrorKind::Internal => INTERNAL_ERROR,
     }
+}
+
+/// The reason to send with the [`close_code`]. Unlike the error's own text, it tells the peer
+/// nothing of this build, and it fits a close frame.
+pub fn close_reason(error: &Error) -> String {
+    fit_reason(error.for_peer())
+}
+
+/// Cuts `reason` to the 123 bytes that RFC 6455 leaves for it in a close frame.
+pub(crate) fn fit_reason(mut reason: String) -> String {
+    while reason.len() > 123 {
+        reason.pop();
+    }
+    reason
 }

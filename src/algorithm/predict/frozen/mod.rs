@@ -88,6 +88,11 @@ impl Frozen {
         code(&mut &self.tables, &self.sample.history, own, side)
     }
 
+    /// Whether [`primed`](Self::primed) has only a copy to make.
+    pub(super) fn is_primed(&self, size_log: u8) -> bool {
+        self.primed.is_ready(size_log)
+    }
+
     /// A learner that has read the sample.
     pub(super) fn primed(&self, size_log: u8, asker: Asker) -> Learner {
         let origin = self.primed.origin(self.text().len(), size_log, asker, || {

@@ -74,6 +74,10 @@ impl Base {
         Self { sample, ending: vec![0], boundaries, last_nibble: 0, suffixes: OnceLock::new() }
     }
 
+    pub(super) fn is_indexed(&self) -> bool {
+        self.suffixes.get().is_some()
+    }
+
     pub(super) fn sample(&self) -> &[u8] {
         &self.sample
     }

@@ -148,6 +148,10 @@ impl Base {
         }
     }
 
+    pub(super) fn is_indexed(&self) -> bool {
+        self.reference.get().is_some()
+    }
+
     pub(super) fn sample(&self) -> &[u8] {
         &self.sample
     }

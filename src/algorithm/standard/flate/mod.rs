@@ -10,10 +10,10 @@ use async_compression::codecs::{DecodeV2, DeflateDecoder, GzipDecoder, ZlibDecod
 use flate2::{Compress, Compression, FlushCompress, Status};
 
 use self::short::ShortEncoder;
-use super::{Coding, Encode, Start, Then, backend, room_for};
+use super::{Coding, Encode, STANDARD, Start, Then, backend, room_for};
 use crate::{
     Result,
-    algorithm::{Params, Setting, check_magic, take_up_to},
+    algorithm::{Params, Setting, Traits, check_magic, take_up_to},
 };
 
 pub(in crate::algorithm) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b, 0x08];
@@ -35,6 +35,11 @@ impl Coding for Flate {
         Setting { range: WINDOW_LOG..=WINDOW_LOG, default: WINDOW_LOG };
     /// The length of an empty stored block, which WebSocket drops too (RFC 7692, section 7.2.1).
     const FLUSH_TAIL: &'static [u8] = &[0x00, 0x00, 0xff, 0xff];
+    const TRAITS: Traits = Traits { lowest_level_stores: true, ..STANDARD };
+
+    fn encoding_cost(level: i32) -> usize {
+        if level <= 6 { 6 } else { 32 }
+    }
 
     fn encoder(self, params: &Params, _: bool) -> Result<Box<dyn Encode>> {
         Ok(Box::new(Encoder {
