@@ -1,7 +1,7 @@
 //! Settings, shared by every transport.
 
 use crate::{
-    Algorithm, Error, Model, ModelTag, Result,
+    Algorithm, Error, MemoryBudget, Model, ModelTag, Result,
     algorithm::{AlgorithmSet, Budget, Mode, Params},
 };
 
@@ -43,6 +43,30 @@ pub struct Config {
     pub(crate) is_labelled: bool,
     /// For a writer that stays open and mostly idle, so that its memory matters most.
     pub(crate) lean: bool,
+    pub(crate) memory_budget: Option<MemoryBudget>,
+    pub(crate) naming: Naming,
+}
+
+/// Where the label `name` of metrics and log events comes from.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Naming {
+    Fixed(&'static str),
+    By(fn(&str) -> &'static str),
+}
+
+impl Naming {
+    pub(crate) fn name_of(self, key: &str) -> &'static str {
+        match self {
+            Self::Fixed(name) => name,
+            Self::By(name_of) => name_of(key),
+        }
+    }
+}
+
+impl Default for Naming {
+    fn default() -> Self {
+        Self::Fixed("")
+    }
 }
 
 impl Config {
@@ -62,6 +86,8 @@ impl Config {
             accepted_algorithms: None,
             is_labelled: false,
             lean: false,
+            memory_budget: None,
+            naming: Naming::default(),
         }
     }
 
@@ -187,10 +213,41 @@ impl Config {
     /// configuration's own output needs if that is more. An envelope has no such header: the memory
     /// for one follows its length, which [`max_message`](Self::max_message) bounds.
     ///
-    /// It also bounds the tables that are kept from one stream of a connection for the next. See
-    /// [`Limit::Setup`](crate::Limit::Setup).
+    /// It also bounds the tables that are kept from one stream of a connection for the next (see
+    /// [`Limit::Setup`](crate::Limit::Setup)), and what the calls on one gRPC connection hold.
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.max_memory = Some(bytes);
+        self
+    }
+
+    /// Makes readers wait while all that share `budget` hold too much together.
+    ///
+    /// It holds for WebSockets, gRPC servers, [`Connection`](crate::codec::Connection) and the
+    /// readers in [`io`](crate::io). A `Framed` and the types in [`wire`](crate::wire) cannot wait,
+    /// and go by [`max_memory`](Self::max_memory) alone.
+    pub fn memory_budget(mut self, budget: MemoryBudget) -> Self {
+        self.memory_budget = Some(budget);
+        self
+    }
+
+    /// The label `name` on metrics and log events, such as `"orders"`. It is empty by default.
+    pub fn name(mut self, name: &'static str) -> Self {
+        self.naming = Naming::Fixed(name);
+        self
+    }
+
+    /// Takes the label `name` from each gRPC method, HTTP path or queue topic, in place of one
+    /// [`name`](Self::name) for all. Other transports give `name_of` an empty string. It returns
+    /// one of your own strings, so a stranger cannot make a new label.
+    ///
+    /// ```
+    /// let config = tightwire::Config::default().name_by(|method| match method {
+    ///     "/shop.Orders/Place" => "place",
+    ///     _ => "other",
+    /// });
+    /// ```
+    pub fn name_by(mut self, name_of: fn(&str) -> &'static str) -> Self {
+        self.naming = Naming::By(name_of);
         self
     }
 
@@ -264,8 +321,9 @@ impl Config {
         Budget { message: self.max_message, total: self.max_total, memory }
     }
 
-    pub(crate) fn models_tagged(&self, tag: ModelTag) -> impl Iterator<Item = &Model> {
-        self.accepted.iter().filter(move |model| tag.matches(&model.id()))
+    pub(crate) fn model_tagged(&self, tag: ModelTag) -> Result<&Model> {
+        let found = self.accepted.iter().find(|model| tag.matches(&model.id()));
+        found.ok_or(Error::MissingModel { model: tag })
     }
 }
 

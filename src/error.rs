@@ -155,6 +155,16 @@ pub(crate) enum ErrorKind {
 }
 
 impl ErrorKind {
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Truncated,
+        Self::Corrupt,
+        Self::Unsupported,
+        Self::MissingModel,
+        Self::TooLarge,
+        Self::TooCostly,
+        Self::Internal,
+    ];
+
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Truncated => "truncated",
@@ -273,8 +283,10 @@ impl Error {
         Self::Corrupt { reason }
     }
 
-    pub(crate) fn runtime_stopped() -> Self {
-        Self::Backend { reason: "its work on the runtime's blocking pool was dropped".into() }
+    pub(crate) fn job_lost() -> Self {
+        Self::Backend {
+            reason: "its job on the blocking pool panicked, or the runtime stopped".into(),
+        }
     }
 }
 

@@ -39,8 +39,8 @@
 //! # Features
 //!
 //! `predict`, `quick`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
-//! features but `reqwest`, `axum`, `tungstenite` and `grpc` are on by default, so turn the defaults
-//! off and name what you need.
+//! features but `reqwest`, `axum`, `tungstenite`, `grpc` and `metrics` are on by default, so turn the
+//! defaults off and name what you need.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
@@ -50,6 +50,8 @@
 //! | `tungstenite` | `websocket::tungstenite`, for clients and servers on tokio-tungstenite |
 //! | `grpc` | the `grpc` module, for tonic |
 //! | `queue` | the `queue` module |
+//! | `store` | the `store` module: model stores and self-training; `queue` turns it on |
+//! | `metrics` | counters for every transport, through the `metrics` crate |
 //! | `nats` | `queue::nats`, on async-nats |
 //! | `gzip` | the algorithms `gzip` and `deflate` |
 //! | `brotli` | the algorithm `br` |
@@ -63,12 +65,20 @@
 // The core does not know which transports and algorithms are built on it. The build that has them
 // all is the one that finds dead code.
 #![cfg_attr(
-    not(all(feature = "cli", feature = "http", feature = "queue", feature = "tungstenite")),
+    not(all(
+        feature = "cli",
+        feature = "http",
+        feature = "grpc",
+        feature = "metrics",
+        feature = "queue",
+        feature = "tungstenite"
+    )),
     allow(dead_code, unused_imports)
 )]
 
 mod algorithm;
 pub mod broadcast;
+mod budget;
 pub mod codec;
 mod config;
 mod entropy;
@@ -80,11 +90,16 @@ pub mod grpc;
 #[cfg(feature = "http")]
 pub mod http;
 pub mod io;
+#[cfg(feature = "metrics")]
+pub mod metrics;
 mod model;
 #[cfg(feature = "queue")]
 pub mod queue;
+mod runtime;
 #[cfg(any(feature = "grpc", feature = "http"))]
 mod secret;
+#[cfg(feature = "store")]
+pub mod store;
 mod sync;
 #[cfg(test)]
 mod testing;
@@ -98,6 +113,7 @@ mod work;
 pub use crate::work::measure as __measure_work;
 pub use crate::{
     algorithm::Algorithm,
+    budget::MemoryBudget,
     config::Config,
     error::{Error, Limit, Result},
     model::{Model, ModelId, ModelTag},
@@ -108,6 +124,7 @@ pub use crate::{
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/http.md")]
 #[doc = include_str!("../docs/queues.md")]
+#[cfg_attr(all(feature = "metrics", feature = "grpc"), doc = include_str!("../docs/operating.md"))]
 #[cfg_attr(all(feature = "axum", feature = "tungstenite"), doc = include_str!("../docs/websocket.md"))]
 #[cfg_attr(feature = "reqwest", doc = include_str!("../docs/reqwest.md"))]
 #[cfg_attr(feature = "grpc", doc = include_str!("../docs/grpc.md"))]

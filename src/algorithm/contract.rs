@@ -79,9 +79,9 @@ pub(crate) trait WriteStream: Send {
         self.finish(out)
     }
 
-    /// Whether the next flush, or else the next write, has far more than a step's work to do.
-    fn is_heavy(&self, _flushing: bool) -> bool {
-        false
+    /// The [work](crate::work) of writing `len` more bytes, and then flushing or finishing.
+    fn cost(&self, len: usize, _flushes: bool) -> usize {
+        len * crate::work::SLOW_BYTE
     }
 }
 
@@ -99,14 +99,19 @@ pub(crate) trait ReadStream: Send {
         false
     }
 
-    /// Whether the next read has far more than a step's work to do, and needs no input for it.
-    fn is_heavy(&self) -> bool {
-        false
+    /// The [work](crate::work) of the next read, or of finishing, if it may be far more than a step's.
+    fn cost(&self, _has_input: bool, _finishes: bool) -> usize {
+        0
     }
 
-    /// Whether a read of any input may decode megabytes before it gives the first of them.
-    fn runs_ahead(&self) -> bool {
-        false
+    /// The tables or window that the input so far has asked for.
+    fn tables_len(&self) -> usize {
+        0
+    }
+
+    /// The algorithm that the input has named, if its format names one.
+    fn algorithm(&self) -> Option<super::Algorithm> {
+        None
     }
 
     /// Makes a reader that is at an end as good as new.

@@ -165,7 +165,20 @@ pub(crate) trait Spec: Sync {
     }
 }
 
-impl dyn Spec {
+impl dyn Spec + '_ {
+    /// The [work] of compressing a block of `len` bytes, with a compressor that `is_new` or not.
+    #[inline]
+    pub(crate) fn writing_cost(&self, params: &Params, len: usize, is_new: bool) -> usize {
+        if len == 0 {
+            return 0;
+        }
+        let setup = if is_new { work::of_long_setup(self.writer_setup_len(params)) } else { 0 };
+        let may_be_cold = is_new || params.is_stateless();
+        let preparing =
+            if may_be_cold { self.preparing_cost(params, Block::Plain(len)) } else { 0 };
+        len.saturating_mul(self.encoding_cost(params.level)).saturating_add(setup + preparing)
+    }
+
     /// The [work] of decoding one byte.
     #[inline]
     pub(crate) fn decoding_cost(&self) -> usize {

@@ -10,21 +10,21 @@ use std::{
 
 use tokio::sync::Notify;
 
-use super::message::{Seat, Sent, Shared, Subscription};
+use super::message::{Sent, Shared, Source, Subscription};
 use crate::sync::lock;
 
 /// What the sender and the subscribers share.
 #[derive(Debug)]
 pub(super) struct Channel {
     backlog: Mutex<Backlog>,
-    /// Told of each message, and of the end.
-    pub(super) news: Arc<Notify>,
+    /// Notified of each message, and when the broadcast ends.
+    pub(super) changed: Arc<Notify>,
 }
 
 impl Channel {
-    pub(super) fn new(max_messages: usize, max_weight: usize) -> Self {
-        let backlog = Backlog { first: 1, max_messages, max_weight, ..Backlog::default() };
-        Self { backlog: Mutex::new(backlog), news: Arc::default() }
+    pub(super) fn new(max_messages: usize, max_bytes: usize) -> Self {
+        let backlog = Backlog { first: 1, max_messages, max_bytes, ..Backlog::default() };
+        Self { backlog: Mutex::new(backlog), changed: Arc::default() }
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Backlog> {
@@ -32,32 +32,33 @@ impl Channel {
     }
 }
 
-/// How many subscribers have each seat.
+/// How many subscribers read from each [`Source`].
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Audience {
+pub(super) struct SubscriberCounts {
     pub(super) plain: usize,
     pub(super) main: usize,
-    pub(super) lobby: usize,
-    /// Somebody in that seat has not had the message before, so its stream must start over.
-    pub(super) main_is_new: bool,
-    pub(super) lobby_is_new: bool,
+    pub(super) newcomers: usize,
+    /// The main stream starts over with this message, and takes the newcomers in.
+    pub(super) main_restarts: bool,
+    /// A subscriber has just joined, so the newcomers' stream starts over with this message.
+    pub(super) newcomers_restart: bool,
 }
 
-impl Audience {
+impl SubscriberCounts {
     pub(super) fn len(self) -> usize {
-        self.plain + self.main + self.lobby
+        self.plain + self.main + self.newcomers
     }
 
-    fn count(&mut self, seat: Seat) -> &mut usize {
-        match seat {
-            Seat::Plain => &mut self.plain,
-            Seat::Main => &mut self.main,
-            Seat::Lobby => &mut self.lobby,
+    fn count(&mut self, source: Source) -> &mut usize {
+        match source {
+            Source::Plain => &mut self.plain,
+            Source::Main => &mut self.main,
+            Source::Newcomers => &mut self.newcomers,
         }
     }
 }
 
-/// One subscriber's standing.
+/// One subscriber's place in the backlog.
 #[derive(Debug)]
 pub(super) struct Cursor {
     /// The number of its first message. `None` if it takes them plain.
@@ -67,18 +68,18 @@ pub(super) struct Cursor {
 }
 
 impl Cursor {
-    fn seat(&self, main_start: u64) -> Seat {
+    fn source(&self, main_start: u64) -> Source {
         match self.joined {
-            None => Seat::Plain,
-            Some(joined) if joined <= main_start => Seat::Main,
-            Some(_) => Seat::Lobby,
+            None => Source::Plain,
+            Some(joined) if joined <= main_start => Source::Main,
+            Some(_) => Source::Newcomers,
         }
     }
 }
 
 pub(super) enum Taken {
     Message(Shared),
-    /// So many were passed over, and the cursor has joined anew.
+    /// The cursor has missed this many messages, and has joined anew.
     Missed(u64),
     NothingYet,
     End,
@@ -88,21 +89,26 @@ pub(super) enum Taken {
 struct Slot {
     /// `None` while it is being compressed.
     sent: Option<Arc<Sent>>,
+    /// The backlog's `main_start` when this message was sent.
     main_start: u64,
+    /// The subscribers that have yet to take it.
     readers: usize,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Backlog {
     slots: VecDeque<Slot>,
+    /// How many slots at the back are waiting for their messages.
+    unfilled: usize,
     /// The number of the first slot.
     first: u64,
-    weight: usize,
+    /// The memory of the messages in the slots.
+    held_len: usize,
     max_messages: usize,
-    max_weight: usize,
-    /// The number of the message that last took the lobby into the main stream.
+    max_bytes: usize,
+    /// The number of the message that last took newcomers into the main stream.
     main_start: u64,
-    pub(super) audience: Audience,
+    pub(super) counts: SubscriberCounts,
     pub(super) is_closed: bool,
 }
 
@@ -114,20 +120,20 @@ impl Backlog {
     pub(super) fn join(&mut self, is_coded: bool, subscription: Arc<Subscription>) -> Cursor {
         let cursor =
             Cursor { joined: is_coded.then_some(self.end()), next: self.end(), subscription };
-        *self.audience.count(cursor.seat(self.main_start)) += 1;
-        self.audience.lobby_is_new |= is_coded;
+        *self.counts.count(cursor.source(self.main_start)) += 1;
+        self.counts.newcomers_restart |= is_coded;
         cursor
     }
 
     pub(super) fn leave(&mut self, cursor: &Cursor) {
-        *self.audience.count(cursor.seat(self.main_start)) -= 1;
+        *self.counts.count(cursor.source(self.main_start)) -= 1;
         let taken = cursor.next.saturating_sub(self.first) as usize;
         self.slots.iter_mut().skip(taken).for_each(|slot| slot.readers -= 1);
-        self.shed();
+        self.evict();
     }
 
-    /// If the cursor's next message is gone, it joins anew, and this says how many it has missed.
-    /// Those that are still here continue a stream that it has lost.
+    /// If the cursor's next message has been evicted, the cursor joins anew, and this says how many
+    /// messages it has missed. It skips the rest of the backlog too, which it could not decode.
     pub(super) fn catch_up(&mut self, cursor: &mut Cursor) -> Option<u64> {
         (cursor.next < self.first).then(|| {
             let missed = self.end() - cursor.next;
@@ -145,13 +151,13 @@ impl Backlog {
             Some(Slot { sent: Some(sent), main_start, readers }) => {
                 let shared = Shared {
                     sent: sent.clone(),
-                    seat: cursor.seat(*main_start),
+                    source: cursor.source(*main_start),
                     number: cursor.next,
                     subscription: cursor.subscription.clone(),
                 };
                 *readers -= 1;
                 cursor.next += 1;
-                self.shed();
+                self.evict();
                 Taken::Message(shared)
             }
             None if self.is_closed => Taken::End,
@@ -160,40 +166,43 @@ impl Backlog {
     }
 
     /// Makes a slot for the next message, and says who will get it. Whoever joins from now on will
-    /// not. The slot must be [filled](Self::fill) before another is made.
-    pub(super) fn reserve(&mut self, restarts_main: bool) -> Audience {
-        let mut audience = self.audience;
+    /// not. Slots must be [filled](Self::fill) in the order in which they were made.
+    pub(super) fn reserve(&mut self, restarts_main: bool) -> SubscriberCounts {
+        let mut counts = self.counts;
         if restarts_main {
             self.main_start = self.end();
-            audience.main += std::mem::take(&mut audience.lobby);
+            counts.main += std::mem::take(&mut counts.newcomers);
         }
         self.slots.push_back(Slot {
             sent: None,
             main_start: self.main_start,
-            readers: audience.len(),
+            readers: counts.len(),
         });
-        self.audience = Audience { lobby_is_new: false, ..audience };
-        Audience { main_is_new: restarts_main, ..audience }
+        self.unfilled += 1;
+        self.counts = SubscriberCounts { newcomers_restart: false, ..counts };
+        SubscriberCounts { main_restarts: restarts_main, ..counts }
     }
 
     pub(super) fn fill(&mut self, sent: Arc<Sent>) {
-        if let Some(slot) = self.slots.back_mut() {
-            self.weight += sent.weight();
+        let index = self.slots.len() - self.unfilled;
+        if let Some(slot) = self.slots.get_mut(index) {
+            self.unfilled -= 1;
+            self.held_len += sent.held_len();
             slot.sent = Some(sent);
         }
-        self.shed();
+        self.evict();
     }
 
     /// Drops what all have taken, and the oldest of what there is no room for, but never the newest.
-    fn shed(&mut self) {
-        let filling = self.slots.back().is_some_and(|slot| slot.sent.is_none());
+    fn evict(&mut self) {
         while let Some(Slot { sent: Some(sent), readers, .. }) = self.slots.front() {
-            let count = self.slots.len() - usize::from(filling);
-            let is_full = count > 1 && (count > self.max_messages || self.weight > self.max_weight);
+            let count = self.slots.len() - self.unfilled;
+            let is_full =
+                count > 1 && (count > self.max_messages || self.held_len > self.max_bytes);
             if *readers > 0 && !is_full {
                 break;
             }
-            self.weight -= sent.weight();
+            self.held_len -= sent.held_len();
             self.slots.pop_front();
             self.first += 1;
         }

@@ -23,11 +23,11 @@ use crate::{
 pub struct ByteSubscriber {
     subscriber: Subscriber,
     ending: Ending,
-    /// The start of a stream, behind the end marker of the one before.
+    /// The first chunk of a new stream. It waits while the previous stream's end marker goes out.
     held: Option<Bytes>,
 }
 
-/// What the connection needs if no more comes.
+/// What to write last, if the broadcast ends now.
 #[derive(Debug)]
 enum Ending {
     EmptyStream(Bytes),

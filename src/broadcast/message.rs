@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::wire::{EndMarker, websocket::Kind};
+use crate::{
+    Algorithm,
+    wire::{EndMarker, websocket::Kind},
+};
 
 /// A message to broadcast. Strings make text, and bytes make binary.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -59,7 +62,7 @@ impl From<&[u8]> for Message {
 #[derive(Clone, Debug)]
 pub struct Shared {
     pub(super) sent: Arc<Sent>,
-    pub(super) seat: Seat,
+    pub(super) source: Source,
     pub(super) number: u64,
     pub(super) subscription: Arc<Subscription>,
 }
@@ -80,22 +83,28 @@ impl Shared {
         self.sent.is_secret
     }
 
+    pub(crate) fn algorithm(&self) -> Algorithm {
+        self.sent.algorithm
+    }
+
     pub(super) fn coded(&self) -> Option<&Coded> {
-        match self.seat {
-            Seat::Plain => None,
-            Seat::Main => self.sent.main.as_ref(),
-            Seat::Lobby => self.sent.lobby.as_ref(),
+        match self.source {
+            Source::Plain => None,
+            Source::Main => self.sent.main.as_ref(),
+            Source::Newcomers => self.sent.newcomers.as_ref(),
         }
     }
 }
 
 /// Which form of a message a subscriber takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Seat {
+pub(super) enum Source {
+    /// The message as it was sent.
     Plain,
+    /// The long-lived stream that most subscribers share.
     Main,
-    /// It has joined since the main stream began.
-    Lobby,
+    /// The stream for those who have joined since the main stream last started over.
+    Newcomers,
 }
 
 /// A message in every form that somebody needs.
@@ -103,14 +112,15 @@ pub(super) enum Seat {
 pub(super) struct Sent {
     pub(super) message: Message,
     pub(super) is_secret: bool,
+    pub(super) algorithm: Algorithm,
     pub(super) main: Option<Coded>,
-    pub(super) lobby: Option<Coded>,
+    pub(super) newcomers: Option<Coded>,
 }
 
 impl Sent {
     /// The memory that it holds.
-    pub(super) fn weight(&self) -> usize {
-        let codes = self.main.iter().chain(&self.lobby);
+    pub(super) fn held_len(&self) -> usize {
+        let codes = self.main.iter().chain(&self.newcomers);
         let codes_len: usize = codes.map(|coded| coded.frames.len() + coded.payload.len()).sum();
         size_of::<Self>() + self.message.bytes.len() + codes_len
     }
@@ -119,12 +129,12 @@ impl Sent {
 /// A message in one stream.
 #[derive(Debug)]
 pub(super) struct Coded {
-    /// Otherwise only a reader that has had the message before can decode it.
+    /// Whether it starts a stream. If not, a reader needs the previous message to decode it.
     pub(super) opens_stream: bool,
-    /// For a byte connection.
+    /// The message's frames, for a byte connection.
     pub(super) frames: Bytes,
-    /// What such a connection needs if it gets no more of this stream.
+    /// What ends the stream on a byte connection, if this is the last message that it gets of it.
     pub(super) end: EndMarker,
-    /// For a WebSocket.
+    /// The message's payload, for a WebSocket.
     pub(super) payload: Bytes,
 }

@@ -42,6 +42,7 @@ mod backlog;
 mod chunks;
 mod message;
 mod peer;
+mod publisher;
 mod sender;
 mod streams;
 mod subscriber;

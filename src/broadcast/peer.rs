@@ -13,13 +13,13 @@ use crate::wire::websocket::Lane;
 #[derive(Debug, Default)]
 pub struct Peer {
     /// In the order of the shared lanes.
-    lanes: Vec<Tenant>,
+    lanes: Vec<LaneState>,
 }
 
 #[derive(Debug)]
-struct Tenant {
+struct LaneState {
     subscription: Weak<Subscription>,
-    /// The only message that continues the lane's stream.
+    /// The number of the message that continues the lane's stream.
     next: u64,
 }
 
@@ -31,10 +31,10 @@ impl Peer {
     pub fn payload(&mut self, shared: &Shared) -> Option<Bytes> {
         let coded = shared.coded()?;
         let is_ours =
-            |tenant: &Tenant| tenant.subscription.as_ptr() == Arc::as_ptr(&shared.subscription);
+            |lane: &LaneState| lane.subscription.as_ptr() == Arc::as_ptr(&shared.subscription);
         let index = match self.lanes.iter().position(is_ours) {
             Some(index) if coded.opens_stream || self.lanes[index].next == shared.number => index,
-            None if coded.opens_stream => self.move_in(&shared.subscription)?,
+            None if coded.opens_stream => self.assign_lane(&shared.subscription)?,
             _ => return None,
         };
         self.lanes[index].next = shared.number + 1;
@@ -42,17 +42,17 @@ impl Peer {
     }
 
     /// Takes over the lane of a subscriber that is gone, since the peer keeps tables for each lane.
-    fn move_in(&mut self, subscription: &Arc<Subscription>) -> Option<usize> {
-        let tenant = Tenant { subscription: Arc::downgrade(subscription), next: 0 };
+    fn assign_lane(&mut self, subscription: &Arc<Subscription>) -> Option<usize> {
+        let lane = LaneState { subscription: Arc::downgrade(subscription), next: 0 };
         if let Some(index) = self.lanes.iter().position(|old| old.subscription.strong_count() == 0)
         {
-            self.lanes[index] = tenant;
+            self.lanes[index] = lane;
             return Some(index);
         }
         Lane::shared(self.lanes.len())?;
         // Most connections never have a second.
         self.lanes.reserve_exact(1);
-        self.lanes.push(tenant);
+        self.lanes.push(lane);
         Some(self.lanes.len() - 1)
     }
 }

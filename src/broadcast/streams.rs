@@ -1,7 +1,9 @@
 //! The two streams of a broadcast, and when they start over.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use super::{
-    backlog::Audience,
+    backlog::SubscriberCounts,
     message::{Coded, Message, Sent},
 };
 use crate::{
@@ -9,64 +11,85 @@ use crate::{
     wire::{MessageCompressor, websocket::payload_of},
 };
 
-/// About how many more bytes a stream takes while it learns its messages anew.
-const PRICE_OF_RESTART: u64 = 8 << 10;
-/// After this many plain bytes a restart costs little, and saves compressing everything twice.
-const MAX_LOBBY_LEN: u64 = 4 << 20;
-/// The lobby starts over too often to fill more, or to be worth clearing it.
-const LOBBY_MEMORY: usize = 128 << 10;
+/// About how many more bytes a stream takes after a restart, while it learns its messages anew.
+const RESTART_COST: u64 = 8 << 10;
+/// After this many plain bytes in both streams, a restart costs less than compressing twice does.
+const MAX_NEWCOMERS_LEN: u64 = 4 << 20;
+/// The newcomers' stream starts over too often to fill larger tables, or to be worth clearing them.
+const NEWCOMERS_MEMORY: usize = 128 << 10;
 
 pub(super) struct Streams {
     main: Stream,
-    lobby: Stream,
-    /// What those in the lobby have been sent beyond the main stream's bytes, all together.
-    waste: u64,
-    /// The plain bytes since the lobby was last empty.
-    lobby_len: u64,
+    newcomers: Stream,
+    /// The bytes that all newcomers together have been sent beyond what the main stream took.
+    excess_bytes: u64,
+    /// The plain bytes that have gone through both streams since there were last no newcomers.
+    newcomers_len: u64,
 }
 
 impl Streams {
     pub(super) fn new(config: Config) -> Self {
         // A model needs room, and is primed once for each size.
-        let shrinks = config.model.is_none() && 1 << config.size_log() > LOBBY_MEMORY;
-        let small = shrinks.then(|| config.clone().memory(LOBBY_MEMORY).ok()).flatten();
+        let shrinks = config.model.is_none() && 1 << config.size_log() > NEWCOMERS_MEMORY;
+        let small = shrinks.then(|| config.clone().memory(NEWCOMERS_MEMORY).ok()).flatten();
         Self {
-            lobby: Stream { config: small.unwrap_or_else(|| config.clone()), open: None },
+            newcomers: Stream { config: small.unwrap_or_else(|| config.clone()), open: None },
             main: Stream { config, open: None },
-            waste: 0,
-            lobby_len: 0,
+            excess_bytes: 0,
+            newcomers_len: 0,
         }
     }
 
     /// Whether the next message should start the main stream over, for everyone.
     ///
-    /// It waits until waiting has cost what the restart will, which keeps the sum of both close to
-    /// its least however fast subscribers come.
-    pub(super) fn is_restart_due(&self, audience: Audience) -> bool {
-        // A young stream has not learnt that much to lose.
+    /// It does so once the newcomers' excess bytes equal what a restart will cost the others. That
+    /// keeps the sum of the two close to its least, however fast subscribers come.
+    pub(super) fn is_restart_due(&self, counts: SubscriberCounts) -> bool {
+        // A stream that has written less than that has less to learn again.
         let spent = self.main.open.as_ref().map_or(0, |open| open.stats().wire_bytes);
-        let price = spent.min(PRICE_OF_RESTART) * audience.main as u64;
-        audience.lobby > 0 && (self.waste >= price || self.lobby_len >= MAX_LOBBY_LEN)
+        let restart_cost = spent.min(RESTART_COST) * counts.main as u64;
+        counts.newcomers > 0
+            && (self.excess_bytes >= restart_cost || self.newcomers_len >= MAX_NEWCOMERS_LEN)
+    }
+
+    /// The work of [coding](Self::code) a message of `len` bytes for `counts`.
+    pub(super) fn cost(&self, len: usize, counts: SubscriberCounts) -> usize {
+        let cost = |stream: &Stream, readers: usize, restarts: bool| match &stream.open {
+            _ if readers == 0 => 0,
+            Some(open) if !restarts => open.cost(len),
+            _ => MessageCompressor::new(&stream.config).cost(len),
+        };
+        cost(&self.main, counts.main, counts.main_restarts).saturating_add(cost(
+            &self.newcomers,
+            counts.newcomers,
+            counts.newcomers_restart,
+        ))
     }
 
     /// Codes `message` for those who will get it.
-    pub(super) fn code(&mut self, message: Message, is_secret: bool, audience: Audience) -> Sent {
-        if audience.main == 0 || audience.main_is_new {
+    pub(super) fn code(
+        &mut self,
+        message: Message,
+        is_secret: bool,
+        counts: SubscriberCounts,
+    ) -> Sent {
+        if counts.main == 0 || counts.main_restarts {
             self.main.open = None;
         }
-        if audience.lobby == 0 || audience.lobby_is_new {
-            self.lobby.open = None;
+        if counts.newcomers == 0 || counts.newcomers_restart {
+            self.newcomers.open = None;
         }
-        let main = (audience.main > 0).then(|| self.main.code(&message, is_secret)).flatten();
-        let lobby = (audience.lobby > 0).then(|| self.lobby.code(&message, is_secret)).flatten();
-        if let (Some(main), Some(lobby)) = (&main, &lobby) {
-            let extra = lobby.frames.len().saturating_sub(main.frames.len());
-            self.waste += extra as u64 * audience.lobby as u64;
-            self.lobby_len += message.bytes().len() as u64;
+        let main = (counts.main > 0).then(|| self.main.code(&message, is_secret)).flatten();
+        let newcomers =
+            (counts.newcomers > 0).then(|| self.newcomers.code(&message, is_secret)).flatten();
+        if let (Some(main), Some(newcomers)) = (&main, &newcomers) {
+            let extra = newcomers.frames.len().saturating_sub(main.frames.len());
+            self.excess_bytes += extra as u64 * counts.newcomers as u64;
+            self.newcomers_len += message.bytes().len() as u64;
         } else {
-            (self.waste, self.lobby_len) = (0, 0);
+            (self.excess_bytes, self.newcomers_len) = (0, 0);
         }
-        Sent { message, is_secret, main, lobby }
+        Sent { message, is_secret, algorithm: self.main.config.algorithm(), main, newcomers }
     }
 }
 
@@ -76,14 +99,16 @@ struct Stream {
 }
 
 impl Stream {
-    /// `None` if a library behind the codec fails. The next message then starts over.
+    /// `None` if the codec fails or panics. The next message then starts over.
     fn code(&mut self, message: &Message, is_secret: bool) -> Option<Coded> {
         let opens_stream = self.open.is_none();
         let mut compressor =
             self.open.take().unwrap_or_else(|| MessageCompressor::new(&self.config));
         let write = if is_secret { MessageCompressor::store } else { MessageCompressor::compress };
         let mut frames = Vec::new();
-        write(&mut compressor, message.bytes(), &mut frames).ok()?;
+        // The compressor is dropped after a panic, so nothing half-done is used again.
+        let written = AssertUnwindSafe(|| write(&mut compressor, message.bytes(), &mut frames));
+        catch_unwind(written).ok()?.ok()?;
         frames.shrink_to_fit();
         let payload = payload_of(&frames, opens_stream, message.kind(), &self.config).ok()?;
         let end = compressor.end_marker()?;

@@ -31,15 +31,15 @@ pub struct Lagged {
 pub struct Subscriber {
     channel: Arc<Channel>,
     cursor: Cursor,
-    /// Made before the last look at the backlog, so that it has missed nothing.
-    news: Pin<Box<OwnedNotified>>,
+    /// Made before the backlog was last read, so that no notification since is missed.
+    changed: Pin<Box<OwnedNotified>>,
 }
 
 impl Subscriber {
     pub(super) fn join(channel: Arc<Channel>, is_coded: bool) -> Self {
-        let news = Box::pin(channel.news.clone().notified_owned());
+        let changed = Box::pin(channel.changed.clone().notified_owned());
         let cursor = channel.lock().join(is_coded, Arc::new(Subscription));
-        Self { channel, cursor, news }
+        Self { channel, cursor, changed }
     }
 
     /// Waits for [`Lagged`] alone, and takes no message. Poll it while you cannot pass one on, to
@@ -49,13 +49,13 @@ impl Subscriber {
             if let Some(missed) = self.channel.lock().catch_up(&mut self.cursor) {
                 return Poll::Ready(Lagged { missed });
             }
-            ready!(self.poll_news(cx));
+            ready!(self.poll_changed(cx));
         }
     }
 
-    fn poll_news(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        ready!(self.news.as_mut().poll(cx));
-        self.news.set(self.channel.news.clone().notified_owned());
+    fn poll_changed(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        ready!(self.changed.as_mut().poll(cx));
+        self.changed.set(self.channel.changed.clone().notified_owned());
         Poll::Ready(())
     }
 }
@@ -72,7 +72,7 @@ impl Stream for Subscriber {
                 Taken::Message(shared) => break Some(Ok(shared)),
                 Taken::Missed(missed) => break Some(Err(Lagged { missed })),
                 Taken::End => break None,
-                Taken::NothingYet => ready!(this.poll_news(cx)),
+                Taken::NothingYet => ready!(this.poll_changed(cx)),
             }
         };
         operation.made_progress();

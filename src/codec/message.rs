@@ -1,24 +1,17 @@
 //! The codec over `Bytes`.
 
-use std::{
-    io,
-    task::{Context, Poll, Waker},
-};
+use std::io;
 
 use bytes::{Buf, Bytes, BytesMut};
-use tokio::task::coop;
 use tokio_util::codec::{Decoder, Encoder};
 
 use super::Wrapped;
 use crate::{
     Algorithm, Config, Result,
     algorithm::{STEP_LEN, trim},
+    runtime::{Direction, Meter, SecretMarks, Transport, on_task_budget, timed},
     wire::{MessageCompressor, MessageDecompressor, Stats},
-    work,
 };
-
-/// The work that counts as one of the 128 operations that tokio lets a task do in a turn.
-const WORK_PER_OPERATION: usize = 1024;
 
 /// Sends and receives compressed messages, with their boundaries kept.
 ///
@@ -33,8 +26,11 @@ pub struct Codec {
     frames: Vec<u8>,
     /// A large message has stretched `Framed`'s write buffer, which never shrinks by itself.
     stretched: bool,
-    store_next: bool,
+    secrets: SecretMarks,
     pub(super) max_message: usize,
+    algorithm: Algorithm,
+    sent: Meter,
+    received: Meter,
 }
 
 impl Codec {
@@ -44,10 +40,13 @@ impl Codec {
         Self {
             compressor: MessageCompressor::new(&config),
             max_message: config.max_message,
+            algorithm: config.algorithm(),
+            sent: Meter::new(Transport::Framed, Direction::Sent, config.naming),
+            received: Meter::new(Transport::Framed, Direction::Received, config.naming),
             decompressor: MessageDecompressor::new(config),
             frames: Vec::new(),
             stretched: false,
-            store_next: false,
+            secrets: SecretMarks::default(),
         }
     }
 
@@ -136,7 +135,13 @@ impl Codec {
     /// Use it for a secret on a connection that also carries text an attacker chooses. Compressed
     /// together, the secret leaks through the sizes of messages (CRIME, BREACH).
     pub fn store_next(&mut self) {
-        self.store_next = true;
+        self.secrets.next = true;
+    }
+
+    /// Treats every message for which `is_secret` is true as [`store_next`](Self::store_next)
+    /// would. Each call of this adds to the earlier ones, and they still hold after a `split`.
+    pub fn store_if(&mut self, is_secret: impl Fn(&[u8]) -> bool + Send + Sync + 'static) {
+        self.secrets.rules.add(move |_, message| is_secret(message));
     }
 
     /// Appends the end marker to `dst`, once. [`FramedExt::finish`](super::FramedExt::finish)
@@ -147,6 +152,7 @@ impl Codec {
     /// If compressing an earlier message failed part of the way through.
     pub fn finish(&mut self, dst: &mut BytesMut) -> Result<()> {
         self.compressor.finish(&mut self.frames)?;
+        self.sent.framing(self.algorithm, self.frames.len());
         self.hand_over(dst);
         Ok(())
     }
@@ -167,12 +173,15 @@ impl Codec {
     }
 
     pub(super) fn encode_slice(&mut self, message: &[u8], dst: &mut BytesMut) -> io::Result<()> {
-        if self.store_next {
-            self.compressor.store(message, &mut self.frames)?;
-            self.store_next = false;
-        } else {
-            self.compressor.compress(message, &mut self.frames)?;
-        }
+        let is_secret = self.secrets.covers(message);
+        let write = if is_secret { MessageCompressor::store } else { MessageCompressor::compress };
+        let cost = message.len();
+        let (written, spent) = timed(cost, || {
+            on_task_budget(cost, || write(&mut self.compressor, message, &mut self.frames))
+        });
+        written.inspect_err(|error| self.sent.error(Some(self.algorithm), error))?;
+        self.sent.written(self.algorithm, is_secret, message.len(), self.frames.len(), spent);
+        self.secrets.next = false;
         self.hand_over(dst);
         Ok(())
     }
@@ -212,28 +221,23 @@ impl Decoder for Codec {
     type Error = io::Error;
 
     fn decode(&mut self, src: &mut BytesMut) -> io::Result<Option<Bytes>> {
-        let mut unread = &src[..];
-        let (message, done) = work::measure(|| self.decompressor.decompress(&mut unread));
-        spend_budget(done / WORK_PER_OPERATION);
+        let (mut unread, before) = (&src[..], self.decompressor.stats());
+        let (message, spent) =
+            timed(0, || on_task_budget(0, || self.decompressor.decompress(&mut unread)));
         src.advance(src.len() - unread.len());
-        Ok(message?)
+        let algorithm = self.decompressor.state().algorithm;
+        self.received.add(algorithm, self.decompressor.stats().minus(before), spent);
+        Ok(message.inspect_err(|error| self.received.error(algorithm, error))?)
     }
 
     fn decode_eof(&mut self, src: &mut BytesMut) -> io::Result<Option<Bytes>> {
         let message = self.decode(src)?;
         if message.is_none() {
-            self.decompressor.finish()?;
+            let algorithm = self.decompressor.state().algorithm;
+            self.decompressor
+                .finish()
+                .inspect_err(|error| self.received.error(algorithm, error))?;
         }
         Ok(message)
-    }
-}
-
-/// A decoder has no way to yield, but can make the task's next read do so.
-fn spend_budget(operations: usize) {
-    let mut cx = Context::from_waker(Waker::noop());
-    for _ in (0..operations).take_while(|_| coop::has_budget_remaining()) {
-        if let Poll::Ready(operation) = coop::poll_proceed(&mut cx) {
-            operation.made_progress();
-        }
     }
 }

@@ -47,15 +47,22 @@
 //! # Fairness
 //!
 //! A codec cannot yield: one call works through one message, up to [`Config::max_message`].
-//! Decoding draws on the task's budget with tokio, so after much work the next read yields.
+//! Coding draws on the task's budget with tokio, so after much work the next read or write yields.
+//!
+//! Where messages can be long, or come from strangers, use a [`Connection`] in place of `Framed`.
+//! It sends the same bytes, and moves long work to tokio's blocking pool.
 //!
 //! [`Error::Unfinished`]: crate::Error::Unfinished
 //! [`Config::require_finish`]: crate::Config::require_finish
 //! [`Config::max_message`]: crate::Config::max_message
 
+mod connection;
 mod ext;
 mod finishing;
 mod message;
 mod wrapped;
 
-pub use self::{ext::FramedExt, finishing::FinishOnClose, message::Codec, wrapped::Wrapped};
+pub use self::{
+    connection::Connection, ext::FramedExt, finishing::FinishOnClose, message::Codec,
+    wrapped::Wrapped,
+};

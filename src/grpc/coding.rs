@@ -1,9 +1,6 @@
 //! Our codings. Each is envelopes in one algorithm, with one model or none.
 
-use std::{
-    fmt,
-    sync::{Arc, OnceLock},
-};
+use std::{fmt, sync::Arc};
 
 use http::{HeaderMap, HeaderValue};
 
@@ -11,8 +8,7 @@ use super::{frames, headers};
 use crate::{
     Algorithm, Config, Model, ModelTag, Result,
     fields::OUR_PREFIX,
-    sync::Idle,
-    wire::{Packer, Unpacker},
+    runtime::{Attempt, Packers, Unpackers},
 };
 
 /// Every call lists them, and gRPC's libraries refuse headers of over 8 KiB.
@@ -20,60 +16,56 @@ const MAX_MODELS: usize = 8;
 
 pub(super) struct Coding {
     pub(super) token: HeaderValue,
-    config: Config,
-    prepared: OnceLock<()>,
-    packers: Idle<Packer>,
-    unpackers: Idle<Unpacker>,
+    packers: Packers,
+    unpackers: Unpackers,
 }
 
 impl Coding {
     /// `None` if the algorithm of `config` cannot use `model`.
     fn new(mut config: Config, model: Option<&Model>) -> Option<Self> {
         let mut token = format!("{OUR_PREFIX}{}", config.algorithm());
-        (config.model, config.accepted, config.is_labelled) = (None, Vec::new(), true);
+        // Which codings to read is settled by name, and a client reads its own to send it again.
+        (config.model, config.accepted, config.accepted_algorithms) = (None, Vec::new(), None);
+        config.is_labelled = true;
         if let Some(model) = model {
             config = config.model(model.clone()).ok()?;
             token = format!("{token}-{}", model.id().prefix(ModelTag::STREAM_DIGITS));
         }
-        let token = token.try_into().ok()?;
-        let (prepared, packers, unpackers) = Default::default();
-        Some(Self { token, config, prepared, packers, unpackers })
+        let (token, packers) = (token.try_into().ok()?, Packers::new(config));
+        Some(Self { token, packers, unpackers: Unpackers::default() })
     }
 
-    /// Whether the model's tables are yet to be derived, which is too slow for a runtime's thread.
-    pub(super) fn is_cold(&self) -> bool {
-        self.config.model.is_some() && self.prepared.get().is_none()
+    pub(super) fn config(&self) -> &Config {
+        self.packers.config()
     }
 
-    pub(super) fn prepare(&self) {
-        if let Some(model) = &self.config.model {
-            self.prepared.get_or_init(|| self.config.algorithm().spec().prepare(model.primer()));
+    /// The most work that [`recode`](Self::recode) can be.
+    pub(super) fn cost(&self, message: &[u8], attempt: Option<Attempt>) -> usize {
+        match attempt {
+            Some(attempt) => attempt.cost(message, self.config().model.iter()),
+            None => self.packers.cost(message.len()),
         }
     }
 
-    pub(super) fn max_message(&self) -> usize {
-        self.config.max_message
-    }
-
-    /// Appends `message` behind its prefix: as an envelope if that is shorter, and else as it is.
-    pub(super) fn pack(&self, message: &[u8], out: &mut Vec<u8>) {
-        let mut packer = self.packers.take().unwrap_or_else(|| Packer::new(&self.config));
-        let start = out.len();
-        let packed = frames::put(frames::COMPRESSED, out, |out| packer.pack(message, out));
-        self.packers.keep(packer);
+    /// Appends `message` behind its prefix, opened if there is an `attempt` to make, and else packed.
+    pub(super) fn recode(
+        &self,
+        message: &[u8],
+        attempt: Option<Attempt>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let (config, start) = (self.config(), out.len());
+        if let Some(attempt) = attempt {
+            return frames::put(frames::PLAIN, out, |out| {
+                self.unpackers.unpack(message, config, config.model.iter(), attempt, out)
+            });
+        }
+        let packed = frames::put(frames::COMPRESSED, out, |out| self.packers.pack(message, out));
         if packed.is_err() || out.len() - start >= frames::Prefix::LEN + message.len() {
             out.truncate(start);
             frames::put_plain(message, out);
         }
-    }
-
-    /// Appends the message in `envelope` behind its prefix.
-    pub(super) fn unpack(&self, envelope: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        let mut unpacker = self.unpackers.take().unwrap_or_else(|| Unpacker::new(&self.config));
-        let unpacked =
-            frames::put(frames::PLAIN, out, |out| unpacker.unpack_up_to(envelope, max_len, out));
-        self.unpackers.keep(unpacker);
-        unpacked
+        Ok(())
     }
 }
 
@@ -84,6 +76,11 @@ pub(super) struct Choices(pub(super) u16);
 impl Choices {
     pub(super) const NONE: Self = Self(0);
     pub(super) const ALL: Self = Self(u16::MAX);
+
+    /// Whether the layer's own first choice is among them.
+    pub(super) fn has_first(self) -> bool {
+        self.0 & 1 == 1
+    }
 
     pub(super) fn and(self, other: Self) -> Self {
         Self(self.0 & other.0)
@@ -96,14 +93,14 @@ const _: () = assert!(MAX_MODELS < u16::BITS as usize);
 pub(super) struct Codings {
     /// The best first.
     written: Vec<Arc<Coding>>,
-    only_read: Vec<Arc<Coding>>,
-    /// All of them, for `grpc-accept-encoding`.
+    read: Vec<Arc<Coding>>,
+    /// Those that it reads, for `grpc-accept-encoding`.
     pub(super) offer: Option<HeaderValue>,
 }
 
 impl Codings {
-    /// Writes the algorithm of `config`. Also reads `predict` and `quick`, which every build has,
-    /// so that peers need not agree on one.
+    /// Writes the algorithm of `config`. Unless that names the algorithms to read, this reads its
+    /// own and those that every build has, so that peers need not agree on one.
     pub(super) fn new(config: &Config) -> Self {
         let own = config.model.as_ref();
         let others = config.accepted.iter().rev().filter(|&model| Some(model) != own);
@@ -113,20 +110,31 @@ impl Codings {
         };
 
         let written: Vec<_> = in_algorithm(config.clone()).collect();
-        let only_read: Vec<_> = [Algorithm::Predict, Algorithm::Quick]
-            .into_iter()
-            .filter(|&algorithm| algorithm != config.algorithm())
-            .flat_map(|algorithm| in_algorithm(config.for_algorithm(algorithm)))
-            .collect();
-        let tokens = written.iter().chain(&only_read).map(|coding| coding.token.as_bytes());
+        let is_read = |algorithm: Algorithm| match config.accepted_algorithms {
+            Some(accepted) => accepted.contains(algorithm),
+            None => algorithm == config.algorithm() || algorithm.spec().traits().is_universal,
+        };
+        let other_algorithms = Algorithm::ALL
+            .iter()
+            .filter(|&&algorithm| algorithm != config.algorithm() && is_read(algorithm))
+            .flat_map(|&algorithm| in_algorithm(config.for_algorithm(algorithm)));
+        let own_algorithm = written.iter().filter(|_| is_read(config.algorithm())).cloned();
+        let read: Vec<_> = own_algorithm.chain(other_algorithms).collect();
+        let tokens = read.iter().map(|coding| coding.token.as_bytes());
         let offer = HeaderValue::from_bytes(&Vec::from_iter(tokens).join(&b',')).ok();
-        Self { written, only_read, offer }
+        Self { written, read, offer: offer.filter(|offer| !offer.is_empty()) }
     }
 
     /// The coding that `headers` give for their body, if it is one of these.
     pub(super) fn of_body(&self, headers: &HeaderMap) -> Option<&Arc<Coding>> {
         let token = headers::coding(headers)?;
-        self.written.iter().chain(&self.only_read).find(|coding| coding.token == token)
+        self.read.iter().find(|coding| coding.token == token)
+    }
+
+    /// Whether `token` names a model for an algorithm that is read.
+    pub(super) fn lacks_only_the_model(&self, token: &[u8]) -> bool {
+        let without_model = token.len().checked_sub(1 + usize::from(ModelTag::STREAM_DIGITS));
+        without_model.is_some_and(|len| self.read.iter().any(|coding| coding.token == token[..len]))
     }
 
     /// What may be written to the sender of `headers`, or `None` if it offers nothing of ours.

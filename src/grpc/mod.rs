@@ -42,6 +42,7 @@ mod client;
 mod coding;
 mod frames;
 mod headers;
+mod holding;
 mod record;
 mod secrets;
 mod server;

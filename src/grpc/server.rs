@@ -12,11 +12,18 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{
-    BoxError, BoxFuture, headers,
-    secrets::{self, Secrets},
-    side::Side,
+    BoxError, BoxFuture,
+    coding::Choices,
+    headers,
+    holding::Holding,
+    secrets::{self, CallSecrets},
+    side::{Call, Side},
 };
-use crate::{Config, sync::lock, wire::Stats};
+use crate::{
+    Config,
+    runtime::{ClaimSlot, ConnectionId, Fallback, Flows, Secrets},
+    wire::Stats,
+};
 
 /// Unpacks requests, and packs responses for clients that have a
 /// [`ClientLayer`](super::ClientLayer). Calls from any other client pass untouched.
@@ -26,13 +33,21 @@ use crate::{Config, sync::lock, wire::Stats};
 #[must_use]
 pub struct ServerLayer {
     side: Arc<Side>,
+    flows: Arc<Flows>,
     secrets: Secrets,
 }
 
 impl ServerLayer {
-    /// A layer with the algorithm, models and [`max_message`](Config::max_message) of `config`.
+    /// A layer with the algorithms, models and [`max_message`](Config::max_message) of `config`.
+    ///
+    /// The calls on one connection may hold [`max_memory`](Config::max_memory) beyond 16 times the
+    /// bytes that they have sent, or four of the longest message if that is more. A message that
+    /// would pass that waits until another call ends.
     pub fn new(config: impl Into<Config>) -> Self {
-        Self { side: Side::new(&config.into()), secrets: Secrets::default() }
+        let config = config.into();
+        let connection_memory = config.budget().memory.max(config.max_message.saturating_mul(4));
+        let flows = Arc::new(Flows::new(&config, connection_memory));
+        Self { side: Side::new(&config), flows, secrets: Secrets::default() }
     }
 
     /// Sends uncompressed each message for which `is_secret(method, message)` is true, where
@@ -40,18 +55,22 @@ impl ServerLayer {
     ///
     /// Use it for a secret beside text that an attacker chooses (CRIME, BREACH). To mark a whole
     /// response, put [`NoCompression`](crate::grpc::NoCompression) in its extensions.
-    pub fn store_if(self, is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static) -> Self {
-        Self { secrets: self.secrets.or(is_secret), ..self }
+    pub fn store_if(
+        mut self,
+        is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.secrets.add(is_secret);
+        self
     }
 
     /// What this layer and its clones have sent under our codings, without gRPC's own framing.
     pub fn sent(&self) -> Stats {
-        *lock(&self.side.sent)
+        self.side.sent.totals()
     }
 
     /// What they have received under our codings.
     pub fn received(&self) -> Stats {
-        *lock(&self.side.received)
+        self.side.received.totals()
     }
 }
 
@@ -89,38 +108,52 @@ where
     }
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
-        let (mut head, body) = request.map(Body::new).into_parts();
+        let (mut head, mut body) = request.map(Body::new).into_parts();
         let offers_are_own = head.headers.contains_key(headers::OWN_OFFERS);
         let offered = self.layer.side.codings.offered_in(&head.headers).filter(|_| offers_are_own);
         let has_layer =
             offered.is_some() || headers::coding(&head.headers).is_some_and(headers::is_ours);
-        if !has_layer || !headers::is_grpc(&head.headers) {
+        let is_grpc = headers::is_grpc(&head.headers);
+        if !has_layer || !is_grpc {
+            if is_grpc {
+                self.layer.side.fall_back(&head.uri, Fallback::NoLayer);
+            }
             let response = self.inner.call(Request::from_parts(head, body));
             return Box::pin(async { Ok(response.await?.map(Body::new)) });
         }
 
-        let (side, secrets) = (self.layer.side.clone(), self.layer.secrets.of_call(&head.uri));
-        let coding = offered.and_then(|choices| side.codings.best(choices)).cloned();
-        if coding.is_some() {
+        let ServerLayer { side, flows, secrets } = &self.layer;
+        let flow = flows.of(ConnectionId::of(&head.extensions));
+        let call = Call { side: side.clone(), uri: head.uri.clone(), flow };
+        let (secrets, choices) =
+            (CallSecrets::new(secrets, &head.uri), offered.unwrap_or(Choices::NONE));
+        if side.codings.best(choices).is_some() {
             // Or tonic would compress the response first.
             head.headers.remove(headers::ACCEPT_ENCODING);
         }
         head.headers.remove(headers::OWN_OFFERS);
-        let body = side.unpack(&mut head.headers, body);
+        let mut claim = None;
+        if let Some(coding) = call.take_coding(&mut head.headers) {
+            let mut unpacked = call.unpack(coding, body);
+            unpacked.heir = Some(claim.insert(ClaimSlot::default()).clone());
+            body = Body::new(unpacked);
+        }
         let response = self.inner.call(Request::from_parts(head, body));
 
         Box::pin(async move {
             let (mut head, mut body) = response.await?.map(Body::new).into_parts();
-            side.offer(&mut head.headers);
-            if let Some(coding) = coding
-                && headers::is_grpc(&head.headers)
-                && !head.headers.contains_key(headers::STATUS)
+            call.side.offer(&mut head.headers);
+            let has_messages =
+                headers::is_grpc(&head.headers) && !head.headers.contains_key(headers::STATUS);
+            if has_messages && secrets::is_marked(&head.extensions) {
+                call.side.fall_back(&call.uri, Fallback::Secret);
+            } else if has_messages
+                && let Some(coding) = call.choose(choices)
                 && headers::coding(&head.headers).is_none()
-                && !secrets::is_marked(&head.extensions)
             {
-                body = Body::new(side.pack(&coding, secrets, &mut head.headers, body));
+                body = Body::new(call.pack(coding, secrets, &mut head.headers, body));
             }
-            Ok(Response::from_parts(head, body))
+            Ok(Response::from_parts(head, Holding::wrap(body, claim)))
         })
     }
 }

@@ -9,7 +9,7 @@ use std::{
 use bytes::Bytes;
 use http_body::Frame;
 
-use super::body::{BoxError, Polled, poll_bytes};
+use super::body::{Body, BoxError, Polled, poll_bytes};
 
 /// More empty frames than this, and a body is not counted as ready.
 const MAX_EMPTY_FRAMES: usize = 16;
@@ -31,6 +31,26 @@ impl<B> Ahead<B> {
 
     pub(super) fn of_pinned(body: Pin<Box<B>>) -> Self {
         Self { data: VecDeque::new(), stop: None, rest: Some(body) }
+    }
+
+    /// The same data with another type for the rest, if the body has ended and so there is none.
+    pub(super) fn detach<Other>(&mut self) -> Option<Ahead<Other>> {
+        let Self { data, stop, rest: None } = self else { return None };
+        Some(Ahead { data: std::mem::take(data), stop: stop.take(), rest: None })
+    }
+
+    /// Puts `coded` in place of the data, which is all that there is. Trailers still follow.
+    pub(super) fn into_coded(mut self, coded: Bytes) -> Body<B> {
+        let len = coded.len() as u64;
+        self.data.clear();
+        self.data.push_back(coded);
+        Body::ahead(self).held_to(Some(len))
+    }
+
+    /// Whether the body has no more data: it has ended, failed or given its trailers.
+    #[cfg(feature = "reqwest")]
+    pub(super) fn has_stopped(&self) -> bool {
+        self.stop.is_some() || self.rest.is_none()
     }
 
     pub(super) fn len(&self) -> u64 {

@@ -12,6 +12,7 @@ use http_body::{Frame, SizeHint};
 use pin_project_lite::pin_project;
 
 use super::{ahead::Ahead, coding::Coding, length::Promised};
+use crate::runtime::ClaimSlot;
 
 pub(super) type BoxError = Box<dyn StdError + Send + Sync>;
 pub(super) type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
@@ -32,6 +33,8 @@ pin_project! {
         #[pin]
         input: Input<B>,
         coding: Option<Box<Coding>>,
+        // The memory of the request that this answers, which a response is often made of.
+        claim: Option<ClaimSlot>,
     }
 }
 
@@ -58,7 +61,7 @@ pin_project! {
 
 impl<B> Body<B> {
     fn of(source: Source<B>) -> Self {
-        Self { input: Input { source, promised: None }, coding: None }
+        Self { input: Input { source, promised: None }, coding: None, claim: None }
     }
 
     pub(super) fn plain(body: B) -> Self {
@@ -100,7 +103,11 @@ impl<B> Body<B> {
         } else {
             self.input
         };
-        Self { input, coding: Some(Box::new(coding)) }
+        Self { input, coding: Some(Box::new(coding)), claim: None }
+    }
+
+    pub(super) fn holding(self, claim: Option<ClaimSlot>) -> Self {
+        Self { claim, ..self }
     }
 }
 

@@ -13,12 +13,12 @@ use sync_wrapper::SyncWrapper;
 
 use super::{
     body::{BoxError, Input, Polled},
+    coders::Coders,
     headers,
-    pool::Pool,
 };
 use crate::{
     Error, Limit, Result,
-    io::{Cue, Engine, Status},
+    runtime::{ClaimSlot, Coder, Cue, Elapsed, Engine, Flow, Meter, ReadAhead, Status},
 };
 
 /// While input is ready, output is gathered to this length: each frame costs its reader memory.
@@ -28,8 +28,28 @@ const MIN_FRAME_LEN: usize = 16 << 10;
 const MIDDLE_ALLOWANCE: u64 = 256 << 10;
 const MIDDLE_RATIO: u64 = 2;
 
-/// Where a request's body leaves its error, for the layer to answer with.
-pub(super) type Verdict = Arc<OnceLock<Error>>;
+/// The decoded bytes that a request may hold uncounted.
+const OUTPUT_ALLOWANCE: u64 = 256 << 10;
+/// A handler that takes more than this of a body is taken to be passing it on, and not holding it.
+const MAX_COUNTED_OUTPUT: u64 = 16 << 20;
+
+/// What a request's body shares with the layer that answers it.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Served {
+    /// Where the body leaves its error, for the layer to answer with.
+    pub(super) error: Arc<OnceLock<Error>>,
+    /// Its connection, if other requests share that or its memory is bounded.
+    pub(super) flow: Option<Arc<Flow>>,
+    pub(super) claim: Option<ClaimSlot>,
+}
+
+/// What a body is to undergo.
+enum Task {
+    Compress(Arc<Coders>),
+    Decompress(Arc<Coders>),
+    /// It is in an unknown coding, so it fails if it turns out to have any data.
+    RefuseData,
+}
 
 enum State {
     Reading,
@@ -44,8 +64,8 @@ enum State {
 }
 
 pub(super) struct Coding {
-    pool: Arc<Pool>,
-    decodes: bool,
+    task: Task,
+    meter: Meter,
     /// Taken from the pool when there is work. Only `poll_frame` touches it, so the body is `Sync`.
     engine: SyncWrapper<Option<Engine>>,
     input: Bytes,
@@ -53,26 +73,45 @@ pub(super) struct Coding {
     taken: u64,
     trailers: Option<HeaderMap>,
     state: State,
-    verdict: Option<Verdict>,
+    read_ahead: ReadAhead<BoxError>,
+    served: Option<Served>,
 }
 
 impl Coding {
-    /// With `engine`, goes on from where that stands.
-    pub(super) fn compressing(pool: &Arc<Pool>, engine: Option<Engine>) -> Self {
+    fn new(task: Task, meter: &Meter, served: Option<Served>) -> Self {
         Self {
-            pool: pool.clone(),
-            decodes: false,
-            engine: SyncWrapper::new(engine),
+            task,
+            meter: meter.clone(),
+            engine: SyncWrapper::new(None),
             input: Bytes::new(),
             taken: 0,
             trailers: None,
             state: State::Reading,
-            verdict: None,
+            read_ahead: ReadAhead::default(),
+            served,
         }
     }
 
-    pub(super) fn decompressing(pool: &Arc<Pool>, verdict: Option<Verdict>) -> Self {
-        Self { decodes: true, verdict, ..Self::compressing(pool, None) }
+    pub(super) fn compressing(coders: &Arc<Coders>, meter: &Meter) -> Self {
+        Self::new(Task::Compress(coders.clone()), meter, None)
+    }
+
+    pub(super) fn decompressing(
+        coders: &Arc<Coders>,
+        meter: &Meter,
+        served: Option<Served>,
+    ) -> Self {
+        Self::new(Task::Decompress(coders.clone()), meter, served)
+    }
+
+    pub(super) fn refusing_data(meter: &Meter, served: Served) -> Self {
+        Self::new(Task::RefuseData, meter, Some(served))
+    }
+
+    /// Goes on with a `coder` that has begun the body, and has written `output` so far.
+    pub(super) fn resume(mut self, coder: Coder, output: Vec<u8>) -> Self {
+        *self.engine.get_mut() = Some(self.engine_for(coder).resume(output));
+        self
     }
 
     pub(super) fn is_done(&self) -> bool {
@@ -100,11 +139,19 @@ impl Coding {
                 }
                 State::Reading | State::Paused => {
                     has_polled = true;
-                    let polled = input.as_mut().poll_frame(cx);
-                    self.state = self.receive(polled, input.is_end_stream());
+                    let polled = self.read_ahead.poll_next(|| input.as_mut().poll_frame(cx));
+                    self.state =
+                        self.receive(polled, self.read_ahead.is_empty() && input.is_end_stream());
                 }
                 &mut State::Working(cue) => {
                     let wire_len = input.earlier_coding().map(|earlier| earlier.taken);
+                    while self.poll_memory(cx, wire_len).is_pending() {
+                        if wire_len.is_some() {
+                            // Reading ahead would only make the earlier coding decode more.
+                            return Poll::Pending;
+                        }
+                        ready!(self.read_ahead.poll_more(|| input.as_mut().poll_frame(cx)));
+                    }
                     let state = ready!(self.poll_work(cx, cue, wire_len));
                     self.state = state.unwrap_or_else(|error| self.fail(error));
                 }
@@ -120,7 +167,7 @@ impl Coding {
     }
 
     fn fail(&self, error: Error) -> State {
-        self.verdict.as_ref().map(|verdict| verdict.get_or_init(|| error.clone()));
+        self.served.as_ref().map(|served| served.error.get_or_init(|| error.clone()));
         State::Failed(error, None)
     }
 
@@ -145,6 +192,29 @@ impl Coding {
         State::Working(if is_last { Cue::End } else { Cue::Data })
     }
 
+    /// Ready once there is room for the engine's tables, and for what the handler may be holding.
+    #[inline]
+    fn poll_memory(&mut self, cx: &mut Context<'_>, wire_len: Option<u64>) -> Poll<()> {
+        let Some(engine) = self.engine.get_mut() else { return Poll::Ready(()) };
+        let held =
+            engine.stats().plain_bytes.min(MAX_COUNTED_OUTPUT).saturating_sub(OUTPUT_ALLOWANCE);
+        let wire_len = wire_len.map_or(self.read_ahead.received_len(), |len| len as usize);
+        engine.poll_memory(cx, held as usize, wire_len)
+    }
+
+    fn engine_for(&self, coder: Coder) -> Engine {
+        let flow = self.served.as_ref().and_then(|served| served.flow.clone());
+        Engine::new(coder, self.meter.clone(), flow)
+    }
+
+    fn start(&self) -> Result<Engine> {
+        let coder = match &self.task {
+            Task::Compress(coders) | Task::Decompress(coders) => coders.take(),
+            Task::RefuseData => Err(Error::UnknownCoding),
+        };
+        Ok(self.engine_for(coder.inspect_err(|error| self.meter.error(None, error))?))
+    }
+
     /// `wire_len` is what the earlier coding in a stack has taken.
     fn poll_work(
         &mut self,
@@ -157,17 +227,19 @@ impl Coding {
             Cue::Pause => State::Paused,
             Cue::End => State::Done,
         };
-        let engine = match self.engine.get_mut() {
-            Some(engine) => engine,
-            // No bytes at all are an empty body under any label, as browsers and curl read them.
-            None if self.input.is_empty() && (self.decodes || cue == Cue::Pause) => {
+        let Some(engine) = self.engine.get_mut() else {
+            // A body with no bytes is empty whatever its coding, as browsers and curl read it.
+            if self.input.is_empty()
+                && (!matches!(self.task, Task::Compress(_)) || cue == Cue::Pause)
+            {
                 if cue == Cue::Data {
                     // With no engine to count them, endless empty frames would never yield.
                     ready!(tokio::task::coop::poll_proceed(cx)).made_progress();
                 }
                 return Poll::Ready(Ok(after));
             }
-            slot => slot.insert(Engine::new(self.pool.take()?)),
+            *self.engine.get_mut() = Some(self.start()?);
+            return Poll::Ready(Ok(State::Working(cue)));
         };
         let mut unread = &self.input[..];
         let status = ready!(engine.poll_step(cx, cue, &mut unread))?;
@@ -180,14 +252,32 @@ impl Coding {
         self.taken += taken as u64;
         if let Some(wire_len) = wire_len {
             let paid_for = MIDDLE_RATIO.saturating_mul(wire_len + engine.stats().plain_bytes);
-            Limit::Total.check(self.taken, paid_for.saturating_add(MIDDLE_ALLOWANCE))?;
+            Limit::Total
+                .check(self.taken, paid_for.saturating_add(MIDDLE_ALLOWANCE))
+                .inspect_err(|error| self.meter.error(engine.algorithm(), error))?;
         }
         if status == Status::Working {
             return Poll::Ready(Ok(State::Working(cue)));
         }
         if cue == Cue::End {
-            engine.take_coder().into_iter().for_each(|coder| self.pool.give_back(coder));
+            // Its bytes have been counted as they passed.
+            self.meter.message(engine.algorithm(), 0, 0, Elapsed::default());
+            if let (Task::Compress(coders) | Task::Decompress(coders), Some(coder)) =
+                (&self.task, engine.take_coder())
+            {
+                coders.give_back(coder);
+            }
         }
         Poll::Ready(Ok(after))
+    }
+}
+
+impl Drop for Coding {
+    fn drop(&mut self) {
+        if let (Some(Served { claim: Some(heir), .. }), Some(engine)) =
+            (&self.served, self.engine.get_mut())
+        {
+            heir.keep(engine.take_claim());
+        }
     }
 }

@@ -1,7 +1,11 @@
 //! Compressing requests, on a client.
 
-use std::task::{Context, Poll, Waker};
+use std::{
+    collections::VecDeque,
+    task::{Context, Poll, Waker},
+};
 
+use bytes::Bytes;
 use http::{
     Method, Request, Version,
     header::{CONTENT_LENGTH, CONTENT_RANGE, UPGRADE},
@@ -11,15 +15,22 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{
-    body::Body,
+    ahead::Ahead,
+    body::{Body, BoxError},
     coding::Coding,
     encoders::{Encoder, Shape},
     headers, length,
     policy::{self, DEFAULT_MIN_SIZE},
     switches::service_methods,
-    trial,
+    trial::{Finding, Terms, Trial},
 };
-use crate::{Config, Error};
+use crate::{
+    Config, Error, Result,
+    runtime::{
+        Direction, Elapsed, Fallback, Meter, Transport, blocking_pool_for, offload, on_this_thread,
+    },
+    wire::Stats,
+};
 
 const DEFAULT_WHOLE_UP_TO: u64 = 16 << 20;
 
@@ -35,7 +46,8 @@ const DEFAULT_WHOLE_UP_TO: u64 = 16 << 20;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct RequestCompressionLayer {
-    pub(super) encoder: Encoder,
+    encoder: Encoder,
+    meter: Meter,
     min_size: u64,
     whole_up_to: u64,
 }
@@ -43,8 +55,10 @@ pub struct RequestCompressionLayer {
 impl RequestCompressionLayer {
     /// A layer with the algorithm, level and model of `config`.
     pub fn new(config: impl Into<Config>) -> Self {
+        let config = config.into();
         Self {
-            encoder: Encoder::new(config.into()),
+            meter: Meter::shared(Transport::Http, Direction::Sent, config.naming),
+            encoder: Encoder::new(config),
             min_size: DEFAULT_MIN_SIZE,
             whole_up_to: DEFAULT_WHOLE_UP_TO,
         }
@@ -55,60 +69,180 @@ impl RequestCompressionLayer {
         Self { min_size: bytes, ..self }
     }
 
-    /// The longest body to compress whole, which the service's `call` does without yielding. A
-    /// longer one counts as a stream. The default is 16 MiB.
+    /// The longest body to compress whole, which the service's `call` does without yielding; see
+    /// [`compress_async`](Self::compress_async). A longer one counts as a stream. The default is
+    /// 16 MiB.
     pub fn whole_up_to(self, bytes: u64) -> Self {
         Self { whole_up_to: bytes, ..self }
     }
 
-    pub(super) fn leaves_alone(&self, request: &Parts, body: &impl http_body::Body) -> bool {
-        body.is_end_stream()
-            || length::known(&request.headers, body).is_some_and(|len| len < self.min_size)
-            // Clients send no body of unknown length with these.
-            || [Method::GET, Method::HEAD, Method::CONNECT].contains(&request.method)
-            || request.headers.contains_key(UPGRADE)
-            || request.headers.contains_key(CONTENT_RANGE)
-            || policy::is_exempt(&request.headers, &request.extensions)
+    /// The bodies that this layer and its clones have compressed.
+    pub fn sent(&self) -> Stats {
+        self.meter.totals()
     }
 
-    pub(super) fn compress<B: http_body::Body>(&self, request: &mut Parts, body: B) -> Body<B> {
-        if self.leaves_alone(request, &body) {
-            return Body::plain(body);
-        }
-        let len = length::known(&request.headers, &body);
-        let can_stream = can_stream(request, len);
-        let pool = self.encoder.pool(Shape::of(&request.headers, len));
-        let in_memory =
-            body.size_hint().exact().filter(|&exact| self.compresses_whole(request, exact));
-        let mut body = Body::plain(body);
-        if let Some(len) = in_memory.filter(|_| in_memory == len) {
-            let mut ahead = body.into_ahead();
-            // The service puts no bound on a body's error, so here it cannot be boxed as itself.
-            ahead.gather(&mut Context::from_waker(Waker::noop()), len, |_| Error::Truncated.into());
-            if ahead.len() == len
-                && let Ok(coded) = trial::compress_whole(pool, &ahead.data)
-            {
-                self.mark_whole(request, coded.len());
-                return trial::with_coded_data(ahead, coded);
+    /// Does to one request what the layer does, but compresses a long body on tokio's blocking pool.
+    /// Send the result through a client with or without the layer.
+    ///
+    /// The layer cannot wait for that pool, because it must hand a request on, with its length, in
+    /// the call that it gets it in.
+    pub async fn compress_async<B>(&self, request: Request<B>) -> Request<Body<B>>
+    where
+        B: http_body::Body<Error: Into<BoxError>>,
+    {
+        let (mut parts, body) = request.into_parts();
+        let body = match self.plan(&parts, &body) {
+            Plan::Whole(len) => {
+                let mut ahead = Body::plain(body).into_ahead();
+                ahead.gather(&mut Context::from_waker(Waker::noop()), len, Into::into);
+                let coded = self.compress_whole(&mut parts, &ahead.data, len, u64::MAX).await;
+                self.whole_or_streamed(&mut parts, ahead, len, coded)
             }
-            body = Body::ahead(ahead);
+            plan => self.follow(plan, &mut parts, body),
+        };
+        Request::from_parts(parts, body)
+    }
+
+    /// Decides what to do with a body, and counts one that goes as it is.
+    pub(super) fn plan(&self, request: &Parts, body: &impl http_body::Body) -> Plan {
+        let len = length::known(&request.headers, body);
+        // Clients send no body of unknown length with these.
+        if body.is_end_stream()
+            || [Method::GET, Method::HEAD, Method::CONNECT].contains(&request.method)
+        {
+            return Plan::LeaveAlone;
         }
+        let is_special =
+            request.headers.contains_key(UPGRADE) || request.headers.contains_key(CONTENT_RANGE);
+        let reason = policy::exemption(&request.headers, &request.extensions)
+            .or(is_special.then_some(Fallback::Exempt))
+            .or(len.is_some_and(|len| len < self.min_size).then_some(Fallback::TooShort));
+        if let Some(reason) = reason {
+            self.fall_back(request, reason);
+            return Plan::LeaveAlone;
+        }
+        match len.filter(|&len| self.compresses_whole(request, len)) {
+            Some(len) if body.size_hint().exact() == Some(len) => Plan::Whole(len),
+            _ => Plan::Stream(len),
+        }
+    }
+
+    /// Carries out `plan` on this thread.
+    pub(super) fn follow<B: http_body::Body>(
+        &self,
+        plan: Plan,
+        request: &mut Parts,
+        body: B,
+    ) -> Body<B> {
+        match plan {
+            Plan::LeaveAlone => Body::plain(body),
+            Plan::Stream(len) => self.stream(request, Body::plain(body), len),
+            Plan::Whole(len) => {
+                let mut ahead = Body::plain(body).into_ahead();
+                // The service puts no bound on a body's error, so here it cannot be boxed as itself.
+                ahead.gather(&mut Context::from_waker(Waker::noop()), len, |_| {
+                    Error::Truncated.into()
+                });
+                let outcome = self
+                    .trial(&ahead.data, len, u64::MAX)
+                    .map(|trial| on_this_thread(trial.cost(), || trial.run()));
+                let coded = outcome.and_then(|outcome| self.accept(request, len, outcome));
+                self.whole_or_streamed(request, ahead, len, coded)
+            }
+        }
+    }
+
+    /// Compresses `data` and labels `request`, if that is all `len` bytes of its body and gives
+    /// fewer than `max_len`.
+    pub(super) async fn compress_whole(
+        &self,
+        request: &mut Parts,
+        data: &VecDeque<Bytes>,
+        len: u64,
+        max_len: u64,
+    ) -> Option<Bytes> {
+        let trial = self.trial(data, len, max_len)?;
+        let cost = trial.cost();
+        let outcome = match blocking_pool_for(cost) {
+            Some(runtime) => offload(&runtime, None, cost, move || trial.run()).await,
+            None => Ok(on_this_thread(cost, || trial.run())),
+        };
+        self.accept(request, len, outcome.unwrap_or_else(|error| (Err(error), Elapsed::default())))
+    }
+
+    fn trial(&self, data: &VecDeque<Bytes>, len: u64, max_len: u64) -> Option<Trial> {
+        let is_whole = data.iter().map(|piece| piece.len() as u64).sum::<u64>() == len;
+        let coders = is_whole.then(|| self.encoder.coders(Shape::Known(len)))?;
+        Trial::new(coders, data.clone(), Terms::Whole { max_len }).ok()
+    }
+
+    /// Counts a trial, and labels `request` if its body is to go coded.
+    fn accept(
+        &self,
+        request: &mut Parts,
+        len: u64,
+        (finding, spent): (Result<Finding>, Elapsed),
+    ) -> Option<Bytes> {
+        let (meter, codec) = (self.meter.named(request.uri.path()), Some(self.encoder.algorithm));
+        let Finding::Whole(coded) = finding.inspect_err(|error| meter.error(codec, error)).ok()?
+        else {
+            meter.time(codec, spent);
+            meter.fallback(codec, Fallback::DidNotShrink);
+            return None;
+        };
+        meter.written(self.encoder.algorithm, false, len as usize, coded.len(), spent);
+        headers::mark_encoded(&mut request.headers, self.encoder.token.clone());
+        request.headers.insert(CONTENT_LENGTH, coded.len().into());
+        Some(coded)
+    }
+
+    fn whole_or_streamed<B>(
+        &self,
+        request: &mut Parts,
+        ahead: Ahead<B>,
+        len: u64,
+        coded: Option<Bytes>,
+    ) -> Body<B> {
+        match coded {
+            Some(coded) => ahead.into_coded(coded),
+            None => self.stream(request, Body::ahead(ahead), Some(len)),
+        }
+    }
+
+    /// Compresses `body` as it goes, unless the request must keep its length.
+    pub(super) fn stream<B>(
+        &self,
+        request: &mut Parts,
+        body: Body<B>,
+        len: Option<u64>,
+    ) -> Body<B> {
         let body = body.held_to(len);
-        if !can_stream {
+        if !can_stream(request, len) {
+            self.fall_back(request, Fallback::Exempt);
             return body;
         }
+        let coders = self.encoder.coders(Shape::of(&request.headers, len));
         headers::mark_encoded(&mut request.headers, self.encoder.token.clone());
-        body.coded(Coding::compressing(pool, None))
+        body.coded(Coding::compressing(coders, &self.meter.named(request.uri.path())))
     }
 
     pub(super) fn compresses_whole(&self, request: &Parts, len: u64) -> bool {
         len <= self.whole_up_to && !asks_for_chunks(request)
     }
 
-    pub(super) fn mark_whole(&self, request: &mut Parts, coded_len: usize) {
-        headers::mark_encoded(&mut request.headers, self.encoder.token.clone());
-        request.headers.insert(CONTENT_LENGTH, coded_len.into());
+    pub(super) fn fall_back(&self, request: &Parts, reason: Fallback) {
+        self.meter.named(request.uri.path()).fallback(None, reason);
     }
+}
+
+/// What to do with a request's body.
+#[derive(Clone, Copy)]
+pub(super) enum Plan {
+    LeaveAlone,
+    /// It is in memory, and has this length.
+    Whole(u64),
+    /// It is to be compressed as it goes, if the request allows that. Its length may be known.
+    Stream(Option<u64>),
 }
 
 fn asks_for_chunks(request: &Parts) -> bool {
@@ -162,7 +296,7 @@ where
 
     fn call(&mut self, request: Request<In>) -> S::Future {
         let (mut parts, body) = request.into_parts();
-        let body = self.layer.compress(&mut parts, body);
+        let body = self.layer.follow(self.layer.plan(&parts, &body), &mut parts, body);
         self.inner.call(Request::from_parts(parts, body))
     }
 }

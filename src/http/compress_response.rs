@@ -16,8 +16,9 @@ use super::{
     negotiate::{Asked, Negotiator, Settings},
     policy::DEFAULT_MIN_SIZE,
     switches::{self, CompressionLevel, service_methods, switches},
+    undecided::{OnTrial, Responding},
 };
-use crate::{Config, Model};
+use crate::{Config, Model, config::Naming, wire::Stats};
 
 const DEFAULT_PREDICT_UP_TO: u64 = 16 << 10;
 
@@ -57,6 +58,7 @@ impl CompressionLayer {
             min_size: DEFAULT_MIN_SIZE,
             predict_up_to: DEFAULT_PREDICT_UP_TO,
             predicate: None,
+            naming: Naming::default(),
         })))
     }
 
@@ -102,6 +104,23 @@ impl CompressionLayer {
     /// Compresses only responses for which `predicate` is true, on top of the built-in rules.
     pub fn compress_when(self, predicate: impl Fn(&Parts) -> bool + Send + Sync + 'static) -> Self {
         self.change(|settings| settings.predicate = Some(Arc::new(predicate)))
+    }
+
+    /// The label `name` on metrics and log events, as [`Config::name`](crate::Config::name).
+    pub fn name(self, name: &'static str) -> Self {
+        self.change(|settings| settings.naming = Naming::Fixed(name))
+    }
+
+    /// Takes the label `name` from each request's path, as
+    /// [`Config::name_by`](crate::Config::name_by).
+    pub fn name_by(self, name_of: fn(&str) -> &'static str) -> Self {
+        self.change(|settings| settings.naming = Naming::By(name_of))
+    }
+
+    /// The bodies that this layer and its clones have compressed. Changing a setting makes a new
+    /// layer, which starts from zero.
+    pub fn sent(&self) -> Stats {
+        self.0.meter.totals()
     }
 
     /// Uses `model` in our codecs, for clients that say they hold it. Others get the same codecs
@@ -189,7 +208,7 @@ where
         let negotiator = self.layer.0.clone();
         let asked = negotiator.note(&mut request);
         let inner = (!negotiator.asks_for_dictionary(&request)).then(|| self.inner.call(request));
-        CompressionFuture { inner, asked, negotiator }
+        CompressionFuture { inner, on_trial: None, asked, negotiator }
     }
 }
 
@@ -200,6 +219,7 @@ pin_project! {
         // `None` when the layer answers with its dictionary.
         #[pin]
         inner: Option<F>,
+        on_trial: Option<Box<OnTrial>>,
         asked: Asked,
         negotiator: Arc<Negotiator>,
     }
@@ -214,10 +234,20 @@ where
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        let response = match this.inner.as_pin_mut() {
-            Some(inner) => ready!(inner.poll(cx))?.map(Body::plain),
-            None => this.negotiator.dictionary(this.asked),
+        let on_trial = match this.on_trial {
+            Some(on_trial) => on_trial,
+            slot => {
+                let response = match this.inner.as_pin_mut() {
+                    Some(inner) => ready!(inner.poll(cx))?.map(Body::plain),
+                    None => this.negotiator.dictionary(this.asked),
+                };
+                match this.negotiator.respond(cx, this.asked, response) {
+                    Responding::Ready(response) => return Poll::Ready(Ok(response)),
+                    Responding::OnTrial(on_trial) => slot.insert(on_trial),
+                }
+            }
         };
-        Poll::Ready(Ok(this.negotiator.respond(cx, this.asked, response)))
+        let response = ready!(on_trial.poll(cx, this.asked, this.negotiator.meter_for(this.asked)));
+        response.map_or(Poll::Pending, |response| Poll::Ready(Ok(response)))
     }
 }

@@ -12,14 +12,15 @@ use http::{
 };
 use sha2::{Digest, Sha256};
 
-use super::{body::Body, encoders::Encoder, headers, policy, pool::Pool};
+use super::{body::Body, coders::Coders, encoders::Encoder, headers, policy};
 use crate::{
     Algorithm, Config, Error, Model, Result,
     algorithm::{ReadStream, WriteStream, check_magic, take_up_to},
-    io::Coder,
+    runtime::Coder,
     wire::{ByteCompressor, ByteDecompressor, raw_reader, raw_writer},
 };
 
+pub(super) const ALGORITHM: Algorithm = Algorithm::Zstd;
 pub(super) const TOKEN: &str = "dcz";
 pub(super) const AVAILABLE: HeaderName = HeaderName::from_static("available-dictionary");
 pub(super) const FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
@@ -50,13 +51,17 @@ impl Dictionary {
     }
 
     /// Coders that read with this dictionary, within the limits of `config`.
-    pub(super) fn decoders(&self, config: &Config) -> Arc<Pool> {
+    pub(super) fn decoders(&self, config: &Config) -> Arc<Coders> {
         let (Self { model, header, .. }, config) =
             (self.clone(), config.for_algorithm(Algorithm::Zstd));
-        Pool::new(move || {
+        Coders::new(move || {
             let inner = raw_reader(Algorithm::Zstd, &config.clone().model(model.clone())?)?;
             let reader = Reader { inner, header, seen: Vec::new() };
-            Ok(Coder::Decompress(ByteDecompressor::around(config.max_total, Box::new(reader))))
+            Ok(Coder::Decompress(ByteDecompressor::around(
+                Some(ALGORITHM),
+                config.max_total,
+                Box::new(reader),
+            )))
         })
     }
 
@@ -182,6 +187,10 @@ impl WriteStream for Writer {
         self.started = false;
         self.inner.finish_with(input, out)
     }
+
+    fn cost(&self, len: usize, flushes: bool) -> usize {
+        self.inner.cost(len, flushes)
+    }
 }
 
 /// zstd would skip the header unread, so it is checked here.
@@ -207,6 +216,10 @@ impl ReadStream for Reader {
 
     fn is_at_end(&self) -> bool {
         self.inner.is_at_end()
+    }
+
+    fn tables_len(&self) -> usize {
+        self.inner.tables_len()
     }
 
     fn restart(&mut self) {

@@ -6,12 +6,15 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::{
     body::Body,
-    coding::{Coding, Verdict},
-    headers, length,
-    pool::Pool,
-    switches,
+    coders::Coders,
+    coding::{Coding, Served},
+    headers, length, switches,
 };
-use crate::{Algorithm, Config, io::Coder, wire::ByteDecompressor};
+use crate::{
+    Algorithm, Config,
+    runtime::{Coder, Direction, Meter, Transport},
+    wire::ByteDecompressor,
+};
 
 /// Codings on one body. Each multiplies what a small request can expand to.
 const MAX_DEPTH: usize = 2;
@@ -23,7 +26,7 @@ const DEFAULT_MAX_MEMORY: usize = 16 << 20;
 pub(super) struct Reading {
     algorithms: Vec<Algorithm>,
     /// Limits and models.
-    config: Config,
+    pub(super) config: Config,
 }
 
 impl Default for Reading {
@@ -37,8 +40,9 @@ impl Default for Reading {
 
 #[derive(Debug)]
 pub(super) struct Decoders {
-    reading: Reading,
-    pools: Vec<(HeaderValue, Arc<Pool>)>,
+    pub(super) reading: Reading,
+    pub(super) meter: Meter,
+    codings: Vec<(HeaderValue, Arc<Coders>)>,
     /// What to say in `Accept-Encoding`.
     pub(super) offer: HeaderValue,
     /// The fields that tell a server of our models.
@@ -48,20 +52,21 @@ pub(super) struct Decoders {
 impl Decoders {
     pub(super) fn new(reading: Reading) -> Arc<Self> {
         let Reading { algorithms, config } = &reading;
-        let (mut pools, mut offered, mut holdings) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut codings, mut offered, mut holdings) = (Vec::new(), Vec::new(), Vec::new());
         for &algorithm in algorithms {
             let (is_standard, mut config) =
                 (headers::is_standard(algorithm), config.for_algorithm(algorithm));
             offered.push(headers::token(algorithm, is_standard));
             if is_standard {
                 let config = config.clone();
-                let pool = Pool::new(move || ByteDecompressor::raw(&config).map(Coder::Decompress));
-                pools.push((headers::token(algorithm, true), pool));
+                let coders =
+                    Coders::new(move || ByteDecompressor::raw(&config).map(Coder::Decompress));
+                codings.push((headers::token(algorithm, true), coders));
             }
             // The token must not be a way in for an algorithm that has been turned off.
             config.is_labelled = true;
-            let pool = Pool::new(move || Ok(Coder::Decompress(ByteDecompressor::new(&config))));
-            pools.push((headers::token(algorithm, false), pool));
+            let coders = Coders::new(move || Ok(Coder::Decompress(ByteDecompressor::new(&config))));
+            codings.push((headers::token(algorithm, false), coders));
         }
 
         let ids: Vec<_> = config.accepted.iter().map(|model| model.id().to_string()).collect();
@@ -69,18 +74,20 @@ impl Decoders {
             .extend((!ids.is_empty()).then(|| (headers::MODEL, headers::value(ids.join(", ")))));
         #[cfg(feature = "zstd")]
         if let Some(model) =
-            config.accepted.last().filter(|_| algorithms.contains(&Algorithm::Zstd))
+            config.accepted.last().filter(|_| algorithms.contains(&super::dcz::ALGORITHM))
         {
             let dictionary = super::dcz::Dictionary::new(model.clone());
             offered.push(HeaderValue::from_static(super::dcz::TOKEN));
-            pools.push((HeaderValue::from_static(super::dcz::TOKEN), dictionary.decoders(config)));
+            codings
+                .push((HeaderValue::from_static(super::dcz::TOKEN), dictionary.decoders(config)));
             holdings.push((super::dcz::AVAILABLE, dictionary.announcement));
         }
 
         let offered: Vec<_> = offered.iter().filter_map(|token| token.to_str().ok()).collect();
         let offer =
             headers::value(if offered.is_empty() { "identity".into() } else { offered.join(", ") });
-        Arc::new(Self { reading, pools, offer, holdings })
+        let meter = Meter::shared(Transport::Http, Direction::Received, config.naming);
+        Arc::new(Self { reading, meter, codings, offer, holdings })
     }
 
     pub(super) fn with_algorithms(
@@ -100,13 +107,13 @@ impl Decoders {
         Self::new(Reading { config: change(self.reading.config.clone()), ..self.reading.clone() })
     }
 
-    /// The pools that undo the codings in `headers`, in order, or `None` if any is beyond us.
+    /// The coders that undo the codings in `headers`, in order, or `None` if any is beyond us.
     pub(super) fn plan(&self, headers: &HeaderMap) -> Option<Plan<'_>> {
         let find = |coding| {
-            self.pools
+            self.codings
                 .iter()
                 .find(|(token, _)| headers::is_token(coding, token))
-                .map(|(_, pool)| pool)
+                .map(|(_, coders)| coders)
         };
         let applied: Vec<_> = headers::content_codings(headers)
             .take(MAX_DEPTH + 1)
@@ -116,8 +123,8 @@ impl Decoders {
     }
 }
 
-/// A pool for each coding on a body, the first applied first.
-pub(super) struct Plan<'a>(Vec<&'a Arc<Pool>>);
+/// The coders for each coding on a body, the first applied first.
+pub(super) struct Plan<'a>(Vec<&'a Arc<Coders>>);
 
 impl Plan<'_> {
     pub(super) fn is_empty(&self) -> bool {
@@ -128,7 +135,8 @@ impl Plan<'_> {
         self,
         headers: &mut HeaderMap,
         body: B,
-        verdict: Option<&Verdict>,
+        meter: &Meter,
+        served: Option<&Served>,
     ) -> Body<B> {
         if self.is_empty() {
             return Body::plain(body);
@@ -138,7 +146,9 @@ impl Plan<'_> {
         if body.is_end_stream() && len.unwrap_or(0) == 0 {
             return Body::plain(body);
         }
-        let undo = |body: Body<B>, pool| body.coded(Coding::decompressing(pool, verdict.cloned()));
+        let undo = |body: Body<B>, coders| {
+            body.coded(Coding::decompressing(coders, meter, served.cloned()))
+        };
         self.0.into_iter().rfold(Body::plain(body).held_to(len), undo)
     }
 }

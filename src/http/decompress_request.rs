@@ -6,21 +6,27 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use http::{Request, Response};
+use http::{Request, Response, Version, request::Parts};
 use pin_project_lite::pin_project;
 use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{
     body::Body,
-    coding::Verdict,
+    coding::Served,
     decoders::{Decoders, Reading},
     refusal::{self, refusal},
     switches::{service_methods, switches},
 };
-use crate::{Algorithm, Error, Model};
+use crate::{
+    Algorithm, Config, Error, MemoryBudget, Model,
+    runtime::{ClaimSlot, ConnectionId, Flow, Flows},
+    wire::Stats,
+};
 
 const DEFAULT_MAX_BODY: u64 = 16 << 20;
+/// What the requests on one HTTP/2 connection may hold, as a multiple of `max_memory`.
+const CONNECTION_MEMORY_FACTOR: usize = 4;
 
 /// Decompresses request bodies as the handler reads them.
 ///
@@ -37,19 +43,45 @@ const DEFAULT_MAX_BODY: u64 = 16 << 20;
 #[must_use]
 pub struct RequestDecompressionLayer {
     decoders: Arc<Decoders>,
+    flows: Arc<Flows>,
     passes_unaccepted: bool,
 }
 
 impl RequestDecompressionLayer {
     /// A layer that reads every coding in this build.
     pub fn new() -> Self {
-        Self { decoders: Decoders::new(Reading::default()), passes_unaccepted: false }
-            .max_body(DEFAULT_MAX_BODY)
+        Self::around(Decoders::new(Reading::default()), false).max_body(DEFAULT_MAX_BODY)
+    }
+
+    fn around(decoders: Arc<Decoders>, passes_unaccepted: bool) -> Self {
+        let config = &decoders.reading.config;
+        let connection_memory = config.budget().memory.saturating_mul(CONNECTION_MEMORY_FACTOR);
+        let flows = Arc::new(Flows::new(config, connection_memory));
+        Self { decoders, flows, passes_unaccepted }
+    }
+
+    fn with_config(self, change: impl FnOnce(Config) -> Config) -> Self {
+        Self::around(self.decoders.with_config(change), self.passes_unaccepted)
+    }
+
+    /// What ties the body of `request` to its connection, and to the answer.
+    fn serve(&self, request: &Parts) -> Served {
+        let flow = match request.version >= Version::HTTP_2 {
+            true => Some(self.flows.of(ConnectionId::of(&request.extensions))),
+            false => Flow::of_reader(&self.decoders.reading.config),
+        };
+        Served { claim: flow.as_ref().map(|_| ClaimSlot::default()), flow, ..Served::default() }
     }
 
     /// Reads only these codings.
     pub fn codings(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
         Self { decoders: self.decoders.with_algorithms(algorithms), ..self }
+    }
+
+    /// The same as [`codings`](Self::codings), under the name that it has in
+    /// [`Config`](crate::Config::accept_only).
+    pub fn accept_only(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
+        self.codings(algorithms)
     }
 
     switches!();
@@ -66,17 +98,41 @@ impl RequestDecompressionLayer {
 
     /// The most that one body may decode to. The default is 16 MiB.
     pub fn max_body(self, bytes: u64) -> Self {
-        Self { decoders: self.decoders.with_config(|config| config.max_total(bytes)), ..self }
+        self.with_config(|config| config.max_total(bytes))
     }
 
-    /// The most memory that a body's header may ask for. The default is 16 MiB.
+    /// The most memory that a body's header may ask for. The default is 16 MiB. The requests on
+    /// one HTTP/2 connection may hold four times this together, and any more wait.
     pub fn max_memory(self, bytes: usize) -> Self {
-        Self { decoders: self.decoders.with_config(|config| config.max_memory(bytes)), ..self }
+        self.with_config(|config| config.max_memory(bytes))
+    }
+
+    /// Makes requests wait while all that share `budget` hold too much together, as
+    /// [`Config::memory_budget`] does.
+    pub fn memory_budget(self, budget: MemoryBudget) -> Self {
+        self.with_config(|config| config.memory_budget(budget))
+    }
+
+    /// The label `name` on metrics and log events, as [`Config::name`](crate::Config::name).
+    pub fn name(self, name: &'static str) -> Self {
+        self.with_config(|config| config.name(name))
+    }
+
+    /// Takes the label `name` from each request's path, as
+    /// [`Config::name_by`](crate::Config::name_by).
+    pub fn name_by(self, name_of: fn(&str) -> &'static str) -> Self {
+        self.with_config(|config| config.name_by(name_of))
+    }
+
+    /// The bodies that this layer and its clones have decompressed. Changing a setting makes a new
+    /// layer, which starts from zero.
+    pub fn received(&self) -> Stats {
+        self.decoders.meter.totals()
     }
 
     /// Accepts bodies written with `model`. Call it once for each model that a client may use.
     pub fn accept_model(self, model: Model) -> Self {
-        Self { decoders: self.decoders.with_config(|config| config.accept_model(model)), ..self }
+        self.with_config(|config| config.accept_model(model))
     }
 }
 
@@ -130,19 +186,26 @@ where
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
         let (mut parts, body) = request.into_parts();
-        let RequestDecompressionLayer { decoders, passes_unaccepted } = &self.layer;
-        let mut verdict = None;
+        let RequestDecompressionLayer { decoders, passes_unaccepted, .. } = &self.layer;
+        let (meter, mut served) = (decoders.meter.named(parts.uri.path()), None);
         let body = match decoders.plan(&parts.headers) {
             Some(plan) if !plan.is_empty() => {
-                Some(plan.apply(&mut parts.headers, body, Some(verdict.insert(Verdict::default()))))
+                let served = served.insert(self.layer.serve(&parts));
+                Some(plan.apply(&mut parts.headers, body, &meter, Some(served)))
             }
-            None if !passes_unaccepted => {
-                refusal::admit_if_empty(&parts.headers, body, verdict.insert(Verdict::default()))
-            }
+            None if !passes_unaccepted => refusal::admit_if_empty(
+                &parts.headers,
+                body,
+                &meter,
+                served.insert(Served::default()),
+            ),
             _ => Some(Body::plain(body)),
         };
+        if body.is_none() {
+            meter.error(None, &Error::UnknownCoding);
+        }
         let inner = body.map(|body| self.inner.call(Request::from_parts(parts, body)));
-        RequestDecompressionFuture { inner, verdict, decoders: decoders.clone() }
+        RequestDecompressionFuture { inner, served, decoders: decoders.clone() }
     }
 }
 
@@ -153,7 +216,7 @@ pin_project! {
         // `None` when the coding is refused outright.
         #[pin]
         inner: Option<F>,
-        verdict: Option<Verdict>,
+        served: Option<Served>,
         decoders: Arc<Decoders>,
     }
 }
@@ -170,9 +233,13 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out, E> Future
             return Poll::Ready(Ok(refusal(&Error::UnknownCoding, None, offer)));
         };
         let answer = ready!(inner.poll(cx));
-        Poll::Ready(match this.verdict.as_ref().and_then(|verdict| verdict.get()) {
+        let served = this.served.take();
+        Poll::Ready(match served.as_ref().and_then(|served| served.error.get()) {
             Some(error) => Ok(refusal(error, answer.ok(), offer)),
-            None => answer.map(|response| response.map(Body::plain)),
+            None => {
+                let claim = served.and_then(|served| served.claim);
+                answer.map(|response| response.map(|body| Body::plain(body).holding(claim)))
+            }
         })
     }
 }

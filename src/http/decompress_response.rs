@@ -20,7 +20,7 @@ use super::{
     policy,
     switches::{self, service_methods, switches},
 };
-use crate::{Algorithm, Model};
+use crate::{Algorithm, Model, runtime::Meter, wire::Stats};
 
 /// Tells servers which codings and models this client has, and decompresses what they send.
 ///
@@ -43,6 +43,12 @@ impl DecompressionLayer {
         Self(self.0.with_algorithms(algorithms))
     }
 
+    /// The same as [`codings`](Self::codings), under the name that it has in
+    /// [`Config`](crate::Config::accept_only).
+    pub fn accept_only(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
+        self.codings(algorithms)
+    }
+
     switches!();
 
     fn switch(self, name: &str, enable: bool) -> Self {
@@ -58,6 +64,27 @@ impl DecompressionLayer {
     /// The most memory that a body's header may ask for. The default is 16 MiB.
     pub fn max_memory(self, bytes: usize) -> Self {
         Self(self.0.with_config(|config| config.max_memory(bytes)))
+    }
+
+    /// The label `name` on metrics and log events, as [`Config::name`](crate::Config::name).
+    pub fn name(self, name: &'static str) -> Self {
+        Self(self.0.with_config(|config| config.name(name)))
+    }
+
+    /// Takes the label `name` from each request's path, as
+    /// [`Config::name_by`](crate::Config::name_by).
+    pub fn name_by(self, name_of: fn(&str) -> &'static str) -> Self {
+        Self(self.0.with_config(|config| config.name_by(name_of)))
+    }
+
+    /// The bodies that this layer and its clones have decompressed. Changing a setting makes a new
+    /// layer, which starts from zero.
+    pub fn received(&self) -> Stats {
+        self.0.meter.totals()
+    }
+
+    pub(super) fn meter_for(&self, path: &str) -> Meter {
+        self.0.meter.named(path).into_owned()
     }
 
     /// Tells servers that this client holds `model`, and reads what they write with it. It may be
@@ -76,6 +103,7 @@ impl DecompressionLayer {
     pub(super) fn decode<B: http_body::Body>(
         &self,
         method: &Method,
+        meter: &Meter,
         response: Response<B>,
     ) -> Response<Body<B>> {
         let (mut parts, body) = response.into_parts();
@@ -83,7 +111,7 @@ impl DecompressionLayer {
             && !policy::has_no_whole_body(method, parts.status)
             && !parts.headers.contains_key(CONTENT_RANGE);
         let body = match self.0.plan(&parts.headers).filter(|_| is_whole) {
-            Some(plan) => plan.apply(&mut parts.headers, body, None),
+            Some(plan) => plan.apply(&mut parts.headers, body, meter, None),
             None => Body::plain(body),
         };
         Response::from_parts(parts, body)
@@ -136,7 +164,13 @@ where
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
         self.layer.advertise(request.headers_mut());
         let method = request.method().clone();
-        DecompressionFuture { inner: self.inner.call(request), method, layer: self.layer.clone() }
+        let meter = self.layer.meter_for(request.uri().path());
+        DecompressionFuture {
+            inner: self.inner.call(request),
+            method,
+            meter,
+            layer: self.layer.clone(),
+        }
     }
 }
 
@@ -147,6 +181,7 @@ pin_project! {
         #[pin]
         inner: F,
         method: Method,
+        meter: Meter,
         layer: DecompressionLayer,
     }
 }
@@ -159,6 +194,6 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out: http_body::Body, E> Futu
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
         let response = ready!(this.inner.poll(cx))?;
-        Poll::Ready(Ok(this.layer.decode(this.method, response)))
+        Poll::Ready(Ok(this.layer.decode(this.method, this.meter, response)))
     }
 }

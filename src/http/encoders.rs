@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use http::{HeaderMap, HeaderValue};
 
-use super::{headers, policy, pool::Pool};
-use crate::{Algorithm, Config, Result, algorithm::STATELESS, io::Coder, wire::ByteCompressor};
+use super::{coders::Coders, headers, policy};
+use crate::{
+    Algorithm, Config, Result, algorithm::STATELESS, runtime::Coder, wire::ByteCompressor,
+};
 
-/// Up to this, `predict` and `quick` code a body alone instead of setting up a stream's tables.
+/// Up to this, a codec with stateless streams codes a body alone instead of setting up a stream's tables.
 const MAX_STATELESS_LEN: u64 = 8192;
 /// 256 KiB, for a stream of events.
 const LEAN_SIZE_LOG: u8 = 18;
@@ -34,11 +36,12 @@ impl Shape {
 #[derive(Clone, Debug)]
 pub(super) struct Encoder {
     pub(super) token: HeaderValue,
+    pub(super) algorithm: Algorithm,
     /// Whether any client can be expected to know it.
     pub(super) is_standard: bool,
-    pool: Arc<Pool>,
-    lean_pool: Arc<Pool>,
-    short_pool: Option<Arc<Pool>>,
+    coders: Arc<Coders>,
+    lean: Arc<Coders>,
+    stateless: Option<Arc<Coders>>,
 }
 
 impl Encoder {
@@ -57,30 +60,32 @@ impl Encoder {
         config: Config,
         make: impl Fn(&Config) -> Result<ByteCompressor> + Clone + Send + Sync + 'static,
     ) -> Self {
-        let pool = |config: Config| {
+        let coders = |config: Config| {
             let make = make.clone();
-            Pool::new(move || make(&config).map(Coder::Compress))
+            Coders::new(move || make(&config).map(Coder::Compress))
         };
-        let has_stateless = matches!(config.algorithm(), Algorithm::Predict | Algorithm::Quick);
+        let algorithm = config.algorithm();
+        let has_stateless = algorithm.spec().traits().has_stateless_streams;
         Self {
             token,
+            algorithm,
             is_standard: false,
-            short_pool: has_stateless.then(|| pool(stateless(config.clone()))),
-            lean_pool: pool(lean(config.clone())),
-            pool: pool(config),
+            stateless: has_stateless.then(|| coders(stateless(config.clone()))),
+            lean: coders(lean(config.clone())),
+            coders: coders(config),
         }
     }
 
-    pub(super) fn pool(&self, shape: Shape) -> &Arc<Pool> {
-        match (shape, &self.short_pool) {
-            (Shape::Known(..=MAX_STATELESS_LEN), Some(short_pool)) => short_pool,
-            (Shape::Events, _) => &self.lean_pool,
-            _ => &self.pool,
+    pub(super) fn coders(&self, shape: Shape) -> &Arc<Coders> {
+        match (shape, &self.stateless) {
+            (Shape::Known(..=MAX_STATELESS_LEN), Some(stateless)) => stateless,
+            (Shape::Events, _) => &self.lean,
+            _ => &self.coders,
         }
     }
 }
 
-/// For `predict` and `quick`: code each block alone, which is quicker to start than a learner.
+/// Codes each block alone, which is quicker to start than a learner.
 fn stateless(mut config: Config) -> Config {
     config.size_log = Some(STATELESS);
     config

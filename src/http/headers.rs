@@ -32,7 +32,7 @@ pub(super) fn is_token(found: &[u8], token: &HeaderValue) -> bool {
 }
 
 pub(super) fn is_standard(algorithm: Algorithm) -> bool {
-    matches!(algorithm.name(), "gzip" | "deflate" | "br" | "zstd")
+    algorithm.spec().traits().is_standard
 }
 
 /// The token for an algorithm's raw format, or for our container around it.

@@ -37,6 +37,7 @@
 mod accept;
 mod ahead;
 mod body;
+mod coders;
 mod coding;
 mod compress_request;
 mod compress_response;
@@ -50,13 +51,13 @@ mod headers;
 mod length;
 mod negotiate;
 mod policy;
-mod pool;
 mod refusal;
 #[cfg(feature = "reqwest")]
 mod reqwest;
 mod respond;
 mod switches;
 mod trial;
+mod undecided;
 mod validators;
 
 pub use self::{

@@ -1,6 +1,6 @@
 //! Choosing a response's coding.
 
-use std::{fmt, sync::Arc};
+use std::{borrow::Cow, fmt, sync::Arc};
 
 use http::{
     HeaderMap, HeaderName, Method, Request,
@@ -17,7 +17,11 @@ use super::{
     switches::CompressionLevel,
     validators,
 };
-use crate::{Algorithm, Config, Model};
+use crate::{
+    Config, Model,
+    config::Naming,
+    runtime::{Direction, Fallback, Meter, Transport},
+};
 
 pub(super) type Predicate = Arc<dyn Fn(&Parts) -> bool + Send + Sync>;
 
@@ -35,6 +39,7 @@ pub(super) struct Settings {
     pub(super) min_size: u64,
     pub(super) predict_up_to: u64,
     pub(super) predicate: Option<Predicate>,
+    pub(super) naming: Naming,
 }
 
 impl fmt::Debug for Settings {
@@ -57,7 +62,8 @@ enum Needs {
 struct Candidate {
     encoder: Encoder,
     needs: Needs,
-    is_predict: bool,
+    /// Whether a client that gets this has missed the same codec with a model.
+    lacks_model: bool,
 }
 
 #[derive(Debug)]
@@ -65,6 +71,7 @@ pub(super) struct Negotiator {
     pub(super) settings: Settings,
     /// The most preferred first.
     candidates: Vec<Candidate>,
+    pub(super) meter: Meter,
 }
 
 /// What is kept of a request until its response is ready.
@@ -72,12 +79,16 @@ pub(super) struct Negotiator {
 pub(super) struct Asked {
     pub(super) method: Method,
     pub(super) headers: HeaderMap,
+    /// The meter for its path, if that has a name of its own.
+    named_meter: Option<Meter>,
 }
 
 pub(super) struct Choice<'a> {
     pub(super) encoder: &'a Encoder,
     /// The client refuses a plain body.
     pub(super) is_forced: bool,
+    /// The client does not hold the model that this codec would have used.
+    pub(super) lacks_model: bool,
 }
 
 impl Negotiator {
@@ -91,15 +102,14 @@ impl Negotiator {
             let algorithm = config.algorithm();
             let mut plain = settings.quality.apply(config.clone());
             plain.model = None;
+            let mut lacks_model = false;
             let mut add = |encoder, needs| {
-                candidates.push(Candidate {
-                    encoder,
-                    needs,
-                    is_predict: algorithm == Algorithm::Predict,
-                })
+                let needs_model = matches!(needs, Needs::Model(_));
+                candidates.push(Candidate { encoder, needs, lacks_model });
+                lacks_model |= needs_model;
             };
             #[cfg(feature = "zstd")]
-            if let Some(offer) = settings.offer.as_ref().filter(|_| algorithm == Algorithm::Zstd) {
+            if let Some(offer) = settings.offer.as_ref().filter(|_| algorithm == dcz::ALGORITHM) {
                 add(offer.dictionary.encoder(plain.clone()), Needs::Dictionary);
             }
             let model = config
@@ -113,7 +123,8 @@ impl Negotiator {
             }
             add(Encoder::new(plain), Needs::Nothing);
         }
-        Self { settings, candidates }
+        let meter = Meter::shared(Transport::Http, Direction::Sent, settings.naming);
+        Self { settings, candidates, meter }
     }
 
     /// Keeps what the response will need, and puts the preconditions in the application's terms.
@@ -125,9 +136,17 @@ impl Negotiator {
         }
         validators::unmark(request.headers_mut());
         validators::drop_unsafe_range(request.headers_mut(), || {
-            self.choose(&headers, &HeaderMap::new(), Shape::Unknown).is_some()
+            self.choose(&headers, &HeaderMap::new(), Shape::Unknown).is_ok()
         });
-        Asked { method: request.method().clone(), headers }
+        let named_meter = match self.meter.named(request.uri().path()) {
+            Cow::Borrowed(_) => None,
+            Cow::Owned(meter) => Some(meter),
+        };
+        Asked { method: request.method().clone(), headers, named_meter }
+    }
+
+    pub(super) fn meter_for<'a>(&'a self, asked: &'a Asked) -> &'a Meter {
+        asked.named_meter.as_ref().unwrap_or(&self.meter)
     }
 
     fn needs_field(&self, name: &HeaderName) -> bool {
@@ -174,15 +193,15 @@ impl Negotiator {
         request: &HeaderMap,
         response: &HeaderMap,
         shape: Shape,
-    ) -> Option<Choice<'_>> {
+    ) -> Result<Choice<'_>, Fallback> {
         let accepted = Accepted::parse(request);
         let identity = accepted.identity();
         let is_forced = identity == Some(0);
         if matches!(shape, Shape::Known(len) if len < self.settings.min_size) && !is_forced {
-            return None;
+            return Err(Fallback::TooShort);
         }
         let is_large = matches!(shape, Shape::Known(len) if len > self.settings.predict_up_to);
-        let rank = |Candidate { encoder, needs, is_predict }: &Candidate| {
+        let rank = |Candidate { encoder, needs, .. }: &Candidate| {
             let weight = if encoder.is_standard {
                 accepted.named_or_any(&encoder.token)
             } else {
@@ -199,9 +218,9 @@ impl Negotiator {
                     .as_ref()
                     .is_some_and(|offer| offer.is_usable(request, response)),
             };
-            // Even at its leanest, `br` holds the most while an event stream waits.
-            let goes_last =
-                *is_predict && is_large || shape == Shape::Events && encoder.token == "br";
+            let traits = encoder.algorithm.spec().traits();
+            let goes_last = traits.is_for_short_input && is_large
+                || traits.is_large_when_idle && shape == Shape::Events;
             qualifies.then_some((weight, !goes_last))
         };
         // The last of equals wins, hence the reversal.
@@ -209,7 +228,8 @@ impl Negotiator {
             .candidates
             .iter()
             .rev()
-            .filter_map(|candidate| Some((rank(candidate)?, &candidate.encoder)));
-        ranked.max_by_key(|&(rank, _)| rank).map(|(_, encoder)| Choice { encoder, is_forced })
+            .filter_map(|candidate| Some((rank(candidate)?, candidate)));
+        let (_, best) = ranked.max_by_key(|&(rank, _)| rank).ok_or(Fallback::NoLayer)?;
+        Ok(Choice { encoder: &best.encoder, is_forced, lacks_model: best.lacks_model })
     }
 }

@@ -6,7 +6,7 @@ use http::{
 };
 
 use super::headers::{DIGESTS, has_element};
-use crate::{fields::elements, secret::NoCompression};
+use crate::{fields::elements, runtime::Fallback, secret::NoCompression};
 
 /// Below this, a coding's own header takes what it could save.
 pub(super) const DEFAULT_MIN_SIZE: u64 = 48;
@@ -31,15 +31,21 @@ pub(super) fn stands_for_a_200(status: StatusCode) -> bool {
     [Status::PARTIAL_CONTENT, Status::NOT_MODIFIED, Status::RANGE_NOT_SATISFIABLE].contains(&status)
 }
 
-/// Whether the whole of a request or response must be left as it is. Any `Content-Encoding` says
-/// so, `identity` included.
-pub(super) fn is_exempt(headers: &HeaderMap, extensions: &Extensions) -> bool {
+/// Why the whole of a request or response must be left as it is, if it must.
+pub(super) fn exemption(headers: &HeaderMap, extensions: &Extensions) -> Option<Fallback> {
+    if extensions.get::<NoCompression>().is_some() {
+        return Some(Fallback::Secret);
+    }
+    is_exempt(headers).then_some(Fallback::Exempt)
+}
+
+/// Any `Content-Encoding` says so, `identity` included.
+fn is_exempt(headers: &HeaderMap) -> bool {
     // A digest of the plain bytes would be wrong for the coded ones.
     let has_digest = headers.keys().any(|name| DIGESTS.contains(&name.as_str()))
         || headers.contains_key(TRAILER)
             && DIGESTS.iter().any(|digest| has_element(headers, TRAILER, digest));
-    extensions.get::<NoCompression>().is_some()
-        || elements(headers, CONTENT_ENCODING).next().is_some()
+    elements(headers, CONTENT_ENCODING).next().is_some()
         || has_digest
         || has_element(headers, CACHE_CONTROL, "no-transform")
         || media_type(headers).is_some_and(|found| is_incompressible(&found.to_ascii_lowercase()))

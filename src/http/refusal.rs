@@ -11,11 +11,10 @@ use http::{
 use super::{
     ahead::Ahead,
     body::Body,
-    coding::{Coding, Verdict},
+    coding::{Coding, Served},
     headers, length,
-    pool::Pool,
 };
-use crate::Error;
+use crate::{Error, error::ErrorKind, runtime::Meter};
 
 /// Fields that describe the body which a refusal replaces.
 const OF_THE_BODY: [&str; 12] = [
@@ -38,7 +37,8 @@ const OF_THE_BODY: [&str; 12] = [
 pub(super) fn admit_if_empty<B: http_body::Body>(
     headers: &HeaderMap,
     body: B,
-    verdict: &Verdict,
+    meter: &Meter,
+    served: &Served,
 ) -> Option<Body<B>> {
     if let Some(len) = length::known(headers, &body).or(body.is_end_stream().then_some(0)) {
         return (len == 0).then(|| Body::plain(body));
@@ -51,9 +51,7 @@ pub(super) fn admit_if_empty<B: http_body::Body>(
         Poll::Ready(Some(_)) => return None,
         Poll::Pending => {}
     }
-    let gate =
-        Coding::decompressing(&Pool::new(|| Err(Error::UnknownCoding)), Some(verdict.clone()));
-    Some(Body::ahead(Ahead::of_pinned(body)).coded(gate))
+    Some(Body::ahead(Ahead::of_pinned(body)).coded(Coding::refusing_data(meter, served.clone())))
 }
 
 /// The answer for `error`. It keeps the other headers of the handler's own, such as those of CORS.
@@ -62,7 +60,7 @@ pub(super) fn refusal<B>(
     answer: Option<Response<B>>,
     offer: &HeaderValue,
 ) -> Response<Body<B>> {
-    let body = Body::fixed(format!("{error}\n"));
+    let body = Body::fixed(format!("{}\n", error.for_peer()));
     let mut response = answer.map(|answer| answer.map(drop)).unwrap_or_default().map(|()| body);
     let status = status_for(error);
     *response.status_mut() = status;
@@ -77,14 +75,10 @@ pub(super) fn refusal<B>(
 }
 
 fn status_for(error: &Error) -> StatusCode {
-    match error {
-        Error::LimitExceeded { .. } => StatusCode::PAYLOAD_TOO_LARGE,
-        Error::MissingModel { .. }
-        | Error::UnknownAlgorithm { .. }
-        | Error::UnknownCoding
-        | Error::UnknownVersion { .. }
-        | Error::Unsupported { .. } => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-        Error::Backend { .. } => StatusCode::INTERNAL_SERVER_ERROR,
-        _ => StatusCode::BAD_REQUEST,
+    match error.kind() {
+        ErrorKind::Truncated | ErrorKind::Corrupt => StatusCode::BAD_REQUEST,
+        ErrorKind::TooLarge | ErrorKind::TooCostly => StatusCode::PAYLOAD_TOO_LARGE,
+        ErrorKind::Unsupported | ErrorKind::MissingModel => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+        ErrorKind::Internal => StatusCode::INTERNAL_SERVER_ERROR,
     }
 }

@@ -1,19 +1,24 @@
 //! The two client layers as middleware for reqwest.
 
-use std::{future::poll_fn, io, pin::Pin};
+use std::{future::poll_fn, pin::Pin, task::Poll, time::Duration};
 
 use async_trait::async_trait;
-use bytes::Bytes;
+use futures_timer::Delay;
 use http::{Extensions, header::CONTENT_ENCODING, request::Parts};
-use http_body::Body as _;
 use reqwest::{Body, Request, Response, ResponseBuilderExt};
 use reqwest_middleware::{Error, Middleware, Next, Result};
-use tokio::runtime::Handle;
 
 use super::{
-    DecompressionLayer, NoCompression, RequestCompressionLayer, encoders::Shape, length, trial,
+    DecompressionLayer, NoCompression, RequestCompressionLayer, ahead::Ahead,
+    compress_request::Plan, length,
 };
-use crate::{algorithm::STEP_LEN, io::offload};
+use crate::{runtime::Fallback, wire::Description};
+
+/// The longest that a body is waited for here. reqwest starts its timeouts only after all
+/// middleware, so a body that stalls has to be handed on.
+const MAX_WAIT: Duration = Duration::from_millis(250);
+/// Enough of a body to recognise a compressed format by.
+const MAGIC_LEN: u64 = 16;
 
 /// Add it with `reqwest_middleware::ClientBuilder::with`.
 ///
@@ -33,14 +38,14 @@ impl Middleware for DecompressionLayer {
         next: Next<'_>,
     ) -> Result<Response> {
         self.advertise(request.headers_mut());
-        let method = request.method().clone();
+        let (method, meter) = (request.method().clone(), self.meter_for(request.url().path()));
         let response = next.run(request, extensions).await?;
         if !response.headers().contains_key(CONTENT_ENCODING) {
             return Ok(response);
         }
         // reqwest takes a response's URL back from an extension that only this builder can make.
         let located = http::Response::builder().url(response.url().clone()).body(());
-        let mut response = self.decode(&method, http::Response::from(response));
+        let mut response = self.decode(&method, &meter, http::Response::from(response));
         response
             .extensions_mut()
             .extend(located.map_err(Error::middleware)?.into_parts().0.extensions);
@@ -52,7 +57,12 @@ impl Middleware for DecompressionLayer {
 /// `with_extension(NoCompression)` goes as it is.
 ///
 /// A body of known length, up to `whole_up_to`, is collected and compressed whole, a long one on
-/// tokio's blocking pool. It keeps a length, and reqwest can send it again after a redirect.
+/// tokio's blocking pool. It keeps a length, and reqwest can send it again after a redirect. One
+/// that is not all there within a quarter of a second goes as it is.
+///
+/// Middleware cannot see a client's default headers. So a body that starts as gzip, zlib, zstd or
+/// tightwire does, or that is whole and does not shrink, goes as it is, and keeps a default
+/// `Content-Encoding`.
 #[async_trait]
 impl Middleware for RequestCompressionLayer {
     async fn handle(
@@ -61,14 +71,13 @@ impl Middleware for RequestCompressionLayer {
         extensions: &mut Extensions,
         next: Next<'_>,
     ) -> Result<Response> {
-        if extensions.get::<NoCompression>().is_none()
-            && let Some(body) = request.body_mut().take()
-        {
+        if let Some(body) = request.body_mut().take() {
             let (mut parts, ()) = http::Request::new(()).into_parts();
             (parts.method, parts.version) = (request.method().clone(), request.version());
+            parts.uri = request.url().path().parse().unwrap_or_default();
             parts.headers = std::mem::take(request.headers_mut());
-            let body = self.compress_for_reqwest(&mut parts, body).await;
-            *request.body_mut() = Some(body?);
+            extensions.get::<NoCompression>().map(|&mark| parts.extensions.insert(mark));
+            *request.body_mut() = Some(self.compress_for_reqwest(&mut parts, body).await);
             *request.headers_mut() = parts.headers;
         }
         next.run(request, extensions).await
@@ -76,38 +85,63 @@ impl Middleware for RequestCompressionLayer {
 }
 
 impl RequestCompressionLayer {
-    async fn compress_for_reqwest(&self, request: &mut Parts, body: Body) -> Result<Body> {
-        if self.leaves_alone(request, &body) {
-            return Ok(body);
+    async fn compress_for_reqwest(&self, request: &mut Parts, body: Body) -> Body {
+        let len = match self.plan(request, &body) {
+            Plan::LeaveAlone => return body,
+            Plan::Whole(len) => Some(len),
+            Plan::Stream(len) => len,
+        };
+        let whole_len = len.filter(|&len| self.compresses_whole(request, len));
+        let is_in_memory = body.as_bytes().is_some();
+        if is_in_memory && whole_len.is_none() && !length::wants_chunks(&request.headers) {
+            // Wrapped, it could not be sent again.
+            self.fall_back(request, Fallback::Exempt);
+            return body;
         }
-        let len = length::known(&request.headers, &body);
-        let Some(len) = len.filter(|&len| self.compresses_whole(request, len)) else {
-            return Ok(match body.as_bytes() {
-                // Wrapped, it could not be sent again.
-                Some(_) if !length::wants_chunks(&request.headers) => body,
-                _ => Body::wrap(self.compress(request, body)),
-            });
-        };
-        let plain = collect(super::Body::plain(body).held_to(Some(len))).await?;
-        let pool = self.encoder.pool(Shape::Known(len)).clone();
-        let compress = move || trial::compress_whole(&pool, &plain);
-        let coded = match Handle::try_current().ok().filter(|_| len > STEP_LEN as u64) {
-            Some(runtime) => {
-                offload(&runtime, compress).await.unwrap_or(Err(crate::Error::runtime_stopped()))
+
+        let mut ahead = super::Body::plain(body).into_ahead();
+        // One byte more shows a body that is longer than it says.
+        gather_for_a_moment(&mut ahead, whole_len.map_or(MAGIC_LEN, |len| len.saturating_add(1)))
+            .await;
+        let start = Vec::from_iter(ahead.data.iter().flatten().copied().take(MAGIC_LEN as usize));
+        if is_compressed(&start) {
+            self.fall_back(request, Fallback::Exempt);
+        } else if let Some(len) = whole_len.filter(|&len| len == ahead.len()) {
+            if let Some(coded) = self.compress_whole(request, &ahead.data, len, len).await {
+                return coded.into();
             }
-            None => compress(),
-        };
-        let coded = coded.map_err(Error::middleware)?;
-        self.mark_whole(request, coded.len());
-        Ok(coded.into())
+        } else {
+            return Body::wrap(self.stream(request, super::Body::ahead(ahead), len));
+        }
+        if is_in_memory || whole_len == Some(ahead.len()) {
+            // As bytes, reqwest can send it again after a redirect.
+            return match ahead.data.make_contiguous() {
+                [only] => only.clone().into(),
+                pieces => pieces.concat().into(),
+            };
+        }
+        Body::wrap(super::Body::ahead(ahead).held_to(len))
     }
 }
 
-async fn collect(mut body: super::Body<Body>) -> Result<Vec<Bytes>> {
-    let mut pieces = Vec::new();
-    while let Some(frame) = poll_fn(|cx| Pin::new(&mut body).poll_frame(cx)).await {
-        pieces
-            .extend(frame.map_err(|error| Error::middleware(io::Error::other(error)))?.into_data());
-    }
-    Ok(pieces)
+/// Reads until `len` bytes are in hand, the body has ended, or [`MAX_WAIT`] has passed.
+async fn gather_for_a_moment(ahead: &mut Ahead<Body>, len: u64) {
+    let mut deadline = None;
+    poll_fn(|cx| {
+        ahead.gather(cx, len, Into::into);
+        if ahead.len() >= len || ahead.has_stopped() {
+            return Poll::Ready(());
+        }
+        Pin::new(deadline.get_or_insert_with(|| Delay::new(MAX_WAIT))).poll(cx)
+    })
+    .await;
+}
+
+fn is_compressed(start: &[u8]) -> bool {
+    // The last two are gzip and zstd, which this build may lack.
+    Description::of(start).is_ok()
+        || matches!(
+            start,
+            [0x78, 0x01 | 0x9c | 0xda, ..] | [0x1f, 0x8b, 0x08, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..]
+        )
 }

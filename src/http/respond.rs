@@ -15,9 +15,11 @@ use super::{
     headers, length,
     negotiate::{Asked, Choice, Negotiator},
     policy,
-    trial::{MIN_UNSEEN_LEN, Trial},
+    trial::MIN_UNSEEN_LEN,
+    undecided::{Responding, Undecided, with_coded_body},
     validators,
 };
+use crate::runtime::Fallback;
 
 impl Negotiator {
     pub(super) fn dictionary<B>(&self, asked: &Asked) -> Response<Body<B>> {
@@ -34,8 +36,8 @@ impl Negotiator {
         cx: &mut Context<'_>,
         asked: &Asked,
         response: Response<Body<B>>,
-    ) -> Response<Body<B>> {
-        let (mut parts, mut body) = response.into_parts();
+    ) -> Responding<B> {
+        let (mut parts, body) = response.into_parts();
         #[cfg(feature = "zstd")]
         if let Some(offer) = &self.settings.offer {
             offer.invite(&asked.headers, &mut parts.headers);
@@ -44,13 +46,16 @@ impl Negotiator {
             self.describe_the_200(asked, &mut parts);
         } else if !policy::has_no_whole_body(&asked.method, parts.status)
             && !parts.headers.contains_key(CONTENT_RANGE)
-            && !policy::is_exempt(&parts.headers, &parts.extensions)
-            && self.passes_predicate(&parts)
         {
-            self.add_vary(&mut parts.headers);
-            body = self.encode(cx, asked, &mut parts, body);
+            let exemption = policy::exemption(&parts.headers, &parts.extensions)
+                .or_else(|| (!self.passes_predicate(&parts)).then_some(Fallback::Exempt));
+            let Some(reason) = exemption else {
+                self.add_vary(&mut parts.headers);
+                return self.encode(cx, asked, parts, body);
+            };
+            self.meter_for(asked).fallback(None, reason);
         }
-        Response::from_parts(parts, body)
+        Responding::Ready(Response::from_parts(parts, body))
     }
 
     fn passes_predicate(&self, response: &Parts) -> bool {
@@ -59,13 +64,13 @@ impl Negotiator {
 
     /// Gives a partial or bodiless response the `Vary` and the tag that its 200 would have.
     fn describe_the_200(&self, asked: &Asked, response: &mut Parts) {
-        let may_be_coded = self.choose(&asked.headers, &response.headers, Shape::Unknown).is_some();
+        let may_be_coded = self.choose(&asked.headers, &response.headers, Shape::Unknown).is_ok();
         let is_held = validators::echo_held(&asked.headers, &mut response.headers, may_be_coded);
         let status = std::mem::replace(&mut response.status, StatusCode::OK);
         // A 304 seldom has the fields that a predicate goes by.
         let is_bare =
             status == StatusCode::NOT_MODIFIED && !response.headers.contains_key(CONTENT_TYPE);
-        let is_eligible = !policy::is_exempt(&response.headers, &response.extensions)
+        let is_eligible = policy::exemption(&response.headers, &response.extensions).is_none()
             && (is_bare || self.passes_predicate(response));
         response.status = status;
         if !is_eligible {
@@ -75,7 +80,7 @@ impl Negotiator {
         let len = length::complete(&response.headers);
         let shape = Shape::of(&response.headers, len);
         let choice = self.choose(&asked.headers, &response.headers, shape);
-        if !is_held && choice.is_some_and(|choice| is_worth_it_unseen(&choice, len)) {
+        if !is_held && choice.is_ok_and(|choice| is_worth_it_unseen(&choice, len)) {
             validators::mark(&mut response.headers);
         }
     }
@@ -84,35 +89,35 @@ impl Negotiator {
         &self,
         cx: &mut Context<'_>,
         asked: &Asked,
-        Parts { headers, .. }: &mut Parts,
+        mut parts: Parts,
         body: Body<B>,
-    ) -> Body<B> {
-        let len = length::known(headers, &body);
-        let shape = Shape::of(headers, len);
-        let Some(choice) = self.choose(&asked.headers, headers, shape) else { return body };
-        let (pool, token) = (choice.encoder.pool(shape), &choice.encoder.token);
-        let is_head = asked.method == Method::HEAD;
-        let is_unseen = is_head && http_body::Body::is_end_stream(&body);
+    ) -> Responding<B> {
+        let (meter, len) = (self.meter_for(asked), length::known(&parts.headers, &body));
+        let shape = Shape::of(&parts.headers, len);
+        let is_unseen = asked.method == Method::HEAD && http_body::Body::is_end_stream(&body);
         // Answers with no body must be able to tell which tag this one has.
-        if !is_worth_it_unseen(&choice, len)
-            && (is_unseen || validators::strong_tag(headers).is_some())
-        {
-            return body;
-        }
-        let coded = match len.filter(|_| !choice.is_forced && !is_unseen) {
-            Some(len) => {
-                let header_len = headers::marking_len(headers, token);
-                let trial =
-                    Trial { pool, len, header_len, is_chunked: length::wants_chunks(headers) };
-                match trial.run(cx, body.into_ahead()) {
-                    Ok(coded) => coded,
-                    Err(plain) => return plain,
-                }
+        let must_be_sure = is_unseen || validators::strong_tag(&parts.headers).is_some();
+        let choice = match self.choose(&asked.headers, &parts.headers, shape) {
+            Ok(choice) if must_be_sure && !is_worth_it_unseen(&choice, len) => {
+                Err(Fallback::TooShort)
             }
-            None => body.held_to(len).coded(Coding::compressing(pool, None)),
+            choice => choice,
         };
-        headers::mark_encoded(headers, token.clone());
-        if is_head { Body::omitted() } else { coded }
+        let Ok(choice) = choice.inspect_err(|&reason| meter.fallback(None, reason)) else {
+            return Responding::Ready(Response::from_parts(parts, body));
+        };
+        let (encoder, coders) = (choice.encoder, choice.encoder.coders(shape));
+        if choice.lacks_model {
+            meter.fallback(Some(encoder.algorithm), Fallback::ModelsDiffer);
+        }
+        if let Some(len) = len.filter(|_| !choice.is_forced && !is_unseen) {
+            let (coders, token) = (coders.clone(), encoder.token.clone());
+            let undecided = Undecided { parts, coders, token, algorithm: encoder.algorithm, len };
+            return undecided.try_coding(cx, asked, meter, body.into_ahead());
+        }
+        headers::mark_encoded(&mut parts.headers, encoder.token.clone());
+        let coded = body.held_to(len).coded(Coding::compressing(coders, meter));
+        Responding::Ready(with_coded_body(asked, parts, coded))
     }
 }
 

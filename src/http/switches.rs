@@ -26,8 +26,7 @@ impl CompressionLevel {
         };
         let level = match self {
             Self::Default => return config,
-            // Level 0 of gzip and deflate only stores.
-            Self::Fastest => i32::from(algorithm.name() != "br"),
+            Self::Fastest => lowest + i32::from(algorithm.spec().traits().lowest_level_stores),
             Self::Best => highest,
             Self::Precise(level) => level.clamp(lowest, highest),
         };

@@ -1,19 +1,14 @@
 //! Compressing what is in hand before the headers go, to learn its length and whether it pays.
 
-use std::{collections::VecDeque, sync::Arc, task::Context};
+use std::{collections::VecDeque, sync::Arc};
 
 use bytes::Bytes;
 
-use super::{
-    ahead::Ahead,
-    body::{Body, BoxError},
-    coding::Coding,
-    pool::Pool,
-};
+use super::coders::Coders;
 use crate::{
     Result,
     algorithm::STEP_LEN,
-    io::{Cue, Engine},
+    runtime::{Coder, Cue, Elapsed, timed},
 };
 
 /// With none of its bytes to go by, a shorter body is not expected to pay for a coding.
@@ -21,58 +16,74 @@ pub(super) const MIN_UNSEEN_LEN: u64 = 256;
 /// A long body is flushed and judged after this much, which is where zstd ends a block anyway.
 const ROUND_LEN: usize = 128 << 10;
 /// A body that has not shrunk by here is sent as it is.
-const MAX_SAMPLE_LEN: u64 = 2 * ROUND_LEN as u64;
+pub(super) const MAX_SAMPLE_LEN: u64 = 2 * ROUND_LEN as u64;
 /// What chunks cost over a `Content-Length`, with the end of a coding's own stream.
 const STREAMING_LEN: u64 = 48;
 /// No coding adds more than a byte to this many that it cannot shrink.
 const BYTES_PER_EXTRA_BYTE: u64 = 1024;
 
-/// A response body, and the terms on which it is worth coding.
-pub(super) struct Trial<'a> {
-    pub(super) pool: &'a Arc<Pool>,
-    pub(super) len: u64,
-    /// What the coding adds to the headers.
-    pub(super) header_len: u64,
-    pub(super) is_chunked: bool,
+/// The start of a body, or all of it, and the terms on which it is worth coding. It owns what it
+/// needs, so that it can run on the blocking pool.
+pub(super) struct Trial {
+    coders: Arc<Coders>,
+    coder: Coder,
+    data: VecDeque<Bytes>,
+    terms: Terms,
 }
 
-impl Trial<'_> {
-    /// The coded body, or else the plain one.
-    pub(super) fn run<B: http_body::Body<Error: Into<BoxError>>>(
-        &self,
-        cx: &mut Context<'_>,
-        mut ahead: Ahead<B>,
-    ) -> Result<Body<B>, Body<B>> {
-        ahead.gather(cx, self.len.min(MAX_SAMPLE_LEN), Into::into);
-        let held = ahead.len();
-        if held == self.len && held <= STEP_LEN as u64 && !self.is_chunked {
-            return match compress_whole(self.pool, &ahead.data) {
-                Ok(coded) if coded.len() as u64 + self.header_len < held => {
-                    Ok(with_coded_data(ahead, coded))
-                }
-                _ => Err(Body::ahead(ahead).held_to(Some(self.len))),
-            };
-        }
-        let is_telling = held == self.len || (STEP_LEN as u64..self.len).contains(&held);
-        if !is_telling && self.len >= MIN_UNSEEN_LEN {
-            let coding = Coding::compressing(self.pool, None);
-            return Ok(Body::ahead(ahead).held_to(Some(self.len)).coded(coding));
-        }
-        let mut unfed = ahead.data.clone();
-        match is_telling.then(|| self.sample(&mut unfed)) {
-            Some(Ok(Some((engine, fed)))) => {
-                ahead.data = unfed;
-                let coding = Coding::compressing(self.pool, Some(engine));
-                Ok(Body::ahead(ahead).held_to(Some(self.len - fed)).coded(coding))
-            }
-            _ => Err(Body::ahead(ahead).held_to(Some(self.len))),
-        }
+#[derive(Clone, Copy)]
+pub(super) enum Terms {
+    /// The data is the whole body. It is worth coding if that gives fewer bytes than this.
+    Whole { max_len: u64 },
+    /// The body, of `len` bytes, is to be streamed, and the coding adds `header_len` to its headers.
+    Sample { len: u64, header_len: u64 },
+}
+
+/// What a trial has found.
+pub(super) enum Finding {
+    Whole(Bytes),
+    /// The start of the body has shrunk by more than the rest could lose.
+    Begun {
+        coder: Coder,
+        coded: Vec<u8>,
+        coded_from_len: u64,
+        rest: VecDeque<Bytes>,
+    },
+    DoesNotPay,
+}
+
+impl Trial {
+    pub(super) fn new(coders: &Arc<Coders>, data: VecDeque<Bytes>, terms: Terms) -> Result<Self> {
+        Ok(Self { coders: coders.clone(), coder: coders.take()?, data, terms })
     }
 
-    /// Compresses a round at a time, until more is saved than the rest could lose. Returns the
-    /// engine, and the bytes that it has taken off `data`.
-    fn sample(&self, data: &mut VecDeque<Bytes>) -> Result<Option<(Engine, u64)>> {
-        let (mut coder, mut coded, mut fed) = (self.pool.take()?, Vec::new(), 0);
+    /// The work that it is expected to be.
+    pub(super) fn cost(&self) -> usize {
+        let held: usize = self.data.iter().map(Bytes::len).sum();
+        let len = if let Terms::Whole { .. } = self.terms { held } else { held.min(ROUND_LEN) };
+        self.coder.cost(Cue::End, len.min(STEP_LEN)).saturating_mul(len.div_ceil(STEP_LEN))
+    }
+
+    pub(super) fn run(self) -> (Result<Finding>, Elapsed) {
+        timed(self.cost(), || match self.terms {
+            Terms::Whole { max_len } => self.compress_whole(max_len),
+            Terms::Sample { len, header_len } => self.sample(len, header_len),
+        })
+    }
+
+    fn compress_whole(self, max_len: u64) -> Result<Finding> {
+        let (Self { coders, mut coder, mut data, .. }, mut coded) = (self, Vec::new());
+        let last = data.pop_back().unwrap_or_default();
+        data.iter().try_for_each(|piece| coder.run(Cue::Data, piece, &mut coded))?;
+        coder.run(Cue::End, &last, &mut coded)?;
+        coders.give_back(coder);
+        let pays = (coded.len() as u64) < max_len;
+        Ok(if pays { Finding::Whole(coded.into()) } else { Finding::DoesNotPay })
+    }
+
+    /// Compresses a round at a time, until more is saved than the rest could lose.
+    fn sample(self, len: u64, header_len: u64) -> Result<Finding> {
+        let (Self { coders, mut coder, mut data, .. }, mut coded, mut fed) = (self, Vec::new(), 0);
         while fed < MAX_SAMPLE_LEN && !data.is_empty() {
             let mut room = ROUND_LEN;
             while room > 0
@@ -86,33 +97,13 @@ impl Trial<'_> {
                 (room, fed) = (room - piece.len(), fed + piece.len() as u64);
             }
             coder.run(Cue::Pause, &[], &mut coded)?;
-            let at_risk = ((self.len - fed) / BYTES_PER_EXTRA_BYTE).min(fed / 8);
-            if coded.len() as u64 + self.header_len + STREAMING_LEN + at_risk < fed {
-                return Ok(Some((Engine::resume(coder, coded), fed)));
+            let at_risk = ((len - fed) / BYTES_PER_EXTRA_BYTE).min(fed / 8);
+            if coded.len() as u64 + header_len + STREAMING_LEN + at_risk < fed {
+                return Ok(Finding::Begun { coder, coded, coded_from_len: fed, rest: data });
             }
         }
         coder.run(Cue::End, &[], &mut coded)?;
-        self.pool.give_back(coder);
-        Ok(None)
+        coders.give_back(coder);
+        Ok(Finding::DoesNotPay)
     }
-}
-
-pub(super) fn compress_whole(
-    pool: &Pool,
-    data: impl IntoIterator<Item: AsRef<[u8]>, IntoIter: DoubleEndedIterator>,
-) -> Result<Bytes> {
-    let (mut coder, mut coded, mut pieces) = (pool.take()?, Vec::new(), data.into_iter());
-    let last = pieces.next_back();
-    pieces.try_for_each(|piece| coder.run(Cue::Data, piece.as_ref(), &mut coded))?;
-    coder.run(Cue::End, last.as_ref().map_or(&[], AsRef::as_ref), &mut coded)?;
-    pool.give_back(coder);
-    Ok(coded.into())
-}
-
-/// `ahead`, which holds all of its data, with `coded` in place of that. Trailers still follow.
-pub(super) fn with_coded_data<B>(mut ahead: Ahead<B>, coded: Bytes) -> Body<B> {
-    let len = coded.len() as u64;
-    ahead.data.clear();
-    ahead.data.push_back(coded);
-    Body::ahead(ahead).held_to(Some(len))
 }

@@ -9,9 +9,10 @@ use std::{
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
 
-use super::{Writer, engine::Coder, pump::Pull};
+use super::{Writer, pump::Pull};
 use crate::{
     Config, Result,
+    runtime::Coder,
     wire::{ByteCompressor, ByteDecompressor, Stats},
 };
 
@@ -32,7 +33,7 @@ impl<S> Duplex<S> {
     /// Speaks tightwire's container. The peer may write any algorithm.
     pub fn new(connection: S, config: impl Into<Config>) -> Self {
         let config = config.into();
-        let pull = Pull::new(Coder::Decompress(ByteDecompressor::new(&config)));
+        let pull = Pull::new(Coder::Decompress(ByteDecompressor::new(&config)), &config);
         Self { writer: Writer::compress(connection, config), pull }
     }
 
@@ -46,8 +47,8 @@ impl<S> Duplex<S> {
         let config = config.into();
         let compressor = ByteCompressor::raw(&config)?;
         compressor.check_can_flush()?;
-        let pull = Pull::new(Coder::Decompress(ByteDecompressor::raw(&config)?));
-        Ok(Self { writer: Writer::around(connection, compressor), pull })
+        let pull = Pull::new(Coder::Decompress(ByteDecompressor::raw(&config)?), &config);
+        Ok(Self { writer: Writer::around(connection, Coder::Compress(compressor), &config), pull })
     }
 
     /// Ends reading where the peer [finishes](Self::finish), instead of where it closes the

@@ -33,10 +33,9 @@
 //!
 //! # Fairness
 //!
-//! A poll does about 64 KiB of work and then yields, and setting up tables counts as work. A longer
-//! `bwt` block, and a reader's tables or `br` window of over 4 MiB, go to tokio's blocking pool, one
-//! for each core at a time. The highest levels of `br` and `zstd` can take a tenth of a second for
-//! 64 KiB.
+//! A poll does a millisecond or two of work at most, and then yields. Longer steps, such as a `bwt`
+//! block, a high level of `br` or `zstd`, large tables or a model's first use, go to tokio's blocking
+//! pool. A write of bytes for such a step copies them and returns, so a later call reports its error.
 //!
 //! # Cancel safety
 //!
@@ -44,16 +43,8 @@
 //! may be dropped and repeated, and one end is written in all.
 
 mod duplex;
-mod engine;
-mod offload;
 mod pump;
 mod reader;
-mod turns;
 mod writer;
 
 pub use self::{duplex::Duplex, reader::Reader, writer::Writer};
-pub(crate) use self::{
-    engine::{Coder, Cue, Engine, Status},
-    offload::offload,
-    turns::Turns,
-};

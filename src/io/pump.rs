@@ -6,11 +6,24 @@ use std::{
     task::{Context, Poll, ready},
 };
 
+use bytes::{Buf, Bytes};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::engine::{Coder, Cue, Engine, Status};
+use crate::{
+    Config,
+    algorithm::{STEP_LEN, take_up_to},
+    runtime::{Coder, Cue, Direction, Engine, Flow, Meter, Status, Transport},
+};
 
 const READ_LEN: usize = 32 << 10;
+
+fn engine_for(coder: Coder, config: &Config) -> Engine {
+    let (direction, flow) = match coder {
+        Coder::Compress(_) => (Direction::Sent, None),
+        Coder::Decompress(_) => (Direction::Received, Flow::of_reader(config)),
+    };
+    Engine::new(coder, Meter::new(Transport::Io, direction, config.naming), flow)
+}
 
 /// Pulls from a reader through an engine.
 #[derive(Debug)]
@@ -27,9 +40,9 @@ pub(super) struct Pull {
 }
 
 impl Pull {
-    pub(super) fn new(coder: Coder) -> Self {
+    pub(super) fn new(coder: Coder, config: &Config) -> Self {
         Self {
-            engine: Engine::new(coder),
+            engine: engine_for(coder, config),
             input: Vec::new(),
             taken: 0,
             unfinished: None,
@@ -55,6 +68,7 @@ impl Pull {
             && !(self.single_stream && self.engine.is_at_end())
         {
             if let Some(cue) = self.unfinished {
+                ready!(self.engine.poll_memory(cx, 0, 0));
                 let mut unread = &self.input[self.taken..];
                 let status = ready!(self.engine.poll_step(cx, cue, &mut unread))?;
                 self.taken = self.input.len() - unread.len();
@@ -103,15 +117,34 @@ impl Pull {
 #[derive(Debug)]
 pub(super) struct Push {
     pub(super) engine: Engine,
+    /// Input that has been accepted for a step on the blocking pool. It is copied, because a write
+    /// that was `Pending` may be followed by one of other bytes.
+    staged: Bytes,
     shutting_down: bool,
 }
 
 impl Push {
-    pub(super) fn new(coder: Coder) -> Self {
-        let mut engine = Engine::new(coder);
-        // A write that was `Pending` may be followed by one of other bytes.
-        engine.input_is_kept = false;
-        Self { engine, shutting_down: false }
+    pub(super) fn new(coder: Coder, config: &Config) -> Self {
+        Self { engine: engine_for(coder, config), staged: Bytes::new(), shutting_down: false }
+    }
+
+    /// Ready when all earlier input has been through the engine, and its output is in `sink`.
+    fn poll_catch_up(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut sink: Pin<&mut impl AsyncWrite>,
+    ) -> Poll<io::Result<()>> {
+        loop {
+            ready!(self.poll_drain(cx, sink.as_mut()))?;
+            ready!(self.engine.poll_memory(cx, 0, 0));
+            if self.staged.is_empty() {
+                self.staged = Bytes::new();
+                return Poll::Ready(Ok(()));
+            }
+            let mut unread = &self.staged[..];
+            ready!(self.engine.poll_step(cx, Cue::Data, &mut unread))?;
+            self.staged.advance(self.staged.len() - unread.len());
+        }
     }
 
     fn poll_drain(
@@ -137,8 +170,10 @@ impl Push {
     ) -> Poll<io::Result<usize>> {
         let mut unread = buf;
         while !buf.is_empty() && unread.len() == buf.len() {
-            ready!(self.poll_drain(cx, sink.as_mut()))?;
-            ready!(self.engine.poll_step(cx, Cue::Data, &mut unread))?;
+            ready!(self.poll_catch_up(cx, sink.as_mut()))?;
+            if ready!(self.engine.poll_step_here(cx, &mut unread))?.is_none() {
+                self.staged = Bytes::copy_from_slice(take_up_to(&mut unread, STEP_LEN));
+            }
         }
         Poll::Ready(Ok(buf.len() - unread.len()))
     }
@@ -151,7 +186,7 @@ impl Push {
         cue: Cue,
     ) -> Poll<io::Result<()>> {
         loop {
-            ready!(self.poll_drain(cx, sink.as_mut()))?;
+            ready!(self.poll_catch_up(cx, sink.as_mut()))?;
             if ready!(self.engine.poll_step(cx, cue, &mut &[][..]))? == Status::Settled {
                 ready!(self.poll_drain(cx, sink.as_mut()))?;
                 self.engine.rest();

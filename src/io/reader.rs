@@ -9,9 +9,10 @@ use std::{
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncBufRead, AsyncRead, ReadBuf};
 
-use super::{engine::Coder, pump::Pull};
+use super::pump::Pull;
 use crate::{
     Config, Result,
+    runtime::Coder,
     wire::{ByteCompressor, ByteDecompressor, Stats},
 };
 
@@ -31,7 +32,8 @@ pin_project! {
 impl<R> Reader<R> {
     /// Decompresses tightwire's container, in any algorithm.
     pub fn decompress(source: R, config: impl Into<Config>) -> Self {
-        Self { source, pull: Pull::new(Coder::Decompress(ByteDecompressor::new(config))) }
+        let config = config.into();
+        Self { source, pull: Pull::new(Coder::Decompress(ByteDecompressor::new(&config)), &config) }
     }
 
     /// Decompresses the own format of `config`'s algorithm.
@@ -40,12 +42,17 @@ impl<R> Reader<R> {
     ///
     /// As for [`ByteDecompressor::raw`].
     pub fn decompress_raw(source: R, config: impl Into<Config>) -> Result<Self> {
-        Ok(Self { source, pull: Pull::new(Coder::Decompress(ByteDecompressor::raw(config)?)) })
+        let config = config.into();
+        Ok(Self {
+            source,
+            pull: Pull::new(Coder::Decompress(ByteDecompressor::raw(&config)?), &config),
+        })
     }
 
     /// Compresses into tightwire's container.
     pub fn compress(source: R, config: impl Into<Config>) -> Self {
-        Self { source, pull: Pull::new(Coder::Compress(ByteCompressor::new(config))) }
+        let config = config.into();
+        Self { source, pull: Pull::new(Coder::Compress(ByteCompressor::new(&config)), &config) }
     }
 
     /// Compresses into the own format of `config`'s algorithm.
@@ -54,7 +61,11 @@ impl<R> Reader<R> {
     ///
     /// As for [`ByteCompressor::raw`].
     pub fn compress_raw(source: R, config: impl Into<Config>) -> Result<Self> {
-        Ok(Self { source, pull: Pull::new(Coder::Compress(ByteCompressor::raw(config)?)) })
+        let config = config.into();
+        Ok(Self {
+            source,
+            pull: Pull::new(Coder::Compress(ByteCompressor::raw(&config)?), &config),
+        })
     }
 
     /// Ends with the first stream or member, instead of decompressing any that follow until the

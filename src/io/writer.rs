@@ -10,12 +10,10 @@ use std::{
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::{
-    engine::{Coder, Cue},
-    pump::Push,
-};
+use super::pump::Push;
 use crate::{
     Config, Result,
+    runtime::{Coder, Cue},
     wire::{ByteCompressor, ByteDecompressor, Stats},
 };
 
@@ -37,11 +35,12 @@ impl<W> Writer<W> {
     /// Sizes tell how much new data resembles old. Do not write both a secret and text that an
     /// attacker chooses to one stream (CRIME, BREACH).
     pub fn compress(sink: W, config: impl Into<Config>) -> Self {
-        Self::around(sink, ByteCompressor::new(config))
+        let config = config.into();
+        Self::around(sink, Coder::Compress(ByteCompressor::new(&config)), &config)
     }
 
-    pub(super) fn around(sink: W, compressor: ByteCompressor) -> Self {
-        Self { sink, push: Push::new(Coder::Compress(compressor)) }
+    pub(super) fn around(sink: W, coder: Coder, config: &Config) -> Self {
+        Self { sink, push: Push::new(coder, config) }
     }
 
     /// Compresses into the own format of `config`'s algorithm. Those of `splay`, `sr` and Skrót
@@ -51,12 +50,14 @@ impl<W> Writer<W> {
     ///
     /// As for [`ByteCompressor::raw`].
     pub fn compress_raw(sink: W, config: impl Into<Config>) -> Result<Self> {
-        Ok(Self::around(sink, ByteCompressor::raw(config)?))
+        let config = config.into();
+        Ok(Self::around(sink, Coder::Compress(ByteCompressor::raw(&config)?), &config))
     }
 
     /// Decompresses tightwire's container, in any algorithm.
     pub fn decompress(sink: W, config: impl Into<Config>) -> Self {
-        Self { sink, push: Push::new(Coder::Decompress(ByteDecompressor::new(config))) }
+        let config = config.into();
+        Self::around(sink, Coder::Decompress(ByteDecompressor::new(&config)), &config)
     }
 
     /// Decompresses the own format of `config`'s algorithm.
@@ -65,7 +66,8 @@ impl<W> Writer<W> {
     ///
     /// As for [`ByteDecompressor::raw`].
     pub fn decompress_raw(sink: W, config: impl Into<Config>) -> Result<Self> {
-        Ok(Self { sink, push: Push::new(Coder::Decompress(ByteDecompressor::raw(config)?)) })
+        let config = config.into();
+        Ok(Self::around(sink, Coder::Decompress(ByteDecompressor::raw(&config)?), &config))
     }
 
     /// Ends the stream and flushes, but leaves the sink open.

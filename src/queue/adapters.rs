@@ -10,14 +10,16 @@ use futures_core::Stream;
 use futures_sink::Sink;
 use pin_project_lite::pin_project;
 
-use super::{BoxError, Consumer, Message, Producer, UnpackError};
+use super::{BoxError, Consumer, Message, Producer, UnpackError, opening::Started};
+use crate::runtime::poll_thread_turn;
 
 type Opened<M> = Result<M, UnpackError<M>>;
 /// Sees each message as it arrives, and whether it is an envelope.
-type Greeter<M> = Box<dyn Fn(&mut M, bool) + Send + Sync>;
+type OnArrival<M> = Box<dyn Fn(&mut M, bool) + Send + Sync>;
 
 impl Producer {
-    /// Packs every message that goes into `sink`.
+    /// Packs every message that goes into `sink`, on the thread that sends it. For messages that may
+    /// be long, call [`pack_message_async`](Self::pack_message_async) before a plain sink instead.
     pub fn sink<S>(&self, sink: S) -> PackSink<S> {
         PackSink { sink, producer: self.clone() }
     }
@@ -34,16 +36,19 @@ impl Consumer {
         &self,
         stream: S,
     ) -> TryUnpackStream<S, M> {
-        let opener = Opener { consumer: self.clone(), greeter: None, waiting: None };
-        TryUnpackStream { stream, opener }
+        let in_order = InOrder { consumer: self.clone(), on_arrival: None, waiting: None };
+        TryUnpackStream { stream, in_order }
     }
 
     pub(super) fn stream_with<S, M>(
         &self,
         stream: S,
-        greeter: Option<Greeter<M>>,
+        on_arrival: Option<OnArrival<M>>,
     ) -> UnpackStream<S, M> {
-        UnpackStream { stream, opener: Opener { consumer: self.clone(), greeter, waiting: None } }
+        UnpackStream {
+            stream,
+            in_order: InOrder { consumer: self.clone(), on_arrival, waiting: None },
+        }
     }
 }
 
@@ -61,6 +66,7 @@ impl<S: Sink<M, Error: Into<BoxError>>, M: Message> Sink<M> for PackSink<S> {
     type Error = BoxError;
 
     fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+        ready!(poll_thread_turn(cx));
         self.project().sink.poll_ready(cx).map_err(Into::into)
     }
 
@@ -78,14 +84,14 @@ impl<S: Sink<M, Error: Into<BoxError>>, M: Message> Sink<M> for PackSink<S> {
     }
 }
 
-/// Holds a message that waits for its model, so that dropping a call to `next` does not lose it.
-struct Opener<M> {
+/// Holds a message that waits for its model or for the blocking pool, so that dropping a call to `next` does not lose it.
+struct InOrder<M> {
     consumer: Consumer,
-    greeter: Option<Greeter<M>>,
+    on_arrival: Option<OnArrival<M>>,
     waiting: Option<Pin<Box<dyn Future<Output = Opened<M>> + Send>>>,
 }
 
-impl<M: Message + Send + 'static> Opener<M> {
+impl<M: Message + Send + 'static> InOrder<M> {
     fn poll_next<E>(
         &mut self,
         cx: &mut Context<'_>,
@@ -94,19 +100,18 @@ impl<M: Message + Send + 'static> Opener<M> {
         let waiting = match &mut self.waiting {
             Some(waiting) => waiting,
             slot => {
+                ready!(poll_thread_turn(cx));
                 let Some(mut message) = ready!(source(cx)?) else { return Poll::Ready(None) };
-                if let Some(greeter) = &self.greeter {
+                if let Some(on_arrival) = &self.on_arrival {
                     let is_packed = self.consumer.is_packed(&message);
-                    greeter(&mut message, is_packed);
+                    on_arrival(&mut message, is_packed);
                 }
-                let (message, error) = match self.consumer.unpack_now(message) {
-                    Ok(message) => return Poll::Ready(Some(Ok(Ok(message)))),
-                    Err(failed) => failed,
+                let opening = match self.consumer.start(message) {
+                    Started::Done(opened) => return Poll::Ready(Some(Ok(opened))),
+                    Started::Unfinished(opening) => opening,
                 };
-                let consumer = self.consumer.clone();
-                slot.insert(Box::pin(
-                    async move { consumer.unpack_after_fetch(message, error).await },
-                ))
+                let opener = self.consumer.opener.clone();
+                slot.insert(Box::pin(async move { opener.finish(opening).await }))
             }
         };
         let opened = ready!(waiting.as_mut().poll(cx));
@@ -115,9 +120,9 @@ impl<M: Message + Send + 'static> Opener<M> {
     }
 }
 
-impl<M> fmt::Debug for Opener<M> {
+impl<M> fmt::Debug for InOrder<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Opener").field("waiting", &self.waiting.is_some()).finish_non_exhaustive()
+        f.debug_struct("InOrder").field("waiting", &self.waiting.is_some()).finish_non_exhaustive()
     }
 }
 
@@ -127,7 +132,7 @@ pin_project! {
     pub struct UnpackStream<S, M> {
         #[pin]
         stream: S,
-        opener: Opener<M>,
+        in_order: InOrder<M>,
     }
 }
 
@@ -149,7 +154,7 @@ impl<S: Stream<Item = M>, M: Message + Send + 'static> Stream for UnpackStream<S
                 .poll_next(cx)
                 .map(|item| item.map(Ok::<_, std::convert::Infallible>))
         };
-        this.opener.poll_next(cx, source).map(|item| item.map(|Ok(opened)| opened))
+        this.in_order.poll_next(cx, source).map(|item| item.map(|Ok(opened)| opened))
     }
 }
 
@@ -159,7 +164,7 @@ pin_project! {
     pub struct TryUnpackStream<S, M> {
         #[pin]
         stream: S,
-        opener: Opener<M>,
+        in_order: InOrder<M>,
     }
 }
 
@@ -170,6 +175,6 @@ impl<S: Stream<Item = Result<M, E>>, M: Message + Send + 'static, E> Stream
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let mut this = self.project();
-        this.opener.poll_next(cx, |cx| this.stream.as_mut().poll_next(cx))
+        this.in_order.poll_next(cx, |cx| this.stream.as_mut().poll_next(cx))
     }
 }

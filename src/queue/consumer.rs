@@ -1,30 +1,26 @@
 //! Opening payloads.
 
-use std::{fmt, io, sync::Arc, time::Duration};
+use std::{fmt, future::poll_fn, sync::Arc, time::Duration};
 
 use super::{
-    Cause, Message, ModelStore, UnpackError,
-    cache::{Cache, CacheSettings, Capacity, Entry},
-    pool::Pool,
-    store::{DEFAULT_TIMEOUT, Store},
+    Message, ModelStore, UnpackError,
+    opening::{Opener, Started},
 };
-use crate::{Algorithm, Config, Error, Model, ModelTag, Result, wire};
-
-const DEFAULT_CACHE_BYTES: usize = 512 << 20;
+use crate::{
+    Config,
+    runtime::poll_thread_turn,
+    store::{Cache, CacheSettings, Store},
+    wire::{self, Stats},
+};
 
 /// Opens envelopes, fetching the models that they name, and lets plain messages through.
 ///
 /// It never acknowledges anything, and one bad message does not affect the next. Clones share
 /// their models. See the [module](super) for an example.
 #[derive(Clone)]
-pub struct Consumer(Arc<Inner>);
-
-struct Inner {
-    config: Config,
+pub struct Consumer {
+    pub(super) opener: Arc<Opener>,
     marked: bool,
-    cache: Option<Cache>,
-    /// For envelopes that name no fetched model.
-    pool: Pool,
 }
 
 /// Sets up a [`Consumer`].
@@ -68,7 +64,7 @@ impl ConsumerBuilder {
         self
     }
 
-    /// The largest model to fetch. The default is [`Model::DEFAULT_MAX_LEN`].
+    /// The largest model to fetch. The default is [`Model::DEFAULT_MAX_LEN`](crate::Model::DEFAULT_MAX_LEN).
     pub fn max_model_len(mut self, bytes: usize) -> Self {
         self.cache.max_model_len = bytes;
         self
@@ -91,12 +87,8 @@ impl ConsumerBuilder {
     /// The consumer.
     pub fn build(self) -> Consumer {
         let Self { config, marked, store, cache } = self;
-        Consumer(Arc::new(Inner {
-            config,
-            marked,
-            cache: store.map(|store| Cache::new(store, cache)),
-            pool: Pool::default(),
-        }))
+        let cache = store.map(|store| Cache::new(store, cache));
+        Consumer { opener: Arc::new(Opener::new(config, cache)), marked }
     }
 }
 
@@ -108,129 +100,63 @@ impl Consumer {
 
     /// Starts from the limits and models of `config`.
     pub fn builder(config: impl Into<Config>) -> ConsumerBuilder {
-        let retry_after = Duration::from_secs(1);
-        let cache = CacheSettings {
-            capacity: Capacity { bytes: DEFAULT_CACHE_BYTES, models: usize::MAX },
-            max_model_len: Model::DEFAULT_MAX_LEN,
-            timeout: DEFAULT_TIMEOUT,
-            retry_after,
-        };
+        let cache = CacheSettings::default();
         ConsumerBuilder { config: config.into(), marked: false, store: None, cache }
     }
 
-    /// Gives `message` back with its payload opened.
+    /// Gives `message` back with its payload opened. It takes turns with other tasks, and leaves a
+    /// long message or a model's first use to tokio's blocking pool.
+    ///
+    /// Dropping this future drops the message. A [`stream`](Self::stream) is cancel safe.
     ///
     /// # Errors
     ///
     /// If it cannot be opened. The error holds the message, untouched.
     pub async fn unpack<M: Message>(&self, message: M) -> Result<M, UnpackError<M>> {
-        match self.unpack_now(message) {
-            Ok(message) => Ok(message),
-            Err((message, error)) => self.unpack_after_fetch(message, error).await,
+        poll_fn(poll_thread_turn).await;
+        match self.start(message) {
+            Started::Done(opened) => opened,
+            Started::Unfinished(opening) => self.opener.finish(opening).await,
         }
+    }
+
+    /// Messages and bytes so far, plain messages included.
+    pub fn stats(&self) -> Stats {
+        self.opener.meter.totals()
     }
 
     /// Whether `message` was sent as an envelope.
     pub(super) fn is_packed(&self, message: &impl Message) -> bool {
         match message.is_marked() {
-            Some(is_marked) if is_marked || self.0.marked => is_marked,
+            Some(is_marked) if is_marked || self.marked => is_marked,
             _ => wire::is_envelope(message.payload()),
         }
     }
 
-    /// Tries with the models in hand.
-    pub(super) fn unpack_now<M: Message>(&self, mut message: M) -> Result<M, (M, Error)> {
-        if !self.is_packed(&message) {
-            return Ok(message);
+    /// Does what takes no waiting.
+    #[inline]
+    pub(super) fn start<M: Message>(&self, mut message: M) -> Started<M> {
+        let is_packed = self.is_packed(&message);
+        if is_packed && !message.payload().is_empty() {
+            return self.opener.start(message);
         }
         // A broker that delivers headers only keeps the mark, and drops the envelope.
-        if message.payload().is_empty() {
+        if is_packed {
             message.set_marked(false);
-            return Ok(message);
         }
-        let fetched = self.model_to_fetch(&message).and_then(|(cache, tag, algorithm)| {
-            Some(Fetched { entry: cache.get(tag)?, cache, algorithm })
-        });
-        self.open(message, fetched)
+        self.opener.count_plain(&message);
+        Started::Done(Ok(message))
     }
 
-    /// A failed check calls for a look in the store too: another model may have the same tag.
-    pub(super) async fn unpack_after_fetch<M: Message>(
-        &self,
-        message: M,
-        error: Error,
-    ) -> Result<M, UnpackError<M>> {
-        let Some((cache, tag, algorithm)) = self.model_to_fetch(&message) else {
-            return Err(failure(message, error, None));
-        };
-        let answer = cache.refresh(tag, algorithm).await;
-        let entry = answer.entry.or_else(|| cache.get(tag));
-        self.open(message, entry.map(|entry| Fetched { cache, entry, algorithm }))
-            .map_err(|(message, error)| failure(message, error, answer.failure))
+    /// Whether `payload` is an envelope that this consumer has lately failed to open.
+    #[cfg(feature = "nats")]
+    pub(super) fn has_failed_on(&self, payload: &[u8]) -> bool {
+        wire::is_envelope(payload) && self.opener.unopened.contains(payload)
     }
-
-    fn model_to_fetch(&self, message: &impl Message) -> Option<(&Cache, ModelTag, Algorithm)> {
-        let cache = self.0.cache.as_ref()?;
-        wire::model_of(message.payload()).map(|(tag, algorithm)| (cache, tag, algorithm))
-    }
-
-    fn open<M: Message>(
-        &self,
-        mut message: M,
-        fetched: Option<Fetched<'_>>,
-    ) -> Result<M, (M, Error)> {
-        let config = &self.0.config;
-        let (pool, more_models) = match &fetched {
-            Some(Fetched { entry, .. }) => (&entry.pool, &entry.models[..]),
-            None => (&self.0.pool, &[][..]),
-        };
-        let models = |tag: ModelTag| config.models_tagged(tag).chain(more_models);
-        let mut payload = Vec::new();
-        let opened = pool.with(|decompressors| {
-            decompressors.open(message.payload(), config, models, config.max_message, &mut payload)
-        });
-        if let Some(Fetched { cache, entry, algorithm }) = fetched {
-            // There is no telling how far a damaged envelope got.
-            cache.charge(
-                &entry,
-                algorithm,
-                if opened.is_ok() { payload.len() } else { usize::MAX },
-            );
-        }
-        if let Err(error) = opened {
-            return Err((message, error));
-        }
-        message.set_payload(wire::hand_out(&mut payload));
-        message.set_marked(false);
-        Ok(message)
-    }
-}
-
-/// The models from the store that an envelope names, and the algorithm that is to use them.
-struct Fetched<'a> {
-    cache: &'a Cache,
-    entry: Arc<Entry>,
-    algorithm: Algorithm,
-}
-
-fn failure<M: Message>(
-    message: M,
-    error: Error,
-    store_failure: Option<Arc<io::Error>>,
-) -> UnpackError<M> {
-    let cause = match error {
-        Error::MissingModel { model } => {
-            let not_found = || Arc::new(io::Error::new(io::ErrorKind::NotFound, "no store has it"));
-            Cause::ModelUnavailable { model, reason: store_failure.unwrap_or_else(not_found) }
-        }
-        error => Cause::Undecodable(error),
-    };
-    tracing::debug!(topic = message.topic(), %cause, "cannot open a message");
-    UnpackError { message, cause }
 }
 
 impl fmt::Debug for Consumer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Consumer").field("config", &self.0.config).finish_non_exhaustive()
+        f.debug_struct("Consumer").field("config", &self.opener.config).finish_non_exhaustive()
     }
 }

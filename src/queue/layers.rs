@@ -2,13 +2,14 @@
 
 use std::{
     pin::Pin,
-    task::{Context, Poll},
+    task::{Context, Poll, ready},
 };
 
 use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{BoxError, Consumer, Message, Producer};
+use crate::runtime::poll_thread_turn;
 
 type Reply<T> = Pin<Box<dyn Future<Output = Result<T, BoxError>> + Send>>;
 
@@ -21,6 +22,9 @@ impl<S> Layer<S> for Producer {
 }
 
 /// Packs each message on its way to a service that publishes it. A [`Producer`] is its layer.
+///
+/// It packs within `call`. For messages that may be long, call
+/// [`Producer::pack_message_async`] before a plain service instead.
 #[derive(Clone, Debug)]
 pub struct Pack<S> {
     inner: S,
@@ -36,6 +40,7 @@ where
     type Future = Reply<S::Response>;
 
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+        ready!(poll_thread_turn(cx));
         self.inner.poll_ready(cx).map_err(Into::into)
     }
 

@@ -23,21 +23,19 @@
 //! ```
 //!
 //! Both are cheap to clone, are tower `Layer`s, and adapt a `Sink` or `Stream` of any [`Message`].
-//! They report what they do through `tracing`. Packing and unpacking run on the calling task.
+//! A consumer opens long messages on tokio's blocking pool, and
+//! [`Producer::pack_async`] packs them there.
 
 mod adapters;
-mod cache;
 mod consumer;
 mod error;
 mod layers;
 mod message;
 #[cfg(feature = "nats")]
 pub mod nats;
-mod pool;
+mod opening;
 mod producer;
-mod store;
-mod topic;
-mod training;
+mod recent;
 
 pub use self::{
     adapters::{PackSink, TryUnpackStream, UnpackStream},
@@ -46,8 +44,7 @@ pub use self::{
     layers::{Pack, Unpack},
     message::Message,
     producer::{Producer, ProducerBuilder},
-    store::{FolderStore, ModelStore},
-    training::Training,
 };
+pub use crate::store::{FolderStore, ModelStore, Training};
 
 type BoxError = Box<dyn std::error::Error + Send + Sync>;

@@ -1,23 +1,25 @@
 //! Packing payloads.
 
 use std::{
+    borrow::Cow,
     collections::HashMap,
     fmt,
+    future::poll_fn,
     sync::{Arc, Mutex},
 };
 
 use bytes::Bytes;
 
-use super::{
-    Message, ModelStore, Training,
-    store::Store,
-    topic::Topic,
-    training::{Coach, Trainer},
-};
+use super::{Message, ModelStore, Training};
 use crate::{
     Config, Model, Result,
+    runtime::{
+        Direction, Elapsed, Fallback, Flow, Meter, Packers, Secrets, Transport, blocking_pool_for,
+        offload, on_this_thread, poll_thread_turn, timed,
+    },
+    store::{Coordinator, LiveModel, Store, Trainer},
     sync::lock,
-    wire::{Packer, Stats},
+    wire::{self, Packer, Stats},
 };
 
 /// Groups that get a model of their own by being seen. Any more share one.
@@ -25,7 +27,7 @@ const MAX_GROUPS: usize = 64;
 
 type Grouping = Box<dyn Fn(&str) -> &str + Send + Sync>;
 
-/// Packs payloads in envelopes. It never waits for anything, and works before it has a model.
+/// Packs payloads in envelopes. It never waits for a store, and works before it has a model.
 ///
 /// Clones share their models. See the [module](super) for an example.
 #[derive(Clone)]
@@ -34,23 +36,28 @@ pub struct Producer(Arc<Inner>);
 struct Inner {
     config: Config,
     marked: bool,
+    secrets: Secrets,
     grouping: Option<Grouping>,
-    trainer: Option<Arc<Trainer>>,
+    coordinator: Option<Arc<Coordinator>>,
     shared: Arc<Group>,
-    groups: Mutex<HashMap<String, Arc<Group>>>,
+    /// `None` if every topic is in the shared group.
+    groups: Option<Mutex<HashMap<String, Arc<Group>>>>,
+    meter: Meter,
+    flow: Flow,
 }
 
 /// The messages that share a model, and what chooses it.
 struct Group {
-    topic: Arc<Topic>,
-    coach: Option<Arc<Coach>>,
+    live: Arc<LiveModel>,
+    trainer: Option<Arc<Trainer>>,
 }
 
 impl Group {
-    fn new(name: &str, config: Config, trainer: Option<&Arc<Trainer>>) -> Arc<Self> {
-        let topic = Arc::new(Topic::new(name, config));
-        let coach = trainer.map(|trainer| Coach::new(trainer.clone(), topic.clone()));
-        Arc::new(Self { topic, coach })
+    fn new(name: &str, config: Config, coordinator: Option<&Arc<Coordinator>>) -> Arc<Self> {
+        let live = Arc::new(LiveModel::new(name, config));
+        let trainer =
+            coordinator.map(|coordinator| Trainer::new(coordinator.clone(), live.clone()));
+        Arc::new(Self { live, trainer })
     }
 }
 
@@ -59,6 +66,7 @@ impl Group {
 pub struct ProducerBuilder {
     config: Config,
     marked: bool,
+    secrets: Secrets,
     grouping: Option<Grouping>,
     training: Option<(Store, Training)>,
     models: Vec<(String, Model)>,
@@ -81,7 +89,7 @@ impl ProducerBuilder {
         self
     }
 
-    /// Uses the model that other replicas have put in `store`, if it serves this producer's traffic.
+    /// Uses the model that other replicas have put in `store`, if it suits this producer's traffic.
     /// If none does, now or after a drift, one replica trains and the others take up its model.
     ///
     /// A model is used only if it proves itself on messages that it was not trained on, and only
@@ -101,40 +109,58 @@ impl ProducerBuilder {
         self
     }
 
+    /// Treats each payload for which `is_secret(topic, payload)` is true as [`Producer::store`]
+    /// would. Each call of this adds to the earlier ones.
+    pub fn store_if(
+        mut self,
+        is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.secrets.add(is_secret);
+        self
+    }
+
     /// The producer.
     ///
     /// # Errors
     ///
     /// If a model or training has been asked of an algorithm that cannot use it.
     pub fn build(self) -> Result<Producer> {
-        let Self { config, marked, grouping, training, models } = self;
-        if training.is_some() && !config.algorithm().takes_model() {
-            return Err(config.algorithm().unsupported("models"));
+        if self.training.is_some() && !self.config.algorithm().takes_model() {
+            return Err(self.config.algorithm().unsupported("models"));
         }
-        let trainer = training.map(|(store, training)| Arc::new(Trainer::new(store, training)));
-        let group = |name: &str, config| Group::new(name, config, trainer.as_ref());
-        let groups = models
-            .into_iter()
-            .map(|(name, model)| Ok((name.clone(), group(&name, config.clone().model(model)?))));
-        let (groups, shared) =
-            (Mutex::new(groups.collect::<Result<_>>()?), group("", config.clone()));
-        Ok(Producer(Arc::new(Inner { config, marked, grouping, trainer, shared, groups })))
+        let with_model = |(name, model): &(String, Model)| {
+            Ok((name.clone(), self.config.clone().model(model.clone())?))
+        };
+        let named = self.models.iter().map(with_model).collect::<Result<_>>()?;
+        Ok(self.build_with(named))
+    }
+
+    /// `named` has the topics that start with a model of their own.
+    fn build_with(self, named: Vec<(String, Config)>) -> Producer {
+        let Self { config, marked, secrets, grouping, training, .. } = self;
+        let coordinator =
+            training.map(|(store, training)| Arc::new(Coordinator::new(store, training)));
+        let group = |name: &str, config| Group::new(name, config, coordinator.as_ref());
+        let has_groups = grouping.is_some() || !named.is_empty();
+        let groups = named.into_iter().map(|(name, config)| (name.clone(), group(&name, config)));
+        Producer(Arc::new(Inner {
+            groups: has_groups.then(|| Mutex::new(groups.collect())),
+            shared: group("", config.clone()),
+            meter: Meter::shared(Transport::Queue, Direction::Sent, config.naming),
+            flow: Flow::default(),
+            config,
+            marked,
+            secrets,
+            grouping,
+            coordinator,
+        }))
     }
 }
 
 impl Producer {
     /// A producer with the algorithm and model of `config`, which does not train.
     pub fn new(config: impl Into<Config>) -> Self {
-        let config = config.into();
-        let shared = Group::new("", config.clone(), None);
-        Self(Arc::new(Inner {
-            config,
-            marked: false,
-            grouping: None,
-            trainer: None,
-            shared,
-            groups: Mutex::default(),
-        }))
+        Self::builder(config).build_with(Vec::new())
     }
 
     /// Starts from the algorithm and model of `config`.
@@ -142,13 +168,15 @@ impl Producer {
         ProducerBuilder {
             config: config.into(),
             marked: false,
+            secrets: Secrets::default(),
             grouping: None,
             training: None,
             models: Vec::new(),
         }
     }
 
-    /// An envelope of `payload`. See [`Packer::pack`] for what its size gives away.
+    /// An envelope of `payload`, packed on this thread. See [`Packer::pack`] for what its size gives
+    /// away. In async code, use [`pack_async`](Self::pack_async) for a payload that may be long.
     ///
     /// An empty payload stays empty, since brokers give that a meaning: it clears a retained MQTT
     /// message, or marks a tombstone.
@@ -157,13 +185,47 @@ impl Producer {
     ///
     /// If the payload is over [`Config::max_message`].
     pub fn pack(&self, topic: &str, payload: &[u8]) -> Result<Bytes> {
-        if payload.is_empty() {
-            return Ok(self.pass_empty());
+        if self.goes_uncompressed(topic, payload) {
+            return self.store_on(topic, payload);
         }
         let group = self.group(topic);
-        let envelope = group.topic.pack(payload)?;
-        group.coach.iter().for_each(|coach| coach.observe(payload, envelope.len()));
-        Ok(envelope)
+        let packers = group.live.packers();
+        let cost = packers.cost(payload.len());
+        self.count(
+            topic,
+            &group,
+            &packers,
+            payload,
+            on_this_thread(cost, || pack(&packers, payload, cost)),
+        )
+    }
+
+    /// Like [`pack`](Self::pack), but takes turns with other tasks, and leaves a long payload or a
+    /// model's first use to tokio's blocking pool.
+    ///
+    /// # Errors
+    ///
+    /// As for [`pack`](Self::pack).
+    pub async fn pack_async(&self, topic: &str, payload: &[u8]) -> Result<Bytes> {
+        poll_fn(poll_thread_turn).await;
+        if self.goes_uncompressed(topic, payload) {
+            return self.store_on(topic, payload);
+        }
+        let group = self.group(topic);
+        let packers = group.live.packers();
+        let cost = packers.cost(payload.len());
+        let packed =
+            match blocking_pool_for(cost).filter(|_| payload.len() <= self.0.config.max_message) {
+                Some(runtime) => {
+                    let (packers, payload) = (packers.clone(), payload.to_vec());
+                    let job = offload(&runtime, Some(&self.0.flow), cost, move || {
+                        pack(&packers, &payload, cost)
+                    });
+                    job.await.unwrap_or_else(|error| (Err(error), Elapsed::default()))
+                }
+                None => on_this_thread(cost, || pack(&packers, payload, cost)),
+            };
+        self.count(topic, &group, &packers, payload, packed)
     }
 
     /// An envelope of `payload` uncompressed, unless that is empty. It is never sampled for training.
@@ -172,53 +234,113 @@ impl Producer {
     ///
     /// If the payload is over [`Config::max_message`].
     pub fn store(&self, payload: &[u8]) -> Result<Bytes> {
-        if payload.is_empty() {
-            return Ok(self.pass_empty());
-        }
-        let mut envelope = Vec::new();
-        Packer::new(&self.0.config).store(payload, &mut envelope)?;
-        self.0.shared.topic.count(payload.len(), envelope.len());
-        Ok(envelope.into())
+        self.store_on("", payload)
     }
 
     /// Replaces the payload of `message` with its envelope, or on an error leaves it as it was.
+    ///
+    /// A message that is [marked](Message::is_marked) as an envelope already, such as one that did
+    /// not open and is being sent on, is left as it is.
     ///
     /// # Errors
     ///
     /// If the payload is over [`Config::max_message`].
     pub fn pack_message(&self, message: &mut impl Message) -> Result<()> {
+        if is_marked_envelope(message) {
+            return Ok(());
+        }
+        let (topic, payload) = (message.topic(), message.payload());
         let envelope = if message.is_secret() {
-            self.store(message.payload())
+            self.store_on(topic, payload)
         } else {
-            self.pack(message.topic(), message.payload())
+            self.pack(topic, payload)
         };
         message.set_payload(envelope?);
-        if self.0.marked && !message.payload().is_empty() {
-            message.set_marked(true);
+        self.mark(message);
+        Ok(())
+    }
+
+    /// Like [`pack_message`](Self::pack_message), but packs as [`pack_async`](Self::pack_async) does.
+    ///
+    /// # Errors
+    ///
+    /// As for [`pack_message`](Self::pack_message).
+    pub async fn pack_message_async(&self, message: &mut impl Message) -> Result<()> {
+        if message.is_secret() || is_marked_envelope(message) {
+            return self.pack_message(message);
         }
+        let envelope = self.pack_async(message.topic(), message.payload()).await?;
+        message.set_payload(envelope);
+        self.mark(message);
         Ok(())
     }
 
     /// The model that `topic` is packed with now.
     pub fn model(&self, topic: &str) -> Option<Model> {
-        let Inner { shared, groups, .. } = &*self.0;
+        let Inner { shared, groups: Some(groups), .. } = &*self.0 else {
+            return self.0.shared.live.model();
+        };
         let groups = lock(groups);
         let known = groups.get(topic).or_else(|| groups.get(self.group_name(topic)));
         match known {
             None if self.has_room(&groups) => self.0.config.model.clone(),
-            _ => known.unwrap_or(shared).topic.config().model,
+            _ => known.unwrap_or(shared).live.model(),
         }
     }
 
     /// Messages and bytes so far, over all topics.
     pub fn stats(&self) -> Stats {
-        let shared = self.0.shared.topic.stats();
-        lock(&self.0.groups).values().fold(shared, |sum, group| sum.plus(group.topic.stats()))
+        self.0.meter.totals()
     }
 
-    fn pass_empty(&self) -> Bytes {
-        self.0.shared.topic.count(0, 0);
-        Bytes::new()
+    /// Marks `message`, whose payload is an envelope or empty, if this producer marks any.
+    pub(super) fn mark(&self, message: &mut impl Message) {
+        if self.0.marked && !message.payload().is_empty() {
+            message.set_marked(true);
+        }
+    }
+
+    /// Counts an answer that goes as it is, because its request came in no envelope.
+    #[cfg(feature = "nats")]
+    pub(super) fn count_plain_reply(&self, message: &impl Message) {
+        self.0.meter.named(message.topic()).fallback(None, Fallback::NoLayer);
+    }
+
+    fn goes_uncompressed(&self, topic: &str, payload: &[u8]) -> bool {
+        payload.is_empty() || self.0.secrets.contains(topic, payload)
+    }
+
+    fn store_on(&self, topic: &str, payload: &[u8]) -> Result<Bytes> {
+        let (meter, codec) = (self.0.meter.named(topic), self.0.config.algorithm());
+        let (is_secret, mut envelope) = (!payload.is_empty(), Vec::new());
+        if is_secret {
+            let stored = Packer::new(&self.0.config).store(payload, &mut envelope);
+            stored.inspect_err(|error| meter.error(Some(codec), error))?;
+        }
+        meter.written(codec, is_secret, payload.len(), envelope.len(), Elapsed::default());
+        Ok(envelope.into())
+    }
+
+    /// Counts what `payload` was packed to, and shows it to the group's trainer.
+    #[inline]
+    fn count(
+        &self,
+        topic: &str,
+        group: &Group,
+        packers: &Packers,
+        payload: &[u8],
+        (envelope, spent): (Result<Bytes>, Elapsed),
+    ) -> Result<Bytes> {
+        let (meter, codec) = (self.0.meter.named(topic), self.0.config.algorithm());
+        let envelope = envelope.inspect_err(|error| meter.error(Some(codec), error))?;
+        meter.written(codec, false, payload.len(), envelope.len(), spent);
+        if let Some(trainer) = &group.trainer {
+            if packers.config().model.is_none() {
+                meter.fallback(Some(codec), Fallback::NoModel);
+            }
+            trainer.observe(payload, envelope.len());
+        }
+        Ok(envelope)
     }
 
     fn group_name<'a>(&self, topic: &'a str) -> &'a str {
@@ -230,19 +352,33 @@ impl Producer {
         self.0.grouping.is_some() && groups.len() < MAX_GROUPS
     }
 
-    fn group(&self, topic: &str) -> Arc<Group> {
-        let Inner { config, trainer, shared, groups, .. } = &*self.0;
+    #[inline]
+    fn group(&self, topic: &str) -> Cow<'_, Arc<Group>> {
+        let Inner { config, coordinator, shared, groups: Some(groups), .. } = &*self.0 else {
+            return Cow::Borrowed(&self.0.shared);
+        };
         let name = self.group_name(topic);
         let mut groups = lock(groups);
         match groups.get(topic).or_else(|| groups.get(name)) {
-            Some(known) => known.clone(),
-            None if self.has_room(&groups) => groups
-                .entry(name.to_owned())
-                .or_insert(Group::new(name, config.clone(), trainer.as_ref()))
-                .clone(),
-            None => shared.clone(),
+            Some(known) => Cow::Owned(known.clone()),
+            None if self.has_room(&groups) => {
+                let group = Group::new(name, config.clone(), coordinator.as_ref());
+                groups.insert(name.to_owned(), group.clone());
+                Cow::Owned(group)
+            }
+            None => Cow::Borrowed(shared),
         }
     }
+}
+
+#[inline]
+fn pack(packers: &Packers, payload: &[u8], cost: usize) -> (Result<Bytes>, Elapsed) {
+    let mut envelope = Vec::with_capacity(payload.len().min(256) / 2 + 16);
+    timed(cost, || packers.pack(payload, &mut envelope).map(|()| envelope.into()))
+}
+
+fn is_marked_envelope(message: &impl Message) -> bool {
+    wire::is_envelope(message.payload()) && message.is_marked() == Some(true)
 }
 
 impl fmt::Debug for Producer {

@@ -5,7 +5,7 @@ use super::{
     workers::Workers,
 };
 use crate::{
-    Config, Result,
+    Algorithm, Config, Result,
     algorithm::{Compress, Outcome, ReadStream, STEP_LEN, WriteStream, take_up_to},
 };
 
@@ -76,8 +76,14 @@ impl WriteStream for BlockWriter {
         Ok(())
     }
 
-    fn is_heavy(&self, flushing: bool) -> bool {
-        self.block.len() > STEP_LEN && (flushing || self.block.len() == self.frames.block_len())
+    fn cost(&self, len: usize, flushes: bool) -> usize {
+        let (held, block_len) = (self.block.len(), self.frames.block_len());
+        let fills = held == block_len || block_len <= STEP_LEN && held + len >= block_len;
+        match (flushes, fills) {
+            (true, _) => self.frames.cost(held + len),
+            (false, true) => self.frames.cost(block_len),
+            (false, false) => 0,
+        }
     }
 
     fn can_flush(&self) -> bool {
@@ -121,8 +127,16 @@ impl ReadStream for FrameReader {
         self.is_finished()
     }
 
-    fn is_heavy(&self) -> bool {
-        self.holds_heavy_frame
+    fn cost(&self, _: bool, _: bool) -> usize {
+        self.deferred_cost
+    }
+
+    fn tables_len(&self) -> usize {
+        FrameReader::tables_len(self)
+    }
+
+    fn algorithm(&self) -> Option<Algorithm> {
+        self.algorithm
     }
 
     fn restart(&mut self) {

@@ -134,8 +134,13 @@ impl ByteCompressor {
         }
     }
 
-    pub(crate) fn is_heavy(&self, flushing: bool) -> bool {
-        self.writer.is_heavy(flushing)
+    /// The work of taking `len` more bytes, and then flushing or finishing.
+    pub(crate) fn cost(&self, len: usize, flushes: bool) -> usize {
+        if self.finished || self.fuse.is_blown() { 0 } else { self.writer.cost(len, flushes) }
+    }
+
+    pub(crate) fn algorithm(&self) -> Algorithm {
+        self.algorithm
     }
 
     /// Makes a compressor that has finished well as good as new, or says that it cannot.
@@ -168,6 +173,8 @@ impl ByteCompressor {
 /// After an error every call fails.
 pub struct ByteDecompressor {
     reader: Box<dyn ReadStream>,
+    /// The algorithm of a raw format, whose input does not name it.
+    raw_algorithm: Option<Algorithm>,
     max_total: u64,
     fuse: Fuse,
     stats: Stats,
@@ -178,7 +185,7 @@ impl ByteDecompressor {
     /// check has passed.
     pub fn new(config: impl Into<Config>) -> Self {
         let config = config.into();
-        Self::around(config.max_total, Box::new(FrameReader::new(config)))
+        Self::around(None, config.max_total, Box::new(FrameReader::new(config)))
     }
 
     /// Reads the own format of `config`'s algorithm. Such formats check their data at its end, or
@@ -189,7 +196,11 @@ impl ByteDecompressor {
     /// If the algorithm has no format of its own, or needs more than [`Config::max_memory`].
     pub fn raw(config: impl Into<Config>) -> Result<Self> {
         let config = config.into();
-        Ok(Self::around(config.max_total, raw_reader(config.algorithm(), &config)?))
+        Ok(Self::around(
+            Some(config.algorithm()),
+            config.max_total,
+            raw_reader(config.algorithm(), &config)?,
+        ))
     }
 
     /// Reads whichever format the first bytes announce: our container, SRZ4, splay behind its
@@ -203,11 +214,15 @@ impl ByteDecompressor {
     /// one only when the input pauses or ends, and keep this off an async runtime.
     pub fn detect_parallel(config: impl Into<Config>, threads: NonZeroUsize) -> Self {
         let config = config.into();
-        Self::around(config.max_total, Box::new(Detector::new(config, threads.get())))
+        Self::around(None, config.max_total, Box::new(Detector::new(config, threads.get())))
     }
 
-    pub(crate) fn around(max_total: u64, reader: Box<dyn ReadStream>) -> Self {
-        Self { reader, max_total, fuse: Fuse::default(), stats: Stats::default() }
+    pub(crate) fn around(
+        raw_algorithm: Option<Algorithm>,
+        max_total: u64,
+        reader: Box<dyn ReadStream>,
+    ) -> Self {
+        Self { reader, raw_algorithm, max_total, fuse: Fuse::default(), stats: Stats::default() }
     }
 
     /// Takes some bytes off the front of `input`, appends about one block at most to `out`, and
@@ -238,12 +253,18 @@ impl ByteDecompressor {
         !self.fuse.is_blown() && self.reader.is_at_end()
     }
 
-    pub(crate) fn is_heavy(&self) -> bool {
-        !self.fuse.is_blown() && self.reader.is_heavy()
+    /// The work of the next call, if it may be far more than a step's.
+    pub(crate) fn cost(&self, has_input: bool, finishes: bool) -> usize {
+        if self.fuse.is_blown() { 0 } else { self.reader.cost(has_input, finishes) }
     }
 
-    pub(crate) fn runs_ahead(&self) -> bool {
-        !self.fuse.is_blown() && self.reader.runs_ahead()
+    /// The tables or window that the input so far has asked for.
+    pub(crate) fn tables_len(&self) -> usize {
+        self.reader.tables_len()
+    }
+
+    pub(crate) fn algorithm(&self) -> Option<Algorithm> {
+        self.raw_algorithm.or_else(|| self.reader.algorithm())
     }
 
     /// Makes a decompressor that has finished well as good as new, or says that it cannot.

@@ -13,7 +13,7 @@ use std::fmt;
 use super::{Stats, crc::crc};
 use crate::{
     Algorithm, Config, Error, Model, ModelTag, Result,
-    algorithm::{Compress, Decompress, Mode, Outcome, Params, check_len},
+    algorithm::{Block, Compress, Decompress, Mode, Outcome, Params, check_len},
     work,
 };
 
@@ -96,6 +96,47 @@ pub fn is_envelope(payload: &[u8]) -> bool {
 pub fn model_of(envelope: &[u8]) -> Option<(ModelTag, Algorithm)> {
     let (head, _) = Head::parse(envelope).ok()?;
     head.model.zip(head.algorithm)
+}
+
+/// The algorithm that `envelope` names, if it has a valid head and is not stored.
+#[inline]
+pub(crate) fn algorithm_of(envelope: &[u8]) -> Option<Algorithm> {
+    let first = envelope.first().filter(|_| is_envelope(envelope))?;
+    Algorithm::from_id(first & ALGORITHM_MASK).ok()
+}
+
+/// The most work that opening `envelope` under a limit of `max_len` can be, with any of `models`.
+#[inline]
+pub(crate) fn opening_cost<'a>(
+    envelope: &[u8],
+    mut models: impl Iterator<Item = &'a Model>,
+    max_len: usize,
+) -> usize {
+    let Ok((Head { algorithm: Some(algorithm), model, .. }, code)) = Head::parse(envelope) else {
+        return envelope.len() / work::SLOW_BYTE;
+    };
+    let spec = algorithm.spec();
+    let is_cold = model.is_some_and(|tag| {
+        let params = params_for(algorithm, None);
+        models.any(|model| {
+            tag.matches(&model.id())
+                && !spec.is_prepared(model.primer(), &params, Block::Code(code))
+        })
+    });
+    let decoding = max_len.saturating_mul(spec.decoding_cost());
+    let reading = code.len().saturating_mul(work::SLOW_BYTE);
+    decoding.max(reading).saturating_add(usize::from(is_cold) * work::PREPARING_A_MODEL)
+}
+
+#[inline]
+fn params_for(algorithm: Algorithm, model: Option<&Model>) -> Params {
+    Params {
+        mode: Mode::Alone,
+        level: 0,
+        size_log: algorithm.spec().default_size_log(0),
+        primer: model.map(|model| model.primer().clone()),
+        lean: false,
+    }
 }
 
 /// Packs each message in an envelope that decodes by itself. It adds at most 6 bytes.
@@ -194,19 +235,8 @@ impl Unpacker {
     /// If the envelope is damaged, holds more than [`Config::max_message`], or needs a model that
     /// was not given.
     pub fn unpack(&mut self, envelope: &[u8], out: &mut Vec<u8>) -> Result<()> {
-        self.unpack_up_to(envelope, self.config.max_message, out)
-    }
-
-    /// The same with a limit for this envelope alone.
-    pub(crate) fn unpack_up_to(
-        &mut self,
-        envelope: &[u8],
-        max_len: usize,
-        out: &mut Vec<u8>,
-    ) -> Result<()> {
-        let start = out.len();
-        let Self { config, decompressors, .. } = self;
-        decompressors.open(envelope, config, |tag| config.models_tagged(tag), max_len, out)?;
+        let (start, Self { config, decompressors, .. }) = (out.len(), &mut *self);
+        decompressors.open(envelope, config, config.accepted.iter(), config.max_message, out)?;
         self.stats.add_message(out.len() - start, envelope.len());
         Ok(())
     }
@@ -223,12 +253,12 @@ impl Unpacker {
 pub(crate) struct Decompressors(Vec<(Algorithm, Option<Model>, Box<dyn Decompress>)>);
 
 impl Decompressors {
-    /// Opens `envelope` with the first of its tag's `models` that passes the check.
-    pub(crate) fn open<'a, Models: Iterator<Item = &'a Model>>(
+    /// Opens `envelope` with the first of `models` that has its tag and passes its check.
+    pub(crate) fn open<'a>(
         &mut self,
         envelope: &[u8],
         config: &Config,
-        models: impl FnOnce(ModelTag) -> Models,
+        models: impl Iterator<Item = &'a Model>,
         max_len: usize,
         out: &mut Vec<u8>,
     ) -> Result<()> {
@@ -237,15 +267,20 @@ impl Decompressors {
         let start = out.len();
         let mut attempt = |model| {
             let decoded = self.decode(head.algorithm, model, payload, max_len, out);
-            work::count_decoding(envelope.len(), out.len() - start);
+            let byte_cost = head.algorithm.map_or(1, |algorithm| algorithm.spec().decoding_cost());
+            work::count_decoding(envelope.len(), (out.len() - start).saturating_mul(byte_cost));
             decoded
                 .and_then(|()| head.verify(model, &out[start..]))
                 .inspect_err(|_| out.truncate(start))
         };
         let Some(tag) = head.model else { return attempt(None) };
         let mut result = Err(Error::MissingModel { model: tag });
-        for model in models(tag) {
-            result = result.or_else(|_| attempt(Some(model)));
+        for model in models.filter(|model| tag.matches(&model.id())) {
+            result = result.or_else(|earlier| {
+                // If a higher limit might let any model open it, that is the error to report.
+                let is_over_limit = matches!(earlier, Error::LimitExceeded { .. });
+                attempt(Some(model)).map_err(|error| if is_over_limit { earlier } else { error })
+            });
         }
         result
     }
@@ -267,15 +302,7 @@ impl Decompressors {
         if let Some((.., decompressor)) = kept {
             return decompressor.decompress(payload, max_len, out);
         }
-        let spec = algorithm.spec();
-        let params = Params {
-            mode: Mode::Alone,
-            level: 0,
-            size_log: spec.default_size_log(0),
-            primer: model.map(|model| model.primer().clone()),
-            lean: false,
-        };
-        let mut decompressor = spec.decompressor(&params)?;
+        let mut decompressor = algorithm.spec().decompressor(&params_for(algorithm, model))?;
         let decoded = decompressor.decompress(payload, max_len, out);
         self.0.push((algorithm, model.cloned(), decompressor));
         decoded

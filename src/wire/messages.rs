@@ -5,7 +5,7 @@ use std::fmt;
 use bytes::Bytes;
 
 use super::{
-    Stats, hand_out,
+    Progress, ReaderState, Stats, hand_out,
     stream::{EndMarker, Event, FrameReader, FrameWriter, Quota},
 };
 use crate::{
@@ -88,6 +88,12 @@ impl MessageCompressor {
         self.stats
     }
 
+    /// The work of compressing a message of `len` bytes next.
+    #[inline]
+    pub(crate) fn cost(&self, len: usize) -> usize {
+        self.frames.cost(len)
+    }
+
     /// What [`finish`](Self::finish) would append now, for a reader that leaves here.
     pub(crate) fn end_marker(&self) -> Option<EndMarker> {
         self.frames.end_marker()
@@ -148,7 +154,28 @@ impl MessageDecompressor {
     ///
     /// If the input is damaged, is over a limit, or needs a model that was not given.
     pub fn decompress(&mut self, input: &mut &[u8]) -> Result<Option<Bytes>> {
-        Ok(self.read(input)?.then(|| hand_out(&mut self.message)))
+        Ok(self.read(input, false)?.is_whole().then(|| hand_out(&mut self.message)))
+    }
+
+    /// Like [`decompress`](Self::decompress), but reads at most one frame.
+    #[inline]
+    pub(crate) fn step(&mut self, input: &mut &[u8]) -> Result<Progress<Bytes>> {
+        Ok(self.read(input, true)?.map(|()| hand_out(&mut self.message)))
+    }
+
+    #[inline]
+    pub(crate) fn state(&self) -> ReaderState {
+        let FrameReader { deferred_cost, algorithm, .. } = self.frames;
+        ReaderState {
+            next_cost: deferred_cost,
+            message_len: self.message.len(),
+            algorithm,
+            stats: self.stats,
+        }
+    }
+
+    pub(crate) fn tables_len(&self) -> usize {
+        self.frames.tables_len()
     }
 
     /// Like [`decompress`](Self::decompress), but appends the message to `out`, and says whether
@@ -158,7 +185,7 @@ impl MessageDecompressor {
     ///
     /// As for [`decompress`](Self::decompress).
     pub fn decompress_into(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<bool> {
-        let is_whole = self.read(input)?;
+        let is_whole = self.read(input, false)?.is_whole();
         if is_whole {
             if out.is_empty() {
                 std::mem::swap(out, &mut self.message);
@@ -170,25 +197,26 @@ impl MessageDecompressor {
         Ok(is_whole)
     }
 
-    /// Adds to the message in hand, and says whether it is whole.
+    /// Adds to the message in hand until it is whole, or for just `one_frame`.
     #[inline(always)]
-    fn read(&mut self, input: &mut &[u8]) -> Result<bool> {
+    fn read(&mut self, input: &mut &[u8], one_frame: bool) -> Result<Progress<()>> {
         let Self { frames, message, fuse, stats } = self;
         let (available, earlier) = (input.len(), message.len());
-        let whole = fuse.guard(|| {
-            if !read_message(frames, input, message)? {
-                return Ok(false);
+        let progress = fuse.guard(|| {
+            let progress = read_message(frames, input, message, one_frame)?;
+            if progress.is_whole() {
+                let total = stats.plain_bytes + message.len() as u64;
+                Limit::Total.check(total, frames.config().max_total)?;
             }
-            let total = stats.plain_bytes + message.len() as u64;
-            Limit::Total.check(total, frames.config().max_total).map(|()| true)
+            Ok(progress)
         });
         stats.add_bytes(0, available - input.len());
         work::count_decoding(available - input.len(), message.len() - earlier);
-        if !whole.inspect_err(|_| *message = Vec::new())? {
-            return Ok(false);
+        let progress = progress.inspect_err(|_| *message = Vec::new())?;
+        if progress.is_whole() {
+            stats.add_message(message.len(), 0);
         }
-        stats.add_message(message.len(), 0);
-        Ok(true)
+        Ok(progress)
     }
 
     /// Says that the input has ended.
@@ -211,18 +239,21 @@ impl MessageDecompressor {
     }
 }
 
-/// Appends frames to `message`, and says whether it is whole.
+/// Appends frames to `message`.
+#[inline(always)]
 fn read_message(
     frames: &mut FrameReader,
     input: &mut &[u8],
     message: &mut Vec<u8>,
-) -> Result<bool> {
+    one_frame: bool,
+) -> Result<Progress<()>> {
     let max = frames.config().max_message as u64;
     loop {
         let quota = Quota { limit: Limit::Message, used: message.len() as u64, max };
         match frames.read(input, quota, message)? {
-            Event::NeedsInput => return Ok(false),
-            Event::Block { ends_message: true } => return Ok(true),
+            Event::NeedsInput => return Ok(Progress::NeedsInput),
+            Event::Block { ends_message: true } => return Ok(Progress::Whole(())),
+            _ if one_frame => return Ok(Progress::Partial),
             Event::Block { .. } | Event::Passed => {}
         }
     }

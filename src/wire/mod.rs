@@ -30,6 +30,7 @@ mod detect;
 mod envelope;
 mod messages;
 mod output;
+mod progress;
 mod raw;
 mod stats;
 mod stream;
@@ -45,8 +46,9 @@ pub use self::{
     stats::Stats,
 };
 pub(crate) use self::{
-    envelope::{Decompressors, MAX_ENVELOPE_OVERHEAD},
+    envelope::{Decompressors, MAX_ENVELOPE_OVERHEAD, algorithm_of, opening_cost},
     output::hand_out,
+    progress::{Progress, ReaderState},
     raw::{raw_reader, raw_writer},
     stream::EndMarker,
 };

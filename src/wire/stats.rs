@@ -19,11 +19,13 @@ impl Stats {
         if self.plain_bytes == 0 { 1.0 } else { self.wire_bytes as f64 / self.plain_bytes as f64 }
     }
 
-    pub(crate) fn plus(self, other: Self) -> Self {
+    /// What has passed since the counts were `earlier`.
+    #[inline]
+    pub(crate) fn minus(self, earlier: Self) -> Self {
         Self {
-            messages: self.messages + other.messages,
-            plain_bytes: self.plain_bytes + other.plain_bytes,
-            wire_bytes: self.wire_bytes + other.wire_bytes,
+            messages: self.messages.saturating_sub(earlier.messages),
+            plain_bytes: self.plain_bytes.saturating_sub(earlier.plain_bytes),
+            wire_bytes: self.wire_bytes.saturating_sub(earlier.wire_bytes),
         }
     }
 

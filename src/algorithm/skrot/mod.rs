@@ -152,7 +152,7 @@ impl Spec for Flavour {
 
     fn raw_writer(&self, params: &Params, budget: Budget) -> Result<Option<Box<dyn WriteStream>>> {
         let compressor = self.raw_base(params)?.compressor();
-        Ok(Some(Box::new(raw::Writer::new(compressor, budget.message))))
+        Ok(Some(Box::new(raw::Writer::new(compressor, budget.message, self.encoding_cost(0)))))
     }
 
     fn raw_reader(&self, params: &Params, budget: Budget) -> Result<Option<Box<dyn ReadStream>>> {

@@ -9,11 +9,13 @@ pub(super) struct Writer {
     compressor: Box<dyn Compress>,
     message: Vec<u8>,
     max_len: usize,
+    /// The work of compressing one byte.
+    byte_cost: usize,
 }
 
 impl Writer {
-    pub(super) fn new(compressor: Box<dyn Compress>, max_len: usize) -> Self {
-        Self { compressor, message: Vec::new(), max_len }
+    pub(super) fn new(compressor: Box<dyn Compress>, max_len: usize, byte_cost: usize) -> Self {
+        Self { compressor, message: Vec::new(), max_len, byte_cost }
     }
 }
 
@@ -30,6 +32,10 @@ impl WriteStream for Writer {
             return Ok(());
         }
         self.compressor.compress(&self.message, out).map(drop)
+    }
+
+    fn cost(&self, len: usize, finishes: bool) -> usize {
+        if finishes { (self.message.len() + len).saturating_mul(self.byte_cost) } else { len }
     }
 }
 
@@ -60,5 +66,10 @@ impl ReadStream for Reader {
         self.decompressor.take().map_or(Ok(()), |mut decompressor| {
             decompressor.decompress(&self.code, self.max_len, out)
         })
+    }
+
+    fn cost(&self, has_input: bool, finishes: bool) -> usize {
+        let decodes = finishes && !has_input && self.decompressor.is_some();
+        if decodes { self.max_len } else { 0 }
     }
 }

@@ -217,12 +217,14 @@ impl<C: Coding> ReadStream for Members<C> {
         self.place == Place::After && self.prefix.is_empty()
     }
 
-    fn is_heavy(&self) -> bool {
-        self.has_output && self.runs_ahead()
+    fn cost(&self, has_input: bool, _: bool) -> usize {
+        let may_fill_window = self.is_inside() && (has_input || self.has_output);
+        let runs_ahead = may_fill_window && super::runs_ahead::<C>(self.tables_len() as u64);
+        if runs_ahead { work::FILLING_A_WINDOW } else { 0 }
     }
 
-    fn runs_ahead(&self) -> bool {
-        self.is_inside() && super::runs_ahead::<C>(self.window.min(self.max_output.1))
+    fn tables_len(&self) -> usize {
+        usize::try_from(self.window.min(self.max_output.1)).unwrap_or(usize::MAX)
     }
 
     fn restart(&mut self) {

@@ -153,7 +153,12 @@ impl<C: Coding> Spec for C {
     }
 
     fn raw_writer(&self, params: &Params, _: Budget) -> Result<Option<Box<dyn WriteStream>>> {
-        Ok(Some(Box::new(RawWriter { encoder: self.encoder(params, true)?, unflushed: false })))
+        Ok(Some(Box::new(RawWriter {
+            coding: *self,
+            params: params.clone(),
+            encoder: None,
+            unflushed_len: 0,
+        })))
     }
 
     fn raw_reader(&self, params: &Params, budget: Budget) -> Result<Option<Box<dyn ReadStream>>> {
@@ -288,18 +293,34 @@ impl<C: Coding> Decompress for BlockDecoder<C> {
     }
 }
 
-struct RawWriter {
-    encoder: Box<dyn Encode>,
-    unflushed: bool,
+struct RawWriter<C> {
+    coding: C,
+    params: Params,
+    /// Made by the first step, since preparing a dictionary can be too slow for a constructor.
+    encoder: Option<Box<dyn Encode>>,
+    unflushed_len: usize,
 }
 
-impl WriteStream for RawWriter {
+impl<C: Coding> RawWriter<C> {
+    fn encode(&mut self, input: &[u8], then: Then, out: &mut Vec<u8>) -> Result<()> {
+        let encoder = match &mut self.encoder {
+            Some(encoder) => encoder,
+            slot => slot.insert(self.coding.encoder(&self.params, true)?),
+        };
+        self.unflushed_len = match then {
+            Then::Continue => self.unflushed_len.saturating_add(input.len()),
+            Then::Flush | Then::Finish => 0,
+        };
+        encoder.encode(input, then, out)
+    }
+}
+
+impl<C: Coding> WriteStream for RawWriter<C> {
     fn write(&mut self, input: &mut &[u8], out: &mut Vec<u8>) -> Result<()> {
         if input.is_empty() {
             return Ok(());
         }
-        self.unflushed = true;
-        self.encoder.encode(take_up_to(input, STEP_LEN), Then::Continue, out)
+        self.encode(take_up_to(input, STEP_LEN), Then::Continue, out)
     }
 
     fn can_flush(&self) -> bool {
@@ -307,11 +328,7 @@ impl WriteStream for RawWriter {
     }
 
     fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        if std::mem::take(&mut self.unflushed) {
-            self.encoder.encode(&[], Then::Flush, out)
-        } else {
-            Ok(())
-        }
+        if self.unflushed_len > 0 { self.encode(&[], Then::Flush, out) } else { Ok(()) }
     }
 
     fn finish(&mut self, out: &mut Vec<u8>) -> Result<()> {
@@ -319,7 +336,14 @@ impl WriteStream for RawWriter {
     }
 
     fn finish_with(&mut self, input: &[u8], out: &mut Vec<u8>) -> Result<()> {
-        self.unflushed = false;
-        self.encoder.encode(input, Then::Finish, out)
+        self.encode(input, Then::Finish, out)
+    }
+
+    /// The libraries gather input, and code it when a block is full or is flushed.
+    fn cost(&self, len: usize, flushes: bool) -> usize {
+        let codes_block = flushes || self.unflushed_len % STEP_LEN + len >= STEP_LEN;
+        let coded_len = if codes_block { self.unflushed_len.saturating_add(len) } else { len };
+        let spec: &dyn Spec = &self.coding;
+        spec.writing_cost(&self.params, coded_len.min(STEP_LEN), self.encoder.is_none())
     }
 }

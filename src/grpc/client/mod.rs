@@ -24,10 +24,14 @@ use super::{
     BoxError, BoxFuture,
     coding::Choices,
     headers,
-    secrets::{self, Secrets},
-    side::Side,
+    secrets::{self, CallSecrets},
+    side::{Call, Side},
 };
-use crate::{Config, sync::lock, wire::Stats};
+use crate::{
+    Config,
+    runtime::{Fallback, Flow, Secrets},
+    wire::Stats,
+};
 
 /// Unpacks responses, and packs requests once a response has shown that their server has a
 /// [`ServerLayer`](super::ServerLayer). Wrap a `Channel` in it, and give that to a generated client.
@@ -41,23 +45,19 @@ pub struct ClientLayer {
     side: Arc<Side>,
     secrets: Secrets,
     /// What a server is taken to read before any has answered.
-    assumed: Choices,
+    assumed: Option<Choices>,
 }
 
 impl ClientLayer {
-    /// A layer with the algorithm, models and [`max_message`](Config::max_message) of `config`.
+    /// A layer with the algorithms, models and [`max_message`](Config::max_message) of `config`.
     pub fn new(config: impl Into<Config>) -> Self {
-        Self {
-            side: Side::new(&config.into()),
-            secrets: Secrets::default(),
-            assumed: Choices::NONE,
-        }
+        Self { side: Side::new(&config.into()), secrets: Secrets::default(), assumed: None }
     }
 
     /// Packs requests without waiting to hear from a server. Use it when the first call is a long
     /// stream. A server that lacks the layer or the model then costs that call a round trip.
     pub fn compress_first_call(self) -> Self {
-        Self { assumed: Choices::ALL, ..self }
+        Self { assumed: Some(Choices::ALL), ..self }
     }
 
     /// Sends uncompressed each message for which `is_secret(method, message)` is true, where
@@ -65,18 +65,22 @@ impl ClientLayer {
     ///
     /// Use it for a secret beside text that an attacker chooses (CRIME, BREACH). To mark a whole
     /// request, put [`NoCompression`](crate::grpc::NoCompression) in its extensions.
-    pub fn store_if(self, is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static) -> Self {
-        Self { secrets: self.secrets.or(is_secret), ..self }
+    pub fn store_if(
+        mut self,
+        is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.secrets.add(is_secret);
+        self
     }
 
     /// What this layer and its clones have sent under our codings, without gRPC's own framing.
     pub fn sent(&self) -> Stats {
-        *lock(&self.side.sent)
+        self.side.sent.totals()
     }
 
     /// What they have received under our codings.
     pub fn received(&self) -> Stats {
-        *lock(&self.side.received)
+        self.side.received.totals()
     }
 }
 
@@ -84,7 +88,7 @@ impl<S> Layer<S> for ClientLayer {
     type Service = ClientService<S>;
 
     fn layer(&self, inner: S) -> ClientService<S> {
-        ClientService { inner, layer: self.clone(), servers: Arc::default() }
+        ClientService { inner, layer: self.clone(), servers: Arc::default(), flow: Arc::default() }
     }
 }
 
@@ -95,20 +99,26 @@ pub struct ClientService<S> {
     inner: S,
     layer: ClientLayer,
     servers: Arc<Servers>,
+    flow: Arc<Flow>,
 }
 
 impl<S> ClientService<S> {
-    fn pack(&self, head: &mut Parts, body: Body) -> (Body, Option<Replay>) {
+    fn pack(&self, call: &Call, head: &mut Parts, body: Body) -> (Body, Option<Replay>) {
         let ClientLayer { side, secrets, assumed } = &self.layer;
         side.offer(&mut head.headers);
         head.headers.entry(headers::OWN_OFFERS).or_insert(HeaderValue::from_static("tw"));
-        if headers::coding(&head.headers).is_some() || secrets::is_marked(&head.extensions) {
+        let choices = match self.servers.choices(&head.uri).or(*assumed) {
+            _ if secrets::is_marked(&head.extensions) => Err(Fallback::Secret),
+            _ if headers::coding(&head.headers).is_some() => Err(Fallback::Exempt),
+            choices => choices.ok_or(Fallback::FirstCall),
+        };
+        let choices = choices.inspect_err(|&reason| side.fall_back(&head.uri, reason)).ok();
+        let Some(coding) = choices.and_then(|choices| call.choose(choices)) else {
             return (body, None);
-        }
-        let choices = self.servers.choices(&head.uri).unwrap_or(*assumed);
-        let Some(coding) = side.codings.best(choices) else { return (body, None) };
+        };
         let plain_head = head.clone();
-        let packed = side.pack(coding, secrets.of_call(&head.uri), &mut head.headers, body);
+        let packed =
+            call.pack(coding, CallSecrets::new(secrets, &head.uri), &mut head.headers, body);
         let (body, replay) = Replay::record(plain_head, packed, coding.clone());
         (body, Some(replay))
     }
@@ -134,33 +144,39 @@ where
             let response = self.inner.call(Request::from_parts(head, body));
             return Box::pin(async { Ok(response.await?.map(Body::new)) });
         }
-        let (side, servers, uri) =
-            (self.layer.side.clone(), self.servers.clone(), head.uri.clone());
-        let (body, replay) = self.pack(&mut head, body);
+        let (side, servers) = (self.layer.side.clone(), self.servers.clone());
+        let call = Call { side, uri: head.uri.clone(), flow: self.flow.clone() };
+        let (body, replay) = self.pack(&call, &mut head, body);
         let retry = replay.map(|replay| (replay, self.inner.clone()));
         let response = self.inner.call(Request::from_parts(head, body));
 
         Box::pin(async move {
+            let Call { side, uri, .. } = &call;
             let mut response = response.await?.map(Body::new);
             if let Some((replay, mut inner)) = retry
                 && replay.is_refusal(response.headers())
             {
                 let offered = side.codings.offered_in(response.headers());
-                servers.note(&uri, offered.unwrap_or(Choices::NONE));
+                let reason =
+                    if offered.is_some() { Fallback::ModelsDiffer } else { Fallback::NoLayer };
+                side.fall_back(uri, reason);
+                servers.note(uri, offered.unwrap_or(Choices::NONE));
                 poll_fn(|cx| inner.poll_ready(cx)).await?;
                 if let Some(request) = replay.into_plain_request() {
                     response = inner.call(request).await?.map(Body::new);
                 }
             }
 
-            let (mut head, body) = response.into_parts();
+            let (mut head, mut body) = response.into_parts();
             // An error with no offer may come from a proxy or an outer layer, and tells nothing.
             let is_answer = head.status.is_success() && !head.headers.contains_key(headers::STATUS);
             let offered = side.codings.offered_in(&head.headers);
             if let Some(offered) = offered.or(is_answer.then_some(Choices::NONE)) {
-                servers.note(&uri, offered);
+                servers.note(uri, offered);
             }
-            let body = side.unpack(&mut head.headers, body);
+            if let Some(coding) = call.take_coding(&mut head.headers) {
+                body = Body::new(call.unpack(coding, body));
+            }
             Ok(Response::from_parts(head, body))
         })
     }

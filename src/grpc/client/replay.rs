@@ -16,10 +16,11 @@ use super::deadline;
 use crate::{
     grpc::{
         Polled,
-        body::{Direction, Meter, Recoded},
+        body::{Operation, Recoded},
         coding::Coding,
         headers,
     },
+    runtime::Meter,
     sync::lock,
 };
 
@@ -90,14 +91,15 @@ impl Replay {
             (shared.kept.take()?, shared.rest.take()?, shared.waker.take())
         };
         waker.into_iter().for_each(Waker::wake);
-        rest.direction = Direction::Pass;
+        rest.operation = Operation::Pass;
         let packed =
             SecondAttempt { kept: kept.data.into(), rest: (!kept.has_ended).then_some(rest) };
         let plain = Recoded::new(
             Body::new(packed),
-            Direction::Unpack,
+            Operation::Unpack,
             self.coding.clone(),
-            Meter::default(),
+            Meter::off(),
+            None,
         );
         let mut head = self.head.clone();
         deadline::shorten(&mut head.headers, self.started.elapsed());

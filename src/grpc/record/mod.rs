@@ -1,6 +1,5 @@
 //! The layer that collects messages to train on.
 
-mod samples;
 mod tap;
 
 use std::{
@@ -16,9 +15,17 @@ use tonic::{body::Body, server::NamedService};
 use tower_layer::Layer;
 use tower_service::Service;
 
-use self::{samples::Samples, tap::Tap};
-use super::{BoxError, BoxFuture, secrets::Secrets};
-use crate::{Error, model::disk, sync::lock};
+use self::tap::Tap;
+use super::{BoxError, BoxFuture, frames, secrets::CallSecrets};
+use crate::{
+    Error,
+    model::disk,
+    runtime::{Samples, Secrets},
+    sync::lock,
+};
+
+/// Halved, it is still as much as training reads.
+const MAX_SAMPLE_LEN: usize = 8 << 20;
 
 /// Keeps a sample of the requests and responses that pass, to train a [`Model`](crate::Model) on.
 /// It works on a server or a client, changes nothing, and shares its sample with its clones.
@@ -40,7 +47,7 @@ use crate::{Error, model::disk, sync::lock};
 /// recorder.save("samples.grpc")?; // then: tightwire train samples.grpc -o shop.model
 /// # Ok::<(), std::io::Error>(())
 /// ```
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct RecordLayer {
     samples: Arc<Mutex<Samples>>,
@@ -50,7 +57,8 @@ pub struct RecordLayer {
 impl RecordLayer {
     /// A layer with an empty sample.
     pub fn new() -> Self {
-        Self::default()
+        let samples = Arc::new(Mutex::new(Samples::new(MAX_SAMPLE_LEN)));
+        Self { samples, secrets: Secrets::default() }
     }
 
     /// Leaves out each message for which `is_secret(method, message)` is true, where `method` is
@@ -58,14 +66,18 @@ impl RecordLayer {
     ///
     /// [`NoCompression`](super::NoCompression) does the same, but only for what this side sends.
     /// Another layer's `store_if` does not.
-    pub fn skip_if(self, is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static) -> Self {
-        Self { secrets: self.secrets.or(is_secret), ..self }
+    pub fn skip_if(
+        mut self,
+        is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.secrets.add(is_secret);
+        self
     }
 
     /// The sample so far, in the order in which it passed, for
     /// [`Model::train`](crate::Model::train).
     pub fn samples(&self) -> Vec<Bytes> {
-        samples::split(self.framed()).collect()
+        lock(&self.samples).messages().to_vec()
     }
 
     /// Writes the sample so far as a file for `tightwire train`, replacing any that is there. It
@@ -75,15 +87,18 @@ impl RecordLayer {
     ///
     /// If writing fails, or with [`Error::NoSamples`] if nothing has been recorded.
     pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        let file = self.framed();
+        let mut file = Vec::new();
+        self.samples().iter().for_each(|message| frames::put_plain(message, &mut file));
         if file.is_empty() {
             return Err(Error::NoSamples.into());
         }
         disk::replace(path.as_ref(), [&file[..]])
     }
+}
 
-    fn framed(&self) -> Bytes {
-        Bytes::copy_from_slice(lock(&self.samples).framed())
+impl Default for RecordLayer {
+    fn default() -> Self {
+        Self::new()
     }
 }
 
@@ -122,7 +137,7 @@ where
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
         let (head, body) = request.map(Body::new).into_parts();
-        let secrets = self.layer.secrets.of_call(&head.uri);
+        let secrets = CallSecrets::new(&self.layer.secrets, &head.uri);
         let tap = Tap { samples: self.layer.samples.clone(), secrets };
         let body = tap.clone().attach(&head.headers, &head.extensions, body);
         let response = self.inner.call(Request::from_parts(head, body));

@@ -11,24 +11,19 @@ use http::{Extensions, HeaderMap};
 use http_body::{Frame, SizeHint};
 use tonic::{Status, body::Body};
 
-use super::samples::Samples;
 use crate::{
     Algorithm, Config,
-    algorithm::STEP_LEN,
     grpc::{
         Polled,
         frames::{self, Piece, Prefix, Splitter},
         headers,
         secrets::{self, CallSecrets},
     },
-    io::{Coder, Cue, Turns},
+    runtime::{Coder, Cue, Samples, Turns},
     sync::lock,
     wire::ByteDecompressor,
     work,
 };
-
-/// A longer message has little to gain from a model, and would crowd out the others.
-const MAX_SAMPLE_LEN: usize = STEP_LEN;
 
 /// Where the messages of one call go.
 #[derive(Clone)]
@@ -76,7 +71,7 @@ struct Tapped {
 impl Tapped {
     fn look_at(&mut self, piece: Piece) {
         match piece {
-            Piece::Start(Prefix { flag, len: 1..=MAX_SAMPLE_LEN }) => {
+            Piece::Start(Prefix { flag, len: 1..=Samples::MAX_MESSAGE_LEN }) => {
                 self.flag = flag;
                 if lock(&self.tap.samples).wants_next() {
                     self.splitter.gather();
@@ -91,7 +86,9 @@ impl Tapped {
                 };
                 let is_fit = |plain: &Bytes| !plain.is_empty() && !self.tap.secrets.contains(plain);
                 if let Some(plain) = plain.filter(is_fit) {
-                    lock(&self.tap.samples).add(&plain);
+                    let mut samples = lock(&self.tap.samples);
+                    samples.add(&plain);
+                    samples.thin();
                 }
             }
         }
@@ -99,7 +96,7 @@ impl Tapped {
 }
 
 fn decompress(coding: Algorithm, message: &[u8]) -> Option<Bytes> {
-    let config = Config::new(coding).max_total(MAX_SAMPLE_LEN as u64);
+    let config = Config::new(coding).max_total(Samples::MAX_MESSAGE_LEN as u64);
     let mut plain = Vec::new();
     Coder::Decompress(ByteDecompressor::raw(config).ok()?)
         .run(Cue::End, message, &mut plain)

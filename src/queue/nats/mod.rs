@@ -25,32 +25,34 @@
 //! # Ok(()) }
 //! ```
 
-mod askers;
 mod messages;
+mod requesters;
 mod store;
 
 use std::sync::Arc;
 
 use async_nats::{
-    Error, HeaderMap, Message, Request, Subject, Subscriber, ToSubject,
+    Error, HeaderMap, Message, Request, Subscriber, ToSubject,
     jetstream::{self, consumer::PullConsumer, consumer::pull, context::PublishAckFuture},
     message::OutboundMessage,
 };
 use bytes::Bytes;
 
-use self::askers::{PlainAskers, invite_envelopes};
 pub use self::messages::MARK;
+use self::requesters::{PlainRequesters, invite_envelopes};
 use super::{Consumer, Producer, TryUnpackStream, UnpackStream};
 
-fn packed(
+/// Packs `message`, unless it is one that `consumer` could not open and is being sent on.
+async fn pack(
     producer: &Producer,
-    subject: Subject,
-    headers: Option<HeaderMap>,
-    payload: Bytes,
-) -> Result<OutboundMessage, Error> {
-    let mut message = OutboundMessage { subject, reply: None, payload, headers };
-    producer.pack_message(&mut message)?;
-    Ok(message)
+    consumer: &Consumer,
+    message: &mut OutboundMessage,
+) -> Result<(), Error> {
+    if consumer.has_failed_on(&message.payload) {
+        producer.mark(message);
+        return Ok(());
+    }
+    Ok(producer.pack_message_async(message).await?)
 }
 
 /// A core NATS client.
@@ -58,18 +60,21 @@ fn packed(
 /// Errors are boxed: async-nats's own, an [`Error`](crate::Error) for an oversized payload, or an
 /// [`UnpackError`](super::UnpackError) for a reply. For anything more, pack a message yourself
 /// with [`Producer::pack_message`].
+///
+/// A payload that this client's consumer could not open may be published again, as to a subject for
+/// retries. It is recognised, and goes as it came instead of being packed twice.
 #[derive(Clone, Debug)]
 pub struct Client {
     inner: async_nats::Client,
     producer: Producer,
     consumer: Consumer,
-    plain_askers: Arc<PlainAskers>,
+    plain_requesters: Arc<PlainRequesters>,
 }
 
 impl Client {
     /// Wraps a connection.
     pub fn new(inner: async_nats::Client, producer: Producer, consumer: Consumer) -> Self {
-        Self { inner, producer, consumer, plain_askers: Arc::default() }
+        Self { inner, producer, consumer, plain_requesters: Arc::default() }
     }
 
     /// The connection, to flush it or to send a payload as it is.
@@ -93,8 +98,10 @@ impl Client {
 
     /// Publishes a message with headers or a subject to reply to.
     pub async fn send(&self, mut message: OutboundMessage) -> Result<(), Error> {
-        if !self.plain_askers.contains(&message.subject) {
-            self.producer.pack_message(&mut message)?;
+        if self.plain_requesters.contains(&message.subject) {
+            self.producer.count_plain_reply(&message);
+        } else {
+            pack(&self.producer, &self.consumer, &mut message).await?;
         }
         let OutboundMessage { subject, reply, payload, mut headers } = message;
         if reply.is_some() {
@@ -124,8 +131,9 @@ impl Client {
         mut request: Request,
     ) -> Result<Message, Error> {
         let payload = request.payload.take().unwrap_or_default();
-        let mut message =
-            packed(&self.producer, subject.to_subject(), request.headers.take(), payload)?;
+        let (subject, headers) = (subject.to_subject(), request.headers.take());
+        let mut message = OutboundMessage { subject, reply: None, payload, headers };
+        pack(&self.producer, &self.consumer, &mut message).await?;
         invite_envelopes(&message.payload, &mut message.headers);
         (request.payload, request.headers) = (Some(message.payload), message.headers);
         let reply = self.inner.send_request(message.subject, request).await?;
@@ -150,9 +158,9 @@ impl Client {
     }
 
     fn opened(&self, subscriber: Subscriber) -> UnpackStream<Subscriber, Message> {
-        let askers = self.plain_askers.clone();
-        let notice = move |message: &mut _, is_packed| askers.notice(message, is_packed);
-        self.consumer.stream_with(subscriber, Some(Box::new(notice)))
+        let requesters = self.plain_requesters.clone();
+        let note = move |message: &mut _, is_packed| requesters.note(message, is_packed);
+        self.consumer.stream_with(subscriber, Some(Box::new(note)))
     }
 }
 
@@ -191,8 +199,10 @@ impl JetStream {
         headers: HeaderMap,
         payload: Bytes,
     ) -> Result<PublishAckFuture, Error> {
-        let OutboundMessage { subject, payload, headers, .. } =
-            packed(&self.producer, subject.to_subject(), Some(headers), payload)?;
+        let (subject, headers) = (subject.to_subject(), Some(headers));
+        let mut message = OutboundMessage { subject, reply: None, payload, headers };
+        pack(&self.producer, &self.consumer, &mut message).await?;
+        let OutboundMessage { subject, payload, headers, .. } = message;
         Ok(match headers.filter(|headers| !headers.is_empty()) {
             Some(headers) => self.inner.publish_with_headers(subject, headers, payload).await,
             None => self.inner.publish(subject, payload).await,

@@ -1,7 +1,6 @@
 //! The wrapped socket.
 
-mod incoming;
-mod outgoing;
+mod coders;
 mod receive;
 mod refusal;
 mod send;
@@ -11,32 +10,35 @@ use std::{fmt, future::poll_fn, pin::Pin, task::Waker};
 use futures_core::Stream;
 use futures_sink::Sink;
 
-use self::{incoming::Incoming, outgoing::Outgoing, receive::Reading};
+use self::{coders::Reader, receive::Reading};
 use super::Transport;
 use crate::{
     Config,
     broadcast::{Peer, Shared},
-    wire::{Stats, websocket::Agreement},
+    runtime::{Direction, Incoming, Meter, Outgoing, SecretMarks},
+    wire::{
+        Stats,
+        websocket::{Agreement, Compressor},
+    },
 };
-
-type IsSecret = dyn Fn(&[u8]) -> bool + Send + Sync;
 
 /// A `Stream` and `Sink` of a library's own messages, which compresses them if the peer agreed.
 ///
 /// Text stays text, binary stays binary, and ping, pong and close pass untouched. The limits of its
-/// [`Config`] hold on a plain connection too. A direction takes no tables until it is used, and a
-/// message of over 64 KiB is compressed on tokio's blocking pool.
+/// [`Config`] hold on a plain connection too. A direction takes no tables until it is used, and
+/// long work, such as compressing a message of over 64 KiB, goes to tokio's blocking pool.
 pub struct WebSocket<S: Transport> {
     inner: S,
     /// Boxed, since a future tends to hold a socket twice.
     config: Box<Config>,
     is_compressed: bool,
     protocol: Option<Box<str>>,
-    incoming: Incoming,
-    outgoing: Outgoing,
+    /// `None` before the first compressed message, and after an error.
+    incoming: Option<Box<Incoming<Reader>>>,
+    /// With `None`, the next message starts a new stream, which the peer takes at any time.
+    outgoing: Option<Box<Outgoing<Compressor>>>,
     peer: Peer,
-    store_next: bool,
-    is_secret: Option<Box<IsSecret>>,
+    secrets: SecretMarks,
     /// A close frame has gone one way or the other.
     pub(super) is_closing: bool,
     reading: Reading<S>,
@@ -44,22 +46,27 @@ pub struct WebSocket<S: Transport> {
     writer: Option<Waker>,
     sent: Stats,
     received: Stats,
+    /// For what is sent and received without a coder of this socket's.
+    sent_meter: Meter,
+    received_meter: Meter,
 }
 
 impl<S: Transport> WebSocket<S> {
     /// Wraps a socket whose handshake you have made yourself, with the help of
     /// [`wire::websocket`](crate::wire::websocket).
     pub fn new(inner: S, agreement: Agreement<'_>, config: impl Into<Config>) -> Self {
+        let config = Box::new(config.into());
         Self {
             inner,
-            config: Box::new(config.into()),
+            sent_meter: coders::meter(Direction::Sent, &config),
+            received_meter: coders::meter(Direction::Received, &config),
+            config,
             is_compressed: agreement.is_compressed,
             protocol: agreement.protocol.map(Box::from),
-            incoming: Incoming::default(),
-            outgoing: Outgoing::default(),
+            incoming: None,
+            outgoing: None,
             peer: Peer::default(),
-            store_next: false,
-            is_secret: None,
+            secrets: SecretMarks::default(),
             is_closing: false,
             reading: Reading::Open,
             writer: None,
@@ -113,13 +120,14 @@ impl<S: Transport> WebSocket<S> {
     /// Use it for a secret on a connection that also carries text an attacker chooses. Compressed
     /// together, the secret leaks through the sizes of messages (CRIME, BREACH).
     pub fn store_next(&mut self) {
-        self.store_next = true;
+        self.secrets.next = true;
     }
 
     /// Treats every message of your own for which `is_secret` is true as
-    /// [`store_next`](Self::store_next) would. Unlike that, it still works after a `split`.
+    /// [`store_next`](Self::store_next) would. Unlike that, it still works after a `split`. Each
+    /// call of this adds to the earlier ones.
     pub fn store_if(&mut self, is_secret: impl Fn(&[u8]) -> bool + Send + Sync + 'static) {
-        self.is_secret = Some(Box::new(is_secret));
+        self.secrets.rules.add(move |_, message| is_secret(message));
     }
 
     /// What has been sent, without WebSocket's own framing.

@@ -7,12 +7,14 @@ use std::{
 
 use futures_core::{FusedStream, Stream};
 
-use super::{WebSocket, incoming::Incoming, refusal::Refusal};
+use super::{WebSocket, coders, refusal::Refusal};
 use crate::{
     Limit, Result,
     algorithm::check_len,
+    error::ErrorKind,
+    runtime::Elapsed,
     websocket::transport::{Sorted, Transport},
-    wire::websocket::{Kind, TEXT_FRAME},
+    wire::websocket::{Kind, TEXT_FRAME, TOO_BIG},
 };
 
 pub(super) enum Reading<S: Transport> {
@@ -25,7 +27,9 @@ impl<S: Transport> WebSocket<S> {
     /// What the library has to say next, decoded.
     fn poll_decoded(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<S::Item>>> {
         loop {
-            if let Some((kind, message)) = ready!(self.incoming.poll_message(cx))? {
+            if let Some(incoming) = &mut self.incoming
+                && let Some((kind, message)) = ready!(incoming.poll_message(cx))?
+            {
                 self.received.add_message(message.len(), 0);
                 return Poll::Ready(S::data(kind, message).map(|message| Some(Ok(message))));
             }
@@ -36,14 +40,14 @@ impl<S: Transport> WebSocket<S> {
             let message = match S::sort(message) {
                 Sorted::Data(Kind::Binary, payload) if self.is_compressed => {
                     self.received.add_bytes(0, payload.len());
-                    self.incoming.begin(payload, &self.config);
+                    self.incoming
+                        .get_or_insert_with(|| coders::incoming(&self.config))
+                        .push(payload);
                     continue;
                 }
-                Sorted::Data(..) if self.is_compressed => return Poll::Ready(Err(TEXT_FRAME)),
                 Sorted::Data(kind, message) => {
-                    check_len(message.len(), self.config.max_message)?;
-                    self.received.add_message(message.len(), message.len());
-                    Limit::Total.check(self.received.plain_bytes, self.config.max_total)?;
+                    let accepted = self.accept_plain(message.len());
+                    accepted.inspect_err(|error| self.received_meter.error(None, error))?;
                     S::data(kind, message)?
                 }
                 Sorted::Close(message) => {
@@ -56,9 +60,20 @@ impl<S: Transport> WebSocket<S> {
         }
     }
 
+    /// Takes a text or binary message that is no payload of the subprotocol.
+    fn accept_plain(&mut self, len: usize) -> Result<()> {
+        if self.is_compressed {
+            return Err(TEXT_FRAME);
+        }
+        check_len(len, self.config.max_message)?;
+        self.received.add_message(len, len);
+        self.received_meter.message(None, len, len, Elapsed::default());
+        Limit::Total.check(self.received.plain_bytes, self.config.max_total)
+    }
+
     fn refuse(&mut self, refusal: Refusal<S>) {
         self.reading = Reading::Refusing(Box::new(refusal));
-        (self.incoming, self.is_closing) = (Incoming::default(), true);
+        (self.incoming, self.is_closing) = (None, true);
     }
 }
 
@@ -73,6 +88,14 @@ impl<S: Transport> Stream for WebSocket<S> {
                 Ok(Some(Ok(message))) => return Poll::Ready(Some(Ok(message))),
                 Ok(Some(Err(failure))) => match S::refusal_code(&failure) {
                     Some(code) => {
+                        let is_too_large = code == TOO_BIG;
+                        let kind =
+                            if is_too_large { ErrorKind::TooLarge } else { ErrorKind::Corrupt };
+                        this.received_meter.failure(
+                            None,
+                            kind,
+                            &"the WebSocket library refused it",
+                        );
                         this.refuse(Refusal::by_library(code, failure.to_string(), failure))
                     }
                     None => return Poll::Ready(Some(Err(failure))),

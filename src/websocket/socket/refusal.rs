@@ -11,11 +11,9 @@ use futures_timer::Delay;
 use crate::{
     Error,
     websocket::transport::{Sorted, Transport},
-    wire::websocket::close_code,
+    wire::websocket::{close_code, close_reason, fit_reason},
 };
 
-/// RFC 6455 leaves this much of a close frame for its reason.
-const MAX_REASON_LEN: usize = 123;
 /// To drop a socket with input unread resets it, and the peer may then lose the close frame.
 const LINGER: Duration = Duration::from_secs(1);
 
@@ -33,15 +31,12 @@ impl<S: Transport> Refusal<S> {
     pub(super) fn of(error: Error) -> Self {
         Self {
             can_read: true,
-            ..Self::by_library(close_code(&error), error.to_string(), S::failure(error))
+            ..Self::by_library(close_code(&error), close_reason(&error), S::failure(error))
         }
     }
 
-    pub(super) fn by_library(code: u16, mut reason: String, failure: S::Failure) -> Self {
-        while reason.len() > MAX_REASON_LEN {
-            reason.pop();
-        }
-        let close = Some(S::close_frame(code, &reason));
+    pub(super) fn by_library(code: u16, reason: String, failure: S::Failure) -> Self {
+        let close = Some(S::close_frame(code, &fit_reason(reason)));
         Self { failure, close, can_read: false, deadline: Delay::new(LINGER) }
     }
 

@@ -8,13 +8,14 @@ use std::{
 use bytes::Bytes;
 use futures_sink::Sink;
 
-use super::{WebSocket, outgoing::Coded};
+use super::{WebSocket, coders};
 use crate::{
     Result,
     algorithm::check_len,
     broadcast::Shared,
+    runtime::{Elapsed, Fallback, Outgoing, Written},
     websocket::transport::{Sorted, Transport},
-    wire::websocket::Kind,
+    wire::websocket::{Compressor, Kind},
 };
 
 impl<S: Transport> WebSocket<S> {
@@ -24,7 +25,14 @@ impl<S: Transport> WebSocket<S> {
     ) -> Result<(), S::Failure> {
         let (kind, message) = (shared.message().kind(), shared.message().bytes());
         match self.is_compressed.then(|| self.peer.payload(shared)).flatten() {
-            Some(payload) => self.transmit(kind, message, payload),
+            Some(payload) => {
+                let wire_len = payload.len();
+                self.transmit(kind, message, payload)?;
+                // The broadcast has counted the time.
+                let codec = Some(shared.algorithm());
+                self.sent_meter.message(codec, message.len(), wire_len, Elapsed::default());
+                Ok(())
+            }
             None => self.start_send_data(kind, message.clone(), shared.is_secret()),
         }
     }
@@ -39,14 +47,18 @@ impl<S: Transport> WebSocket<S> {
             let len = message.len();
             Pin::new(&mut self.inner).start_send(S::data(kind, message).map_err(S::failure)?)?;
             self.sent.add_message(len, len);
+            self.sent_meter.message(None, len, len, Elapsed::default());
+            self.sent_meter.fallback(None, Fallback::NoLayer);
             return Ok(());
         }
-        let coded = self.outgoing.code(kind, message, is_secret, &self.config);
-        self.transmit_own(coded)
+        let outgoing = self.outgoing.get_or_insert_with(|| coders::outgoing(&self.config));
+        let written = outgoing.start(kind, message, is_secret);
+        self.transmit_own(written)
     }
 
-    fn transmit_own(&mut self, coded: Result<Option<Coded>>) -> Result<(), S::Failure> {
-        let Some(Coded { kind, message, payload }) = coded.map_err(S::failure)? else {
+    fn transmit_own(&mut self, written: Result<Option<Written<Kind>>>) -> Result<(), S::Failure> {
+        let written = written.inspect_err(|_| self.outgoing = None).map_err(S::failure)?;
+        let Some(Written { kind, message, payload, .. }) = written else {
             return Ok(());
         };
         self.transmit(kind, &message, payload)
@@ -68,10 +80,16 @@ impl<S: Transport> WebSocket<S> {
     fn poll_sink(
         &mut self,
         cx: &mut Context<'_>,
+        poll_outgoing: impl FnOnce(
+            &mut Outgoing<Compressor>,
+            &mut Context<'_>,
+        ) -> Poll<Result<Option<Written<Kind>>>>,
         poll: impl FnOnce(Pin<&mut S>, &mut Context<'_>) -> Poll<Result<(), S::Failure>>,
     ) -> Poll<Result<(), S::Failure>> {
-        let coded = ready!(self.outgoing.poll_coded(cx));
-        self.transmit_own(coded)?;
+        if let Some(outgoing) = &mut self.outgoing {
+            let written = ready!(poll_outgoing(outgoing, cx));
+            self.transmit_own(written)?;
+        }
         let polled = poll(Pin::new(&mut self.inner), cx);
         self.writer = polled.is_pending().then(|| cx.waker().clone());
         polled
@@ -82,22 +100,23 @@ impl<S: Transport> Sink<S::Message> for WebSocket<S> {
     type Error = S::Failure;
 
     fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), S::Failure>> {
-        self.get_mut().poll_sink(cx, S::poll_ready)
+        self.get_mut().poll_sink(cx, Outgoing::poll_ready, S::poll_ready)
     }
 
     fn start_send(self: Pin<&mut Self>, message: S::Message) -> Result<(), S::Failure> {
         let this = self.get_mut();
         let unsupported = |what| Err(S::failure(this.config.algorithm().unsupported(what)));
-        if this.outgoing.is_busy() {
+        if this.outgoing.as_ref().is_some_and(|outgoing| outgoing.is_busy()) {
             return unsupported("sending before the socket is ready");
         }
         let message = match S::sort(message) {
             Sorted::Data(kind, message) => {
-                check_len(message.len(), this.config.max_message).map_err(S::failure)?;
-                let is_secret = this.is_secret.as_ref().is_some_and(|test| test(&message));
-                this.start_send_data(kind, message, is_secret || this.store_next)?;
-                // It holds until a message has gone, so that a second try is safe too.
-                this.store_next = false;
+                check_len(message.len(), this.config.max_message)
+                    .inspect_err(|error| this.sent_meter.error(None, error))
+                    .map_err(S::failure)?;
+                let is_secret = this.secrets.covers(&message);
+                this.start_send_data(kind, message, is_secret)?;
+                this.secrets.next = false;
                 return Ok(());
             }
             Sorted::Fragment(_) if this.is_compressed => {
@@ -113,12 +132,12 @@ impl<S: Transport> Sink<S::Message> for WebSocket<S> {
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), S::Failure>> {
-        self.get_mut().poll_sink(cx, S::poll_flush)
+        self.get_mut().poll_sink(cx, Outgoing::poll_idle, S::poll_flush)
     }
 
     fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), S::Failure>> {
         let this = self.get_mut();
         this.is_closing = true;
-        this.poll_sink(cx, S::poll_close)
+        this.poll_sink(cx, Outgoing::poll_idle, S::poll_close)
     }
 }

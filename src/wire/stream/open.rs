@@ -7,15 +7,13 @@ use super::{
     spares::Spares,
 };
 use crate::{
-    Config, Error, Limit, Result,
-    algorithm::{Decompress, Mode, Params, STEP_LEN, check_len},
+    Algorithm, Config, Error, Limit, Result,
+    algorithm::{Block, Decompress, Mode, Params, STEP_LEN, check_len},
     wire::workers::Workers,
     work,
 };
 
 const OVERSIZED: Error = Error::corrupt("a frame is longer than its stream's blocks may be");
-/// Building more tables than this takes milliseconds.
-const HEAVY_SETUP_LEN: usize = 4 << 20;
 
 pub(in crate::wire) enum Item<'a> {
     Frame(Frame<&'a [u8]>),
@@ -45,7 +43,11 @@ pub(in crate::wire) struct Stream {
     workers: Option<Workers<Job, Frame<Vec<u8>>>>,
     buffer: Vec<u8>,
     is_slow: bool,
-    runs_ahead: bool,
+    /// Whether no frame after the first can be much work.
+    has_only_short_steps: bool,
+    /// What the header asks for.
+    pub(in crate::wire) memory: usize,
+    decoded_len: usize,
     pub(super) inside_message: bool,
 }
 
@@ -54,8 +56,8 @@ impl Stream {
         config.check_accepts(header.algorithm)?;
         let (memory, max_memory) = (header.reader_memory()?, config.budget().memory);
         Limit::Memory.check(memory as u64, max_memory as u64)?;
-        let find = |model| config.models_tagged(model).next().ok_or(Error::MissingModel { model });
-        let primer = header.model.map(find).transpose()?.map(|model| model.primer().clone());
+        let model = header.model.map(|tag| config.model_tagged(tag)).transpose()?;
+        let primer = model.map(|model| model.primer().clone());
         let params =
             Params { mode: Mode::Stream, level: 0, size_log: header.size_log, primer, lean: false };
         Ok(Self {
@@ -68,12 +70,20 @@ impl Stream {
                 &params,
                 threads.min(max_memory / memory.max(1)),
             ),
+            has_only_short_steps: header.block_len() <= STEP_LEN
+                && !header.algorithm.spec().runs_ahead(header.size_log)
+                && !(params.primer.is_some() && params.is_stateless()),
             params,
             buffer: Vec::new(),
             is_slow: header.algorithm.spec().is_slow(),
-            runs_ahead: header.algorithm.spec().runs_ahead(header.size_log),
+            memory,
+            decoded_len: 0,
             inside_message: false,
         })
+    }
+
+    pub(in crate::wire) fn algorithm(&self) -> Algorithm {
+        self.header.algorithm
     }
 
     /// Finds the item at the front of `bytes`. One that is too long is refused, not waited for.
@@ -128,18 +138,38 @@ impl Stream {
         if head.payload_len <= max_len { Ok(head.payload_len) } else { Err(OVERSIZED) }
     }
 
-    /// Whether decoding `frame` here would take far longer than a step.
+    /// The work of decoding `frame` here, or 0 unless that may be far more than a step's.
     #[inline(always)]
-    pub(in crate::wire) fn is_heavy(&self, frame: &Frame<&[u8]>, spares: &Spares) -> bool {
-        if self.workers.is_some() || !frame.head.reaches_algorithm() {
-            return false;
+    pub(in crate::wire) fn long_cost(&self, frame: &Frame<&[u8]>, spares: &Spares) -> usize {
+        let is_ordinary = self.decompressor.is_some() && self.has_only_short_steps;
+        if is_ordinary || self.workers.is_some() || !frame.head.reaches_algorithm() {
+            return 0;
         }
-        let declared_len = || self.header.algorithm.spec().declared_len(frame.payload);
-        self.decompressor.is_none() && spares.setup_len(self.header, &self.params) > HEAVY_SETUP_LEN
-            || self.runs_ahead
-            || self.block_len > STEP_LEN
-                && frame.head.kind == Kind::Coded
-                && declared_len() > Some(STEP_LEN)
+        let spec = self.header.algorithm.spec();
+        let setup_len = match self.decompressor {
+            Some(_) => 0,
+            None => spares.setup_len(self.header, &self.params),
+        };
+        let long_len = Some(self.declared_len(frame)).filter(|&len| len > STEP_LEN);
+        work::of_long_setup(setup_len)
+            + spec.preparing_cost(&self.params, Block::Code(frame.payload))
+            + usize::from(spec.runs_ahead(self.header.size_log)) * work::FILLING_A_WINDOW
+            + long_len.unwrap_or(0) * spec.decoding_cost()
+    }
+
+    /// The length that `frame` says it decodes to, where blocks can be longer than a step.
+    fn declared_len(&self, frame: &Frame<&[u8]>) -> usize {
+        let is_declared = self.block_len > STEP_LEN && frame.head.kind == Kind::Coded;
+        let len = is_declared.then(|| self.header.algorithm.spec().declared_len(frame.payload));
+        len.flatten().map_or(0, |len| len.min(self.block_len))
+    }
+
+    /// The memory that this stream will be using once it has decoded `frame`. A window and a
+    /// block's buffers take no more than what has gone through them.
+    fn memory_in_use(&self, frame: &Frame<&[u8]>) -> usize {
+        let buffers = self.declared_len(frame) * (self.memory / self.block_len.max(1));
+        let idle_len = self.header.algorithm.spec().idle_len(&self.params);
+        idle_len.max(buffers.max(self.decoded_len).min(self.memory))
     }
 
     /// Decodes `frame` into `out`, or hands it to a thread.
@@ -151,6 +181,11 @@ impl Stream {
         spares: &mut Spares,
         out: &mut Vec<u8>,
     ) -> Result<Event> {
+        if !spares.is_empty() && frame.head.reaches_algorithm() {
+            // Its own spare must not be the one that is evicted.
+            self.decompressor(spares)?;
+            spares.evict_for(self.memory_in_use(&frame));
+        }
         let Frame { head, payload, check } = frame;
         let worth_a_thread = head.kind == Kind::Coded && frame::is_wide(payload.len());
         if let Some(workers) =
@@ -173,6 +208,7 @@ impl Stream {
             }
             out.extend_from_slice(payload);
         }
+        self.decoded_len = self.decoded_len.saturating_add(out.len() - start);
         if self.is_slow {
             work::count((out.len() - start) * work::SLOW_BYTE);
         }

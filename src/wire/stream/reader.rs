@@ -6,7 +6,7 @@ use super::{
     spares::Spares,
 };
 use crate::{
-    Config, Error, Limit, Result,
+    Algorithm, Config, Error, Limit, Result,
     algorithm::{take_up_to, trim},
 };
 
@@ -55,9 +55,11 @@ pub(in crate::wire) struct FrameReader {
     spares: Spares,
     has_ended_once: bool,
     decoded_len: u64,
-    /// `partial` is a whole frame that is much work. It waits for the next call, so that an async
-    /// caller can make that on another thread.
-    pub(in crate::wire) holds_heavy_frame: bool,
+    /// If not 0, `partial` is a whole frame of this much work. It waits for the next call, so that
+    /// an async caller can make that on another thread.
+    pub(in crate::wire) deferred_cost: usize,
+    /// That of the latest stream.
+    pub(in crate::wire) algorithm: Option<Algorithm>,
     threads: usize,
     /// The start of an item whose end has not arrived.
     partial: Vec<u8>,
@@ -71,7 +73,8 @@ impl FrameReader {
             stream: None,
             has_ended_once: false,
             decoded_len: 0,
-            holds_heavy_frame: false,
+            deferred_cost: 0,
+            algorithm: None,
             threads: 1,
             partial: Vec::new(),
         }
@@ -84,6 +87,11 @@ impl FrameReader {
 
     pub(in crate::wire) fn config(&self) -> &Config {
         &self.config
+    }
+
+    /// The tables of the open stream, and those that are kept for another.
+    pub(in crate::wire) fn tables_len(&self) -> usize {
+        self.spares.tables_len_with(self.stream.as_ref().map_or(0, |stream| stream.memory))
     }
 
     /// The limit on all that this reader decodes.
@@ -103,9 +111,9 @@ impl FrameReader {
         let (available, start) = (input.len(), out.len());
         let event = self.read_item(input, quota.room(), out).map_err(|error| quota.blame(error))?;
         self.decoded_len += (out.len() - start) as u64;
-        self.spares.pay(available - input.len() + out.len() - start);
+        self.spares.credit(available - input.len() + out.len() - start);
         if input.is_empty() && self.is_finished() {
-            self.spares.rest();
+            self.spares.free_if_affordable();
         }
         Ok(event)
     }
@@ -122,7 +130,7 @@ impl FrameReader {
             && let Parsed::Whole(event, len) = self.parse(input, room, out)?
         {
             let item = take_up_to(input, len);
-            if self.holds_heavy_frame {
+            if self.deferred_cost > 0 {
                 self.partial.extend_from_slice(item);
             }
             return Ok(event);
@@ -130,7 +138,7 @@ impl FrameReader {
         let mut partial = std::mem::take(&mut self.partial);
         let event = loop {
             match self.parse(&partial, room, out)? {
-                Parsed::Whole(event, len) if len == 0 || self.holds_heavy_frame => break event,
+                Parsed::Whole(event, len) if len == 0 || self.deferred_cost > 0 => break event,
                 Parsed::Whole(event, _) => {
                     trim(&mut partial);
                     break event;
@@ -153,6 +161,7 @@ impl FrameReader {
     /// Makes a reader that is at an end as good as new.
     pub(in crate::wire) fn forget_peer(&mut self) {
         (self.has_ended_once, self.decoded_len) = (false, 0);
+        self.algorithm = None;
         self.spares.clear();
     }
 
@@ -173,6 +182,7 @@ impl FrameReader {
             return Ok(match Header::parse(bytes)? {
                 Parsed::Whole(header, len) => {
                     self.stream = Some(Stream::open(header, &self.config, self.threads)?);
+                    self.algorithm = Some(header.algorithm);
                     Parsed::Whole(Event::Passed, len)
                 }
                 Parsed::Needs(len) => Parsed::Needs(len),
@@ -181,9 +191,10 @@ impl FrameReader {
         match stream.locate(bytes, room) {
             Ok(Parsed::Needs(len)) => Ok(Parsed::Needs(len)),
             Ok(Parsed::Whole(Item::Frame(frame), len)) => {
-                self.holds_heavy_frame =
-                    !self.holds_heavy_frame && stream.is_heavy(&frame, &self.spares);
-                let event = if self.holds_heavy_frame {
+                let was_deferred = self.deferred_cost > 0;
+                self.deferred_cost =
+                    if was_deferred { 0 } else { stream.long_cost(&frame, &self.spares) };
+                let event = if self.deferred_cost > 0 {
                     Event::Passed
                 } else {
                     stream.take(frame, room, &mut self.spares, out)?

@@ -49,6 +49,12 @@ impl FrameWriter {
         self.header.block_len()
     }
 
+    /// The work of compressing `len` bytes next.
+    #[inline]
+    pub(in crate::wire) fn cost(&self, len: usize) -> usize {
+        self.header.algorithm.spec().writing_cost(&self.params, len, self.compressor.is_none())
+    }
+
     /// Threads that compress this stream's blocks, if its algorithm allows them.
     pub(in crate::wire) fn workers<Job, Done>(&self, threads: usize) -> Option<Workers<Job, Done>> {
         Workers::new(self.header.algorithm, &self.params, threads)

@@ -27,19 +27,23 @@ pub use self::{
     reader::Decompressor,
     writer::Compressor,
 };
-pub(crate) use self::{lead::Lane, writer::payload_of};
-pub(crate) use self::{lead::NOT_UTF8, reader::Progress};
+pub(crate) use self::{
+    lead::{Lane, NOT_UTF8},
+    writer::payload_of,
+};
 use crate::{Error, error::ErrorKind};
 
 /// What to report if a text frame arrives on a compressed connection, which has only binary ones.
 pub const TEXT_FRAME: Error = Error::corrupt("a text frame came on a compressed connection");
+
+/// The status for a message that is too long.
+pub(crate) const TOO_BIG: u16 = 1009;
 
 /// The status with which to close a connection whose input gave `error` (RFC 6455, section 7.4).
 pub fn close_code(error: &Error) -> u16 {
     const UNSUPPORTED_DATA: u16 = 1003;
     const INVALID_PAYLOAD: u16 = 1007;
     const POLICY_VIOLATION: u16 = 1008;
-    const TOO_BIG: u16 = 1009;
     const INTERNAL_ERROR: u16 = 1011;
     match error.kind() {
         _ if *error == TEXT_FRAME => UNSUPPORTED_DATA,

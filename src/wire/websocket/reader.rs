@@ -4,11 +4,11 @@ use std::fmt;
 
 use super::lead::{Kind, Lane, Lead};
 use crate::{
-    Config, Error, Limit, Result,
+    Algorithm, Config, Error, Limit, Result,
     algorithm::take_up_to,
     error::Fuse,
     wire::{
-        Stats,
+        Progress, ReaderState, Stats,
         stream::{Frame, Header, Item, Quota, Spares, Stream},
     },
     work,
@@ -26,15 +26,20 @@ pub struct Decompressor {
 struct Lanes {
     config: Config,
     open: Vec<Open>,
+    /// The memory that their headers ask for together.
+    open_len: usize,
     spares: Spares,
     /// The message of which some frames have been read.
     begun: Option<Begun>,
+    /// If not 0, the next frame has been found to be this much work.
+    deferred_cost: usize,
+    /// That of the latest message.
+    algorithm: Option<Algorithm>,
     stats: Stats,
 }
 
 struct Open {
     lane: Lane,
-    memory: u64,
     stream: Stream,
 }
 
@@ -46,23 +51,21 @@ struct Begun {
     len: usize,
 }
 
-/// What one step came to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Progress {
-    Whole(Kind),
-    /// The message has more frames.
-    Partial,
-    /// The next frame is milliseconds of work, and has not been read.
-    Heavy,
-}
-
 impl Decompressor {
     /// A decompressor with the limits and models of `config`.
     pub fn new(config: impl Into<Config>) -> Self {
         let config = config.into();
         let spares = Spares::new(config.budget().memory);
-        let lanes =
-            Lanes { config, open: Vec::new(), spares, begun: None, stats: Stats::default() };
+        let lanes = Lanes {
+            config,
+            open: Vec::new(),
+            open_len: 0,
+            spares,
+            begun: None,
+            deferred_cost: 0,
+            algorithm: None,
+            stats: Stats::default(),
+        };
         Self { lanes, fuse: Fuse::default() }
     }
 
@@ -74,9 +77,9 @@ impl Decompressor {
     pub fn decompress(&mut self, mut payload: &[u8], out: &mut Vec<u8>) -> Result<Kind> {
         let start = out.len();
         loop {
-            match self.step(&mut payload, out, |_| true) {
+            match self.step(&mut payload, out) {
                 Ok(Progress::Whole(kind)) => return Ok(kind),
-                Ok(Progress::Partial | Progress::Heavy) => {}
+                Ok(Progress::Partial | Progress::NeedsInput) => {}
                 Err(error) => {
                     out.truncate(start);
                     return Err(error);
@@ -85,23 +88,30 @@ impl Decompressor {
         }
     }
 
-    /// Reads one frame off the front of `rest`, which is what remains of a payload, if `goes_on`
-    /// says so when told whether it is heavy. `out` must end with the message so far.
+    /// Reads at most one frame off the front of `rest`, which is what remains of a payload. `out`
+    /// must end with the message so far. Reading a header is a step of its own, and so is finding
+    /// that a frame is much work, so that an async caller can act on either.
     #[inline]
-    pub(crate) fn step(
-        &mut self,
-        rest: &mut &[u8],
-        out: &mut Vec<u8>,
-        goes_on: impl FnOnce(bool) -> bool,
-    ) -> Result<Progress> {
+    pub(crate) fn step(&mut self, rest: &mut &[u8], out: &mut Vec<u8>) -> Result<Progress<Kind>> {
         let Self { lanes, fuse } = self;
         let (available, start) = (rest.len(), out.len());
-        let progress = fuse.guard(|| lanes.step(rest, out, goes_on));
+        let progress = fuse.guard(|| lanes.step(rest, out));
         let (taken, given) = (available - rest.len(), out.len() - start);
         work::count_decoding(taken, given);
-        lanes.spares.pay(taken + given);
+        lanes.spares.credit(taken + given);
         lanes.stats.add_bytes(0, taken);
         progress
+    }
+
+    #[inline]
+    pub(crate) fn state(&self) -> ReaderState {
+        let Lanes { deferred_cost, begun, algorithm, stats, .. } = self.lanes;
+        let message_len = begun.map_or(0, |begun| begun.len);
+        ReaderState { next_cost: deferred_cost, message_len, algorithm, stats }
+    }
+
+    pub(crate) fn tables_len(&self) -> usize {
+        self.lanes.spares.tables_len_with(self.lanes.open_len)
     }
 
     /// Messages and bytes so far, without WebSocket's own framing.
@@ -112,15 +122,13 @@ impl Decompressor {
 
 impl Lanes {
     #[inline]
-    fn step(
-        &mut self,
-        rest: &mut &[u8],
-        out: &mut Vec<u8>,
-        goes_on: impl FnOnce(bool) -> bool,
-    ) -> Result<Progress> {
+    fn step(&mut self, rest: &mut &[u8], out: &mut Vec<u8>) -> Result<Progress<Kind>> {
         let mut begun = match self.begun.take() {
             Some(begun) => begun,
-            None => self.begin(rest)?,
+            None => match self.begin(rest)? {
+                begun if begun.lead.opens => return Ok(self.pause_at(begun)),
+                begun => begun,
+            },
         };
         let Begun { lead, index, len } = begun;
         let quota =
@@ -128,10 +136,12 @@ impl Lanes {
         let stream = &mut self.open[index].stream;
         let (frame, frame_len) =
             locate(stream, lead, rest, quota.room()).map_err(|error| quota.blame(error))?;
-        if !goes_on(stream.is_heavy(&frame, &self.spares)) {
-            self.begun = Some(begun);
-            return Ok(Progress::Heavy);
+        let was_deferred = self.deferred_cost > 0;
+        self.deferred_cost = if was_deferred { 0 } else { stream.long_cost(&frame, &self.spares) };
+        if self.deferred_cost > 0 {
+            return Ok(self.pause_at(begun));
         }
+        self.spares.set_other_streams_len(self.open_len - stream.memory);
         take_up_to(rest, frame_len);
         let is_last = !frame.head.continues;
         match (is_last, rest.is_empty()) {
@@ -150,13 +160,17 @@ impl Lanes {
         taken.map_err(|error| quota.blame(error))?;
         begun.len += out.len() - start;
         if !is_last {
-            self.begun = Some(begun);
-            return Ok(Progress::Partial);
+            return Ok(self.pause_at(begun));
         }
         Limit::Total.check(self.stats.plain_bytes + begun.len as u64, self.config.max_total)?;
         lead.kind.check(&out[out.len() - begun.len..])?;
         self.stats.add_message(begun.len, 0);
         Ok(Progress::Whole(lead.kind))
+    }
+
+    fn pause_at(&mut self, begun: Begun) -> Progress<Kind> {
+        self.begun = Some(begun);
+        Progress::Partial
     }
 
     /// Reads a lead, and the header after it if there is one.
@@ -168,6 +182,7 @@ impl Lanes {
         }
         let index = self.open.iter().position(|open| open.lane == lead.lane);
         let index = index.ok_or(Error::corrupt("a message came before its stream's header"))?;
+        self.algorithm = Some(self.open[index].stream.algorithm());
         Ok(Begun { lead, index, len: 0 })
     }
 
@@ -177,11 +192,12 @@ impl Lanes {
         if let Some(index) = self.open.iter().position(|open| open.lane == lane) {
             self.open.swap_remove(index).stream.retire(&mut self.spares)?;
         }
-        let memory = header.reader_memory()? as u64;
-        let others: u64 = self.open.iter().map(|open| open.memory).sum();
-        Limit::Memory.check(others + memory, self.config.budget().memory as u64)?;
-        self.spares.make_way_for(others);
-        self.open.push(Open { lane, memory, stream: Stream::open(header, &self.config, 1)? });
+        self.config.check_accepts(header.algorithm)?;
+        let others: u64 = self.open.iter().map(|open| open.stream.memory as u64).sum();
+        let open_len = others + header.reader_memory()? as u64;
+        Limit::Memory.check(open_len, self.config.budget().memory as u64)?;
+        self.open.push(Open { lane, stream: Stream::open(header, &self.config, 1)? });
+        self.open_len = open_len as usize;
         Ok(())
     }
 }

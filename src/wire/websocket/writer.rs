@@ -59,6 +59,12 @@ impl Compressor {
         self.stats
     }
 
+    /// The work of compressing a message of `len` bytes next.
+    #[inline]
+    pub(crate) fn cost(&self, len: usize) -> usize {
+        self.messages.cost(len)
+    }
+
     #[inline]
     fn write(
         &mut self,

@@ -73,6 +73,10 @@ struct Settings {
     #[arg(long, value_name = "SIZE", value_parser = options::size)]
     memory: Option<usize>,
 
+    /// Read only these codecs from the other end, as NAME,NAME [default: all]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    accept_only: Option<Vec<Algorithm>>,
+
     /// The most memory that the other end may ask for on each connection
     #[arg(long, value_name = "SIZE", value_parser = options::size, default_value = "16M")]
     max_memory: usize,

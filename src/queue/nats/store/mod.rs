@@ -10,7 +10,7 @@ use async_nats::jetstream::object_store::ObjectStore;
 
 use crate::{
     Model, ModelId, ModelTag,
-    queue::{ModelStore, store::check_note_name},
+    store::{ModelStore, check_note_name},
 };
 
 /// Each model is an object named by its identity, and each note the description of an empty object.
@@ -41,4 +41,11 @@ impl ModelStore for ObjectStore {
     async fn list_models(&self) -> io::Result<Vec<ModelId>> {
         read::list(self).await
     }
+}
+
+/// Whether `error` is about one object's record that does not parse. nats-py leaves such a record
+/// for an object that it deletes. async-nats tells this from other errors only in its words.
+fn is_unreadable_record(error: &impl std::error::Error) -> bool {
+    let text = error.to_string();
+    text.contains("deserializing object info") || text.contains("decode info payload")
 }

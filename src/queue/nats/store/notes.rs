@@ -7,10 +7,14 @@ use async_nats::jetstream::object_store::{
     InfoErrorKind, ObjectMetadata, ObjectStore, UpdateMetadata,
 };
 
+use super::is_unreadable_record;
+
 pub(super) async fn read(store: &ObjectStore, name: &str) -> io::Result<Option<String>> {
     match store.info(name).await {
         Ok(info) => Ok(info.description.filter(|_| !info.deleted)),
-        Err(error) if error.kind() == InfoErrorKind::NotFound => Ok(None),
+        Err(error) if error.kind() == InfoErrorKind::NotFound || is_unreadable_record(&error) => {
+            Ok(None)
+        }
         Err(error) => Err(io::Error::other(error)),
     }
 }

@@ -12,10 +12,11 @@ use async_nats::jetstream::object_store::{GetErrorKind, InfoErrorKind, ObjectSto
 use futures_core::Stream;
 use tokio::{io::AsyncReadExt, sync::Notify, time::sleep};
 
-use crate::{ModelId, queue::store::Progress};
+use super::is_unreadable_record;
+use crate::{ModelId, store::Progress};
 
-/// Silence for this long is looked into.
-const SUSPICION: Duration = Duration::from_secs(1);
+/// A read that gives nothing for this long is probed, to learn whether it is stuck.
+const PROBE_AFTER: Duration = Duration::from_secs(1);
 /// The most round trips that any step takes: one to make a consumer, and one for its messages.
 const ROUND_TRIPS: usize = 2;
 const MAX_ATTEMPTS: usize = 8;
@@ -25,11 +26,15 @@ const LAG_MILLIS: [u64; 3] = [20, 100, 500];
 const PIECE_LEN: usize = 16 << 10;
 
 pub(super) async fn list(store: &ObjectStore) -> io::Result<Vec<ModelId>> {
-    past_dead_nodes(store, MAX_ATTEMPTS, &|attempt| async move {
+    hedged(store, MAX_ATTEMPTS, &|attempt| async move {
         let mut objects = pin!(attempt.step(store.list()).await.map_err(io::Error::other)?);
         let mut ids = Vec::new();
         while let Some(object) = attempt.step(poll_fn(|cx| objects.as_mut().poll_next(cx))).await {
-            ids.extend(ModelId::from_hex(&object.map_err(io::Error::other)?.name));
+            match object {
+                Ok(object) => ids.extend(ModelId::from_hex(&object.name)),
+                Err(error) if is_unreadable_record(&error) => {}
+                Err(error) => return Err(io::Error::other(error)),
+            }
         }
         Ok(ids)
     })
@@ -53,9 +58,9 @@ pub(super) async fn download(
 }
 
 async fn download_once(store: &ObjectStore, id: ModelId, max_len: usize) -> io::Result<Vec<u8>> {
-    past_dead_nodes(store, MAX_ATTEMPTS, &|attempt| async move {
+    hedged(store, MAX_ATTEMPTS, &|attempt| async move {
         let object = attempt.step(store.get(id.to_string())).await.map_err(|error| {
-            let is_missing = error.kind() == GetErrorKind::NotFound;
+            let is_missing = error.kind() == GetErrorKind::NotFound || is_unreadable_record(&error);
             let kind = if is_missing { io::ErrorKind::NotFound } else { io::ErrorKind::Other };
             io::Error::new(kind, error)
         })?;
@@ -73,7 +78,7 @@ async fn download_once(store: &ObjectStore, id: ModelId, max_len: usize) -> io::
 /// Every read makes a consumer, which the cluster may place on a node that has just died. That
 /// one never answers, but another attempt is placed afresh. The first goes on beside it, since the
 /// cluster may only be slow.
-fn past_dead_nodes<'a, T: Send, Read>(
+fn hedged<'a, T: Send, Read>(
     store: &'a ObjectStore,
     attempts: usize,
     read: &'a (impl Fn(Attempt<'a>) -> Read + Sync),
@@ -91,7 +96,7 @@ where
         }
         tokio::select! {
             Ok(found) = first => Ok(found),
-            done = past_dead_nodes(store, attempts - 1, read) => done,
+            done = hedged(store, attempts - 1, read) => done,
         }
     })
 }
@@ -122,10 +127,10 @@ impl Attempt<'_> {
     /// so it arrives first only if nothing else is on its way.
     async fn overtaken(&self) {
         let mut answers = 0;
-        sleep(SUSPICION).await;
+        sleep(PROBE_AFTER).await;
         while answers < ROUND_TRIPS {
             match self.store.info("probe").await {
-                Err(error) if error.kind() != InfoErrorKind::NotFound => sleep(SUSPICION).await,
+                Err(error) if error.kind() != InfoErrorKind::NotFound => sleep(PROBE_AFTER).await,
                 _ => answers += 1,
             }
         }

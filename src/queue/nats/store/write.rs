@@ -19,7 +19,7 @@ use tokio::{
 use super::notes;
 use crate::{
     Model,
-    queue::store::{Progress, tag_note},
+    store::{Progress, tag_note},
 };
 
 /// Small enough for a slow link to show progress, and for a `max_payload` of 16 KiB.
@@ -30,7 +30,7 @@ const SMALL_CHUNK_LEN: usize = 1 << 10;
 const CHUNK_OVERHEAD: usize = 128;
 const RECORD_LEN: usize = 1024;
 /// One message must be acknowledged within async-nats's five seconds.
-const MAX_REHEARSAL_TIME: Duration = Duration::from_secs(2);
+const MAX_PROBE_TIME: Duration = Duration::from_secs(2);
 
 pub(super) async fn put(store: &ObjectStore, model: &Model) -> io::Result<()> {
     let (store, model, progress) = (store.clone(), model.clone(), Progress::current());
@@ -75,7 +75,7 @@ async fn check_room(store: &ObjectStore, len: usize) -> io::Result<()> {
             }
             _ => notes::write(store, note, "").await?,
         }
-        if sending.mul_f64(needed as f64 / len as f64) > MAX_REHEARSAL_TIME {
+        if sending.mul_f64(needed as f64 / len as f64) > MAX_PROBE_TIME {
             break;
         }
     }

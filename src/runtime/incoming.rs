@@ -1,0 +1,169 @@
+//! Decoding a stream of messages from a task.
+
+use std::{
+    sync::Arc,
+    task::{Context, Poll, ready},
+};
+
+use bytes::{Buf, Bytes};
+
+use super::{Driver, Flow, Meter, blocking_pool_for, load, memory::TABLES_ALLOWANCE};
+use crate::{
+    Algorithm, Error, Result,
+    error::Fuse,
+    wire::{Progress, ReaderState, Stats},
+};
+
+/// A decompressor of messages that works a frame at a time.
+pub(crate) trait MessageReader: Send + 'static {
+    type Message: Send + 'static;
+
+    /// Reads at most one frame off the front of `input`.
+    fn step(&mut self, input: &mut &[u8]) -> Result<Progress<Self::Message>>;
+
+    fn state(&self) -> ReaderState;
+
+    /// The tables that the next step may use.
+    fn tables_len(&self) -> usize;
+}
+
+/// A reader, and the input that it has yet to take.
+#[derive(Debug)]
+struct Reading<D> {
+    reader: D,
+    input: Bytes,
+}
+
+impl<D: MessageReader> Reading<D> {
+    #[inline]
+    fn step(&mut self) -> Result<Progress<D::Message>> {
+        let mut rest = &self.input[..];
+        let progress = self.reader.step(&mut rest);
+        match rest.len() {
+            // Even an empty view would keep the buffer that it came in alive.
+            0 => self.input = Bytes::new(),
+            left => self.input.advance(self.input.len() - left),
+        }
+        progress
+    }
+}
+
+/// Turns pieces of input into messages.
+pub(crate) struct Incoming<D: MessageReader> {
+    driver: Driver<Reading<D>, Result<Progress<D::Message>>>,
+    meter: Meter,
+    has_work: bool,
+    fuse: Fuse,
+    algorithm: Option<Algorithm>,
+    /// As of the last whole message.
+    stats: Stats,
+}
+
+impl<D: MessageReader> Incoming<D> {
+    pub(crate) fn new(reader: D, meter: Meter, flow: Option<Arc<Flow>>) -> Self {
+        let driver = Driver::new(Reading { reader, input: Bytes::new() }, flow);
+        Self {
+            driver,
+            meter,
+            has_work: false,
+            fuse: Fuse::default(),
+            algorithm: None,
+            stats: Stats::default(),
+        }
+    }
+
+    /// Takes more input. Call it only when [`poll_message`](Self::poll_message) has given `None`.
+    pub(crate) fn push(&mut self, input: Bytes) {
+        if let Some(reading) = self.driver.coder_mut() {
+            (reading.input, self.has_work) = (input, true);
+        }
+    }
+
+    /// The next message, or `None` once all the input has been taken.
+    pub(crate) fn poll_message(
+        &mut self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Option<D::Message>>> {
+        self.fuse.guard(|| Ok(()))?;
+        let result = ready!(self.poll_steps(cx));
+        Poll::Ready(result.map_err(|error| self.fail(error)))
+    }
+
+    /// Says that the input has ended, and lets `finish` judge that.
+    pub(crate) fn end(&mut self, finish: impl FnOnce(&mut D) -> Result<()>) -> Result<()> {
+        let Some(Reading { reader, .. }) = self.driver.coder_mut() else { return Ok(()) };
+        let (result, stats) = (finish(reader), reader.state().stats);
+        self.count(stats);
+        result.map_err(|error| self.fail(error))
+    }
+
+    fn count(&mut self, stats: Stats) {
+        let before = std::mem::replace(&mut self.stats, stats);
+        self.meter.add(self.algorithm, stats.minus(before), self.driver.take_spent());
+    }
+
+    /// Frees the reader, and makes every later call fail.
+    #[cold]
+    fn fail(&mut self, error: Error) -> Error {
+        self.meter.error(self.algorithm, &error);
+        drop((self.driver.take_coder(), self.driver.take_claim()));
+        self.fuse.guard(|| Err::<(), _>(error.clone())).err().unwrap_or(error)
+    }
+
+    fn poll_steps(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<D::Message>>> {
+        while self.has_work {
+            let progress = match ready!(self.driver.poll_ready(cx))? {
+                Some(returned) => returned,
+                None => {
+                    ready!(self.poll_memory(cx));
+                    let Some(progress) = self.start_step()? else { continue };
+                    progress
+                }
+            };
+            let Some(Reading { reader, input }) = self.driver.coder() else { break };
+            let ReaderState { algorithm, stats, .. } = reader.state();
+            self.algorithm = algorithm;
+            match progress? {
+                Progress::Partial => {}
+                Progress::NeedsInput => self.has_work = false,
+                Progress::Whole(message) => {
+                    self.has_work = !input.is_empty();
+                    self.count(stats);
+                    // The message leaves now, and its memory is free for other readers.
+                    _ = self.poll_memory(cx);
+                    return Poll::Ready(Ok(Some(message)));
+                }
+            }
+        }
+        Poll::Ready(Ok(None))
+    }
+
+    #[inline]
+    fn poll_memory(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        match self.driver.coder().filter(|_| self.driver.has_memory_bound()) {
+            Some(Reading { reader, .. }) => {
+                let bytes = reader.tables_len().saturating_sub(TABLES_ALLOWANCE)
+                    + reader.state().message_len;
+                self.driver.poll_memory(cx, &self.meter, bytes, 0)
+            }
+            None => Poll::Ready(()),
+        }
+    }
+
+    /// `None` if the step is away.
+    #[inline]
+    fn start_step(&mut self) -> Result<Option<Result<Progress<D::Message>>>> {
+        let known = self.driver.coder().map_or(0, |reading| reading.reader.state().next_cost);
+        // An ordinary frame is bounded, so it only ever leaves a congested thread.
+        let cost = known.max(self.driver.expected_cost().min(load::MAX_COST));
+        match blocking_pool_for(cost) {
+            Some(runtime) => self.driver.send_away(&runtime, cost, Reading::step).map(|()| None),
+            None => self.driver.run_here(0, Reading::step).map(Some),
+        }
+    }
+
+    /// What has been received, up to the last whole message.
+    pub(crate) fn stats(&self) -> Stats {
+        self.stats
+    }
+}

@@ -1,0 +1,96 @@
+//! The labels on metrics and log events. Each has a fixed set of values, or comes from the
+//! application's own code, so a peer can add none.
+
+use crate::Algorithm;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Labels {
+    pub(super) transport: Transport,
+    pub(super) direction: Direction,
+    pub(super) name: &'static str,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Transport {
+    Framed,
+    Io,
+    WebSocket,
+    Broadcast,
+    Http,
+    Grpc,
+    Queue,
+}
+
+impl Transport {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Framed => "framed",
+            Self::Io => "io",
+            Self::WebSocket => "websocket",
+            Self::Broadcast => "broadcast",
+            Self::Http => "http",
+            Self::Grpc => "grpc",
+            Self::Queue => "queue",
+        }
+    }
+}
+
+/// Compressing counts as sent, and decompressing as received.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Direction {
+    Sent,
+    Received,
+}
+
+impl Direction {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Sent => "sent",
+            Self::Received => "received",
+        }
+    }
+}
+
+/// Why something went uncompressed, or without the model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Fallback {
+    NoLayer,
+    ModelsDiffer,
+    NoModel,
+    FirstCall,
+    TooShort,
+    DidNotShrink,
+    Secret,
+    Exempt,
+}
+
+impl Fallback {
+    pub(super) const ALL: [Self; 8] = [
+        Self::NoLayer,
+        Self::ModelsDiffer,
+        Self::NoModel,
+        Self::FirstCall,
+        Self::TooShort,
+        Self::DidNotShrink,
+        Self::Secret,
+        Self::Exempt,
+    ];
+
+    /// Its label, and what a log event says of it.
+    pub(super) fn describe(self) -> (&'static str, &'static str) {
+        match self {
+            Self::NoLayer => ("no_layer", "uncompressed: the peer reads none of our codings"),
+            Self::ModelsDiffer => ("models_differ", "without the model: the peer does not hold it"),
+            Self::NoModel => ("no_model", "without a model: none has been trained yet"),
+            Self::FirstCall => ("first_call", "uncompressed: the server has not answered yet"),
+            Self::TooShort => ("too_short", "uncompressed: it is too short to shrink"),
+            Self::DidNotShrink => ("did_not_shrink", "in no fewer bytes: it did not shrink"),
+            Self::Secret => ("secret", "uncompressed: it is marked as a secret"),
+            Self::Exempt => ("exempt", "uncompressed: its type, headers or length rule that out"),
+        }
+    }
+}
+
+pub(super) fn codec_name(codec: Option<Algorithm>) -> &'static str {
+    codec.map_or("none", Algorithm::name)
+}

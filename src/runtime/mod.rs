@@ -1,0 +1,53 @@
+//! What all transports share. It stands between the synchronous coders of [`wire`](crate::wire)
+//! and the transports, so that each is fair to other peers, and is counted, in the same way.
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | [`Driver`] | owns a coder, and runs each of its steps on this thread or on the blocking pool |
+//! | [`Engine`] | drives a byte stream |
+//! | [`Incoming`], [`Outgoing`] | drive a stream of messages |
+//! | [`Packers`], [`Unpackers`] | code envelopes, with coders from a [`Pool`] |
+//! | [`Flow`] | what the calls on one connection share: their turns, and a bound on memory |
+//! | [`Meter`] | totals, metrics and log events |
+//!
+//! Every decision goes by a step's cost in [work](crate::work), which comes from the algorithm's
+//! [`Spec`](crate::algorithm::Spec).
+
+mod blocking;
+#[cfg(any(feature = "grpc", feature = "http"))]
+mod bodies;
+#[cfg(any(feature = "grpc", feature = "http"))]
+mod connection;
+mod driver;
+mod engine;
+mod envelopes;
+mod flow;
+mod gate;
+mod incoming;
+mod load;
+mod memory;
+pub(crate) mod meter;
+mod outgoing;
+mod pool;
+mod samples;
+mod secrets;
+mod turns;
+
+#[cfg(any(feature = "grpc", feature = "http"))]
+pub(crate) use self::bodies::{ClaimSlot, ReadAhead};
+pub(crate) use self::{
+    blocking::{Job, in_background, offload, offload_detached},
+    driver::Driver,
+    engine::{Coder, Cue, Engine, Status},
+    envelopes::{Attempt, Packers, Unpackers},
+    flow::{ConnectionId, Flow, Flows},
+    incoming::{Incoming, MessageReader},
+    load::{blocking_pool_for, is_long},
+    memory::{Claim, PAID_PER_WIRE_BYTE},
+    meter::{Direction, Elapsed, Fallback, Meter, Transport, timed},
+    outgoing::{MessageWriter, Outgoing, SecretMarks, Written},
+    pool::Pool,
+    samples::Samples,
+    secrets::Secrets,
+    turns::{Turns, on_task_budget, on_this_thread, poll_thread_turn},
+};

@@ -1,0 +1,87 @@
+//! Where models are kept, and how senders train them on their own traffic.
+//!
+//! A [`ModelStore`] is somewhere that all of a service's replicas can reach. Senders put the models
+//! that they train there, as [`Training`] says, and receivers fetch the ones that messages name.
+//! `queue` has the same items under its own path, and `docs/queues.md` is the guide.
+
+mod cache;
+mod folder;
+mod guarded;
+mod live;
+mod progress;
+mod training;
+
+use std::io;
+
+pub(crate) use self::{
+    cache::{Cache, CacheSettings, Entry},
+    guarded::{DEFAULT_TIMEOUT, Store, is_unsupported},
+    live::LiveModel,
+    progress::Progress,
+    training::{Coordinator, Trainer},
+};
+pub use self::{folder::FolderStore, training::Training};
+use crate::{Model, ModelId, ModelTag};
+
+/// Somewhere that producers put models and consumers get them.
+///
+/// A model is filed under its identity and never changes, so a store needs no locking or
+/// versioning. Callers add timeouts and verify hashes.
+///
+/// Three methods are enough. With [`read_note`](Self::read_note) and
+/// [`write_note`](Self::write_note) too, the replicas of a producer share one model.
+pub trait ModelStore: Send + Sync + 'static {
+    /// Stores `model`, and returns only once it is durable and others can get it.
+    fn put(&self, model: &Model) -> impl Future<Output = io::Result<()>> + Send;
+
+    /// The identities in the store that `tag` [matches](ModelTag::matches): nearly always one.
+    fn find(&self, tag: ModelTag) -> impl Future<Output = io::Result<Vec<ModelId>>> + Send;
+
+    /// The file of a model. It need read no more than one byte past `max_len`.
+    fn get(&self, id: ModelId, max_len: usize) -> impl Future<Output = io::Result<Vec<u8>>> + Send;
+
+    /// The text last written under `name`, or `None` if there is none.
+    ///
+    /// Producers leave notes to tell each other which model is current and who is training. A
+    /// stale or lost note costs some training, and never a message. By default this fails as
+    /// [`Unsupported`](io::ErrorKind::Unsupported), and each producer trains for itself.
+    fn read_note(&self, name: &str) -> impl Future<Output = io::Result<Option<String>>> + Send {
+        let _ = name;
+        async { Err(io::ErrorKind::Unsupported.into()) }
+    }
+
+    /// Replaces the note under `name`. Of several writers at once, any one may win.
+    ///
+    /// A name is up to 64 lowercase letters, digits and dots, and never a model's identity. A text
+    /// is under 1 KiB of ASCII.
+    fn write_note(&self, name: &str, text: &str) -> impl Future<Output = io::Result<()>> + Send {
+        let _ = (name, text);
+        async { Err(io::ErrorKind::Unsupported.into()) }
+    }
+
+    /// Every identity in the store, for one where each [`find`](Self::find) is costly.
+    ///
+    /// A consumer then answers all tags from one listing, and limits the rate of listings that
+    /// find nothing new. If its listing lacks a tag, it looks for an identity in the note `<tag>.tag`, which
+    /// [`put`](Self::put) may leave. By default this fails as
+    /// [`Unsupported`](io::ErrorKind::Unsupported), and a consumer finds each tag by itself.
+    fn list_models(&self) -> impl Future<Output = io::Result<Vec<ModelId>>> + Send {
+        async { Err(io::ErrorKind::Unsupported.into()) }
+    }
+}
+
+/// The name of the note that holds the identity of a model with this tag.
+pub(crate) fn tag_note(tag: ModelTag) -> String {
+    format!("{tag}.tag")
+}
+
+/// Fails unless `name` is safe as the name of a file or an object, and cannot be a model's.
+pub(crate) fn check_note_name(name: &str) -> io::Result<()> {
+    let is_word = |word: &str| {
+        !word.is_empty() && word.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9'))
+    };
+    if name.len() <= 64 && name.split('.').all(is_word) && ModelId::from_hex(name).is_none() {
+        return Ok(());
+    }
+    Err(io::Error::new(io::ErrorKind::InvalidInput, format!("{name:?} is not a note's name")))
+}
