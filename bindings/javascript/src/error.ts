@@ -10,6 +10,8 @@ export type ErrorCode =
   | "unknown-version"
   /** The input or an option names a codec that this package lacks. See `algorithm`. */
   | "unknown-algorithm"
+  /** The input is in a codec that `acceptOnly` leaves out. See `algorithm`. */
+  | "not-accepted"
   /** The input fails its check, or breaks a rule of its format. */
   | "corrupt"
   /** Something is larger than allowed. See `limit`. */
@@ -29,7 +31,7 @@ export type Limit = "maxMessage" | "maxTotal" | "maxMemory" | "model";
 export class TightwireError extends Error {
   override readonly name = "TightwireError";
   readonly code: ErrorCode;
-  /** The codec that is lacking. */
+  /** The codec that is lacking, or not accepted. */
   declare readonly algorithm?: string;
   /** The limit that was passed. */
   declare readonly limit?: Limit;
@@ -37,6 +39,8 @@ export class TightwireError extends Error {
   declare readonly model?: string;
   /** The status with which a WebSocket closes after this error. */
   declare readonly closeCode?: number;
+  /** The reason that goes with `closeCode`. Unlike `message`, it tells nothing of this build. */
+  declare readonly closeReason?: string;
 
   constructor(code: ErrorCode, message: string) {
     super(message);
@@ -46,17 +50,18 @@ export class TightwireError extends Error {
 
 const SUBJECTS: Partial<Record<string, keyof TightwireError>> = {
   "unknown-algorithm": "algorithm",
+  "not-accepted": "algorithm",
   "limit-exceeded": "limit",
   "missing-model": "model",
 };
 
 /** Reads what `wasm/src/failure.rs` wrote. */
 export function parseFailure(description: string): TightwireError {
-  const [code = "", subject, closeCode, ...sentence] = description.split("\n");
+  const [code = "", subject, closeCode, closeReason, ...sentence] = description.split("\n");
   const field = SUBJECTS[code];
   return Object.assign(
     new TightwireError(code as ErrorCode, sentence.join(" ")),
-    { closeCode: Number(closeCode) },
+    { closeCode: Number(closeCode), closeReason },
     field && { [field]: subject },
   );
 }

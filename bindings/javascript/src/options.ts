@@ -2,10 +2,14 @@ import { TightwireError } from "./error.js";
 import { engine } from "./init.js";
 import { Model } from "./model.js";
 
+/** In the order of the crate's `Algorithm::ALL`, by which the module numbers them. */
+const ALGORITHMS = ["predict", "quick"] as const;
+type Algorithm = (typeof ALGORITHMS)[number];
+
 /** How to compress, and what to accept. Input names its own codec, so readers need no `algorithm`. */
 export interface Options {
   /** `predict` gives the fewest bytes, and is the default. `quick` takes a third of the time. */
-  algorithm?: "predict" | "quick" | undefined;
+  algorithm?: Algorithm | undefined;
   /** The size of a stream's tables, from 16 KiB to 16 MiB. The default is 1 MiB. */
   memory?: number | undefined;
   /** Whether frames carry a check. Turn it off only inside TLS or the like. */
@@ -14,6 +18,8 @@ export interface Options {
   model?: Model | undefined;
   /** Other models that input may have been written with. */
   models?: readonly Model[] | undefined;
+  /** The codecs to read; by default both. It does not change what is written. */
+  acceptOnly?: Algorithm | readonly Algorithm[] | undefined;
   /** The longest message or envelope to send or receive. The default is 16 MiB. */
   maxMessage?: number | undefined;
   /** The most bytes to decode in all. The default is 256 MiB in `decompress`, and elsewhere none. */
@@ -28,7 +34,7 @@ const SIZES = ["memory", "maxMessage", "maxTotal", "maxMemory"];
 const SWITCHES = ["checks", "requireFinish"];
 
 export function isOption(name: string): boolean {
-  return [...SIZES, ...SWITCHES, "algorithm", "model", "models"].includes(name);
+  return [...SIZES, ...SWITCHES, "algorithm", "acceptOnly", "model", "models"].includes(name);
 }
 
 /** A handle to `options` inside the module, which the caller must release. */
@@ -64,7 +70,26 @@ function toNumbers(name: string, value: unknown): number[] {
   if (SWITCHES.includes(name)) {
     return typeof value === "boolean" ? [Number(value)] : invalid("takes true or false");
   }
+  if (name === "acceptOnly") {
+    const names: unknown[] = [value].flat();
+    const areNames = names.every((each) => typeof each === "string");
+    return areNames ? [maskOf(names)] : invalid("takes the names of codecs");
+  }
   if (name === "models")
     return Array.isArray(value) ? value.map(handleOf) : invalid("takes an array");
   return name === "model" ? [handleOf(value)] : invalid("does not exist");
+}
+
+/** A bit for each of the named codecs. */
+function maskOf(names: string[]): number {
+  let mask = 0;
+  for (const algorithm of names) {
+    const bit = ALGORITHMS.indexOf(algorithm as Algorithm);
+    if (bit < 0) {
+      const message = `acceptOnly names ${algorithm}, and this package has only predict and quick`;
+      throw Object.assign(new TightwireError("unknown-algorithm", message), { algorithm });
+    }
+    mask |= 1 << bit;
+  }
+  return mask;
 }

@@ -1,6 +1,7 @@
 import { type Bytes, concatenate, type Data, type Output, toBytes } from "./bytes.js";
 import { ChunkReader, MessageCompressor } from "./messages.js";
 import type { Options } from "./options.js";
+import { Turns } from "./turns.js";
 
 /** Any length would do. This one makes the same stream as Rust's writers do. */
 const BLOCK_LENGTH = 1 << 16;
@@ -60,6 +61,15 @@ export function decompress(stream: Bytes, options: Options = {}): Output {
   return whole(decompressing({ ...options, maxTotal }), stream);
 }
 
+/** Copies `chunk`, since its writer may use the buffer again, and cuts it into bounded steps. */
+function enqueueBlocks(chunk: Data, queue: TransformStreamDefaultController<Output>): void {
+  const copy = new Uint8Array(toBytes(chunk));
+  // An empty chunk passes too, so that a backlog of those is counted.
+  for (let at = 0; at === 0 || at < copy.length; at += BLOCK_LENGTH) {
+    queue.enqueue(copy.subarray(at, at + BLOCK_LENGTH));
+  }
+}
+
 /**
  * A transformer has to queue all the output of a chunk at once, and loses what is queued if it then
  * fails. So the base class only copies chunks, and they are worked on as the reader asks.
@@ -67,24 +77,29 @@ export function decompress(stream: Bytes, options: Options = {}): Output {
 export class SteppedStream<Input extends Data> extends TransformStream<Input, Output> {
   /** @internal */
   constructor(steps: Steps) {
-    // A writer may use its buffer again as soon as the chunk has been taken.
-    super({ transform: (chunk, queue) => queue.enqueue(new Uint8Array(toBytes(chunk))) });
+    super({ transform: enqueueBlocks });
     const source = this.readable.getReader();
     let outputs: Iterator<Output> = [].values();
     let hasEnded = false;
+    const turns = new Turns();
     const stop = (reason: unknown): Promise<void> => {
       steps.free();
       return source.cancel(reason).catch(() => {});
     };
     const advance = async (): Promise<Output | undefined> => {
       for (;;) {
+        if (turns.isOver) await turns.giveWay();
         const output = outputs.next();
-        if (!output.done) return output.value;
+        if (!output.done) {
+          turns.count(output.value.length);
+          return output.value;
+        }
         if (hasEnded) return undefined;
         const chunk = await source.read();
         hasEnded = chunk.done;
         outputs = (chunk.done ? steps.end() : steps.write(chunk.value))[Symbol.iterator]();
-        if (hasEnded) steps.free();
+        if (chunk.done) steps.free();
+        else turns.count(chunk.value.length);
       }
     };
     const pull = async (controller: ReadableStreamDefaultController<Output>): Promise<void> => {

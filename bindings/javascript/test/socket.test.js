@@ -86,6 +86,21 @@ test("bad input gives one error, a close code, and no further message", async (c
   }
 });
 
+test("a close reason tells nothing of this build", async (context) => {
+  const [predict] = records(golden("websocket/predict.payloads"));
+  const zstdHeader = golden("v1/zstd.stream").subarray(0, 9);
+  for (const [payload, expected] of [
+    [predict, "the codec predict is not accepted"],
+    [Uint8Array.of(8, ...zstdHeader), "the codec zstd is not accepted"],
+    [Uint8Array.of(8, 0xf7, 0x54, 0x57, 9), "stream version 9 is not accepted"],
+  ]) {
+    const url = await serve(context, COMPRESSES, (socket) => socket.send(payload));
+    // The server's answer repeats the close frame that it got.
+    const { code, reason } = await once(connect(url, [], { acceptOnly: "quick" }), "close");
+    assert.deepEqual([code, reason], [1003, expected]);
+  }
+});
+
 test("what was sent before a close arrives, though its buffer is used again", async (context) => {
   const arrived = [];
   const url = await serve(context, {}, (socket) =>

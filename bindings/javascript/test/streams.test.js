@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { setTimeout } from "node:timers/promises";
+import { setImmediate, setTimeout } from "node:timers/promises";
 import * as tightwire from "tightwire";
 import { awkward, events } from "./samples.js";
 import { join, utf8 } from "./support.js";
@@ -108,4 +108,38 @@ test("a writer may use its buffer again as soon as it has been taken", async () 
   }
   await writer.close();
   assert.deepEqual(await output, [join(written)]);
+});
+
+test("one large chunk, or a backlog that is always ready, lets other tasks run", async () => {
+  const zeros = new Uint8Array(4 << 20);
+  const options = { algorithm: "quick" };
+  for (const [chunks, stream] of [
+    [[zeros], new CompressStream(options)],
+    [[compress(zeros, options)], new DecompressStream()],
+    [Array(16_000).fill("short"), new CompressStream(options)],
+    [Array(16_000).fill(""), new CompressStream(options)],
+  ]) {
+    let isDone = false;
+    let turns = 0;
+    const output = collect(ReadableStream.from(chunks).pipeThrough(stream)).finally(() => {
+      isDone = true;
+    });
+    for (; !isDone; turns++) await setImmediate();
+    assert.equal((await output).length, 1);
+    assert.ok(turns >= 30, `${turns} turns`);
+  }
+});
+
+test("streams give way where there is no setImmediate, or no MessageChannel either", async () => {
+  const zeros = new Uint8Array(300_000);
+  const original = { setImmediate: globalThis.setImmediate, MessageChannel };
+  try {
+    for (const name of Object.keys(original)) {
+      globalThis[name] = undefined;
+      const stream = ReadableStream.from([zeros]).pipeThrough(new CompressStream());
+      assert.deepEqual(await collect(stream), [compress(zeros)]);
+    }
+  } finally {
+    Object.assign(globalThis, original);
+  }
 });

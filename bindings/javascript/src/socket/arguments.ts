@@ -2,7 +2,7 @@
 
 import { utf8Encoder } from "../bytes.js";
 
-export const MAX_REASON_LENGTH = 123;
+const MAX_REASON_LENGTH = 123;
 const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
 
 export function checkedUrl(url: string | URL): string {

@@ -2,7 +2,7 @@ import { isBlob, isBytes, toBytes } from "../bytes.js";
 import { TightwireError } from "../error.js";
 import { init, isReady } from "../init.js";
 import type { Options } from "../options.js";
-import { checkClose, checkedProtocols, checkedUrl, MAX_REASON_LENGTH } from "./arguments.js";
+import { checkClose, checkedProtocols, checkedUrl } from "./arguments.js";
 import { type Closure, closeEvent, errorEvent, SocketEvents } from "./events.js";
 import { type Connector, type SocketOptions, splitOptions } from "./inner.js";
 import { agreement, count, Link, offer, type Stats } from "./link.js";
@@ -175,7 +175,7 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
     this.#state = this.CLOSING;
     const known = error instanceof TightwireError ? error : undefined;
     const code = known?.closeCode ?? INTERNAL_ERROR;
-    const reason = known?.message.slice(0, MAX_REASON_LENGTH);
+    const reason = known?.closeReason;
     try {
       this.#inner?.close(code, reason);
     } catch {

@@ -1,8 +1,12 @@
 //! Errors, in the form that `../src/error.ts` reads.
 
-use tightwire::{Error, Limit, wire::websocket::close_code};
+use tightwire::{
+    Error, Limit,
+    wire::websocket::{close_code, close_reason},
+};
 
-/// Four lines: a code, what the error names if anything, a WebSocket status, and a sentence.
+/// Five lines: a code, what the error names if anything, the status and the reason with which a
+/// WebSocket closes, and a sentence.
 pub fn describe(error: &Error) -> String {
     let mut sentence = error.to_string();
     let (code, subject) = match error {
@@ -18,13 +22,14 @@ pub fn describe(error: &Error) -> String {
             ("unknown-algorithm", name)
         }
         Error::UnknownName { name } => ("unknown-algorithm", name.replace('\n', " ")),
+        Error::NotAccepted { algorithm } => ("not-accepted", algorithm.name().to_owned()),
         Error::LimitExceeded { limit, .. } => ("limit-exceeded", limit_name(*limit).to_owned()),
         Error::MissingModel { model } => ("missing-model", model.to_string()),
         Error::OutOfRange { .. } | Error::Unsupported { .. } => ("invalid-option", String::new()),
         Error::Finished => ("finished", String::new()),
         _ => ("corrupt", String::new()),
     };
-    format!("{code}\n{subject}\n{}\n{sentence}", close_code(error))
+    format!("{code}\n{subject}\n{}\n{}\n{sentence}", close_code(error), close_reason(error))
 }
 
 fn limit_name(limit: Limit) -> &'static str {
