@@ -8,7 +8,7 @@ use crate::{
     errors::exception,
     forks::without_gil,
     model::Model,
-    settings::{self, Level, Models, Size},
+    settings::{self, Codecs, Level, Models, Size},
     sharing::Exclusive,
 };
 
@@ -63,8 +63,8 @@ struct Reader {
 #[pymethods]
 impl ByteDecompressor {
     #[new]
-    fn new(models: Models, max_size: Size, max_memory: Size) -> Self {
-        let config = settings::for_reading(models, Size::UNLIMITED, max_memory);
+    fn new(models: Models, max_size: Size, max_memory: Size, accept_only: Option<Codecs>) -> Self {
+        let config = settings::for_reading(models, Size::UNLIMITED, max_memory, accept_only);
         let decompressor = wire::ByteDecompressor::detect(config.max_total(max_size.0 as u64));
         Self(Exclusive::new(Reader { decompressor, backlog: Backlog::default() }))
     }

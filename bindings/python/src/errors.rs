@@ -26,6 +26,7 @@ pub fn exception(error: Error) -> PyErr {
         Error::UnknownVersion { .. }
         | Error::UnknownAlgorithm { .. }
         | Error::Unsupported { .. } => UnsupportedError::new_err(text),
+        Error::NotAccepted { .. } => UnsupportedError::new_err(format!("{text} (accept_only)")),
         Error::LimitExceeded { limit, size, max } => {
             let setting = setting_for(limit);
             let text = setting.map_or(text.clone(), |setting| format!("{text} ({setting})"));

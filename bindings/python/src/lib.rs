@@ -9,6 +9,7 @@ mod forks;
 mod lists;
 mod messages;
 mod model;
+mod pacing;
 mod packer;
 mod settings;
 mod sharing;
@@ -28,7 +29,8 @@ mod _native {
         messages::{MessageCompressor, MessageDecompressor},
         model::Model,
         packer::Packer,
-        unpacker::{Unpacker, is_envelope, model_of},
+        settings::codec_names,
+        unpacker::{Unpacker, codec_of, is_envelope, model_of},
         websocket::{PayloadCompressor, PayloadDecompressor, agreement, answer, offer},
     };
 

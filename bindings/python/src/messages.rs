@@ -11,7 +11,8 @@ use crate::{
     errors::exception,
     forks::without_gil,
     model::Model,
-    settings::{self, Level, Models, Size},
+    pacing::{Deadline, Pacing},
+    settings::{self, Codecs, Level, Models, Size},
     sharing::{Exclusive, Pace, run},
 };
 
@@ -82,13 +83,16 @@ impl MessageCompressor {
 
 /// Decompresses what a `MessageCompressor`, or Rust's `Codec`, wrote, from pieces of any size.
 ///
-/// After an error it keeps failing. A call that overlaps another thread's raises `RuntimeError`.
+/// It reads the codecs in `accept_only`, or all. After an error it keeps failing. A call that
+/// overlaps another thread's raises `RuntimeError`.
 #[pyclass(frozen, module = "tightwire")]
 pub struct MessageDecompressor(Exclusive<Reader>);
 
 struct Reader {
     decompressor: wire::MessageDecompressor,
     backlog: Backlog,
+    /// Only for a `Connection`, which decodes through `_take_briefly` and `_decode_at_length`.
+    pacing: Pacing,
     ready: VecDeque<Bytes>,
     /// It is raised once the messages before it have been taken.
     failure: Option<tightwire::Error>,
@@ -98,24 +102,46 @@ impl Reader {
     /// Says whether a message is ready. The length of input says little about the work in it, so
     /// this always releases the GIL to decode.
     fn fill(&mut self, py: Python<'_>) -> PyResult<bool> {
-        if self.ready.is_empty() && self.failure.is_none() && !self.backlog.is_empty() {
-            self.failure = without_gil(py, || self.decode_batch()).err();
+        if self.needs_decoding() {
+            without_gil(py, || self.decode_batch(None));
         }
+        self.has_message()
+    }
+
+    fn needs_decoding(&self) -> bool {
+        self.ready.is_empty() && self.failure.is_none() && !self.backlog.is_empty()
+    }
+
+    fn has_message(&self) -> PyResult<bool> {
         match &self.failure {
             Some(error) if self.ready.is_empty() => Err(exception(error.clone())),
             _ => Ok(!self.ready.is_empty()),
         }
     }
 
-    fn decode_batch(&mut self) -> tightwire::Result<()> {
+    /// Decodes about `BATCH_LEN` of messages, through `pacing` if it is given a `deadline`.
+    fn decode_batch(&mut self, deadline: Option<Deadline>) {
+        let Self { decompressor, backlog, pacing, ready, failure } = self;
         let mut len = 0;
-        while len < BATCH_LEN
-            && let Some(message) = self.backlog.read(|input| self.decompressor.decompress(input))?
-        {
+        while len < BATCH_LEN {
+            let decoded = backlog.read(|input| match deadline {
+                Some(deadline) => pacing.decompress(decompressor, input, deadline),
+                None => decompressor.decompress(input),
+            });
+            let Ok(Some(message)) = decoded else {
+                *failure = decoded.err();
+                return;
+            };
             len += message.len() + size_of::<Bytes>();
-            self.ready.push_back(message);
+            ready.push_back(message);
         }
-        Ok(())
+    }
+
+    fn take<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyBytes>>> {
+        // If there is no memory for the copy, the message stays.
+        let message = self.ready.front().map(|message| to_bytes(py, message)).transpose()?;
+        self.ready.pop_front();
+        Ok(message)
     }
 }
 
@@ -125,16 +151,23 @@ impl MessageDecompressor {
     #[pyo3(
         signature = (
             models=Models::default(), *, max_size=Size::MAX_MESSAGE, max_memory=Size::MAX_MEMORY,
-            require_finish=true
+            require_finish=true, accept_only=None
         ),
-        text_signature =
-            "(models=(), *, max_size=16777216, max_memory=67108864, require_finish=True)"
+        text_signature = "(models=(), *, max_size=16777216, max_memory=67108864, \
+            require_finish=True, accept_only=None)"
     )]
-    fn new(models: Models, max_size: Size, max_memory: Size, require_finish: bool) -> Self {
-        let config = settings::for_reading(models, max_size, max_memory);
+    fn new(
+        models: Models,
+        max_size: Size,
+        max_memory: Size,
+        require_finish: bool,
+        accept_only: Option<Codecs>,
+    ) -> Self {
+        let config = settings::for_reading(models, max_size, max_memory, accept_only);
         Self(Exclusive::new(Reader {
             decompressor: wire::MessageDecompressor::new(config.require_finish(require_finish)),
             backlog: Backlog::default(),
+            pacing: Pacing::default(),
             ready: VecDeque::new(),
             failure: None,
         }))
@@ -169,6 +202,31 @@ impl MessageDecompressor {
         let Reader { decompressor, backlog, ready, .. } = &*self.0.claim()?;
         Ok(ready.is_empty() && backlog.is_empty() && decompressor.is_finished())
     }
+
+    /// Return the next message, or None if that takes more input or `_decode_at_length`.
+    fn _take_briefly<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyBytes>>> {
+        let mut reader = self.0.claim()?;
+        if reader.needs_decoding() {
+            reader.decode_batch(Some(Deadline::brief()));
+        }
+        reader.has_message()?;
+        reader.take(py)
+    }
+
+    /// Whether input is waiting for `_decode_at_length`.
+    #[getter(_needs_decoding)]
+    fn needs_decoding(&self) -> PyResult<bool> {
+        Ok(self.0.claim()?.needs_decoding())
+    }
+
+    /// Decode without the GIL, and keep the messages or the error for `_take_briefly`.
+    fn _decode_at_length(&self, py: Python<'_>) -> PyResult<()> {
+        let reader = &mut *self.0.claim()?;
+        if reader.needs_decoding() {
+            without_gil(py, || reader.decode_batch(Some(Deadline::Never)));
+        }
+        Ok(())
+    }
 }
 
 #[pyclass(frozen, module = "tightwire._native")]
@@ -183,9 +241,6 @@ impl Messages {
     fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyBytes>>> {
         let mut reader = self.0.get().0.claim()?;
         reader.fill(py)?;
-        // If there is no memory for the copy, the message stays.
-        let message = reader.ready.front().map(|message| to_bytes(py, message)).transpose()?;
-        reader.ready.pop_front();
-        Ok(message)
+        reader.take(py)
     }
 }

@@ -1,9 +1,11 @@
 //! Keyword arguments as a `Config`.
 
+use std::collections::HashMap;
+
 use pyo3::{
     exceptions::{PyTypeError, PyValueError},
     prelude::*,
-    types::PyInt,
+    types::{PyInt, PyString},
 };
 use tightwire::{Algorithm, Config};
 
@@ -76,6 +78,45 @@ impl FromPyObject<'_, '_> for Models {
     }
 }
 
+impl Models {
+    /// Whether two of them have the same tag, so that an envelope is tried with both.
+    pub fn has_twins(&self) -> bool {
+        let mut ids = HashMap::new();
+        self.0
+            .iter()
+            .map(tightwire::Model::id)
+            .any(|id| ids.insert(id.tag(), id).is_some_and(|other| other != id))
+    }
+}
+
+/// The name of one codec, or any iterable of names.
+pub struct Codecs(Vec<Algorithm>);
+
+impl FromPyObject<'_, '_> for Codecs {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        let codec_in = |object: &Bound<'_, PyAny>| match object.cast::<PyString>() {
+            Ok(name) => name.to_str()?.parse::<Algorithm>().map_err(bad_value),
+            Err(_) => Err(PyTypeError::new_err(format!(
+                "accept_only must hold the names of codecs, not {}",
+                object.get_type().name()?
+            ))),
+        };
+        if object.is_instance_of::<PyString>() {
+            return Ok(Self(vec![codec_in(&object)?]));
+        }
+        object.try_iter()?.map(|name| codec_in(&name?)).collect::<PyResult<_>>().map(Self)
+    }
+}
+
+/// Return `accept_only` checked, spelt as in `CODECS`, and in a form that can be read again.
+#[pyfunction]
+#[pyo3(signature = (accept_only, /))]
+pub fn codec_names(accept_only: Option<Codecs>) -> Option<Vec<&'static str>> {
+    accept_only.map(|codecs| codecs.0.into_iter().map(Algorithm::name).collect())
+}
+
 pub fn for_writing(
     codec: &str,
     level: Option<Level>,
@@ -95,7 +136,15 @@ pub fn for_writing(
     config().map_err(bad_value)
 }
 
-pub fn for_reading(models: Models, max_message: Size, max_memory: Size) -> Config {
-    let config = Config::default().max_message(max_message.0).max_memory(max_memory.0);
+pub fn for_reading(
+    models: Models,
+    max_message: Size,
+    max_memory: Size,
+    accept_only: Option<Codecs>,
+) -> Config {
+    let mut config = Config::default().max_message(max_message.0).max_memory(max_memory.0);
+    if let Some(Codecs(algorithms)) = accept_only {
+        config = config.accept_only(algorithms);
+    }
     models.0.into_iter().fold(config, Config::accept_model)
 }

@@ -4,14 +4,14 @@ use pyo3::{
     prelude::*,
     types::{PyBytes, PyString},
 };
-use tightwire::wire::websocket::{self, Agreement, Kind, TEXT_FRAME, close_code};
+use tightwire::wire::websocket::{self, Agreement, Kind, TEXT_FRAME, close_code, close_reason};
 
 use crate::{
     buffer::{Buffer, hand_out, to_bytes},
     errors::exception,
     forks::without_gil,
     model::Model,
-    settings::{self, Level, Models, Size},
+    settings::{self, Codecs, Level, Models, Size},
     sharing::{Exclusive, Pace, run},
 };
 
@@ -84,16 +84,17 @@ pub struct PayloadDecompressor(Exclusive<Reader>);
 
 struct Reader {
     decompressor: websocket::Decompressor,
-    close_code: Option<u16>,
+    refusal: Option<(u16, String)>,
 }
 
 #[pymethods]
 impl PayloadDecompressor {
     #[new]
-    fn new(models: Models, max_size: Size, max_memory: Size) -> Self {
-        let config = settings::for_reading(models, max_size, max_memory);
+    #[pyo3(signature = (models, max_size, max_memory, accept_only=None))]
+    fn new(models: Models, max_size: Size, max_memory: Size, accept_only: Option<Codecs>) -> Self {
+        let config = settings::for_reading(models, max_size, max_memory, accept_only);
         let decompressor = websocket::Decompressor::new(config);
-        Self(Exclusive::new(Reader { decompressor, close_code: None }))
+        Self(Exclusive::new(Reader { decompressor, refusal: None }))
     }
 
     /// Return the message in `payload`, and whether it is text.
@@ -108,14 +109,15 @@ impl PayloadDecompressor {
             let payload = &*payload.extract::<Buffer<'_>>()?;
             without_gil(py, || reader.decompressor.decompress(payload, &mut message))
         };
-        let kind = kind.inspect_err(|error| reader.close_code = Some(close_code(error)));
+        let kind = kind
+            .inspect_err(|error| reader.refusal = Some((close_code(error), close_reason(error))));
         let is_text = kind.map_err(exception)? == Kind::Text;
         Ok((to_bytes(py, &message)?, is_text))
     }
 
-    /// The status with which to close the connection, once input has been refused.
+    /// The status and the reason with which to close the connection, once input has been refused.
     #[getter]
-    fn close_code(&self) -> PyResult<Option<u16>> {
-        Ok(self.0.claim()?.close_code)
+    fn refusal(&self) -> PyResult<Option<(u16, String)>> {
+        Ok(self.0.claim()?.refusal.clone())
     }
 }

@@ -21,8 +21,8 @@ from support import (
     turns_during,
     visits,
 )
-from tightwire import CorruptError, LimitError, MissingModelError, Model, Packer
-from tightwire.queue import AsyncConsumer, Consumer, FolderStore
+from tightwire import CODECS, CorruptError, LimitError, MissingModelError, Model, Packer, Unpacker
+from tightwire.queue import AsyncConsumer, Consumer, FolderStore, _cache, _log
 from tightwire.queue._access import report_progress
 
 ENVELOPE = envelope_of(TRADE, trained())
@@ -153,6 +153,72 @@ def test_a_later_model_with_the_same_tag_is_found(unpacker):
     assert unpack(envelope_of(TRADE, first, "zstd")) == TRADE
     store.files[second.id] = second.to_bytes()
     assert [unpack(envelope_of(TRADE, each, "zstd")) for each in (second, first)] == [TRADE] * 2
+
+
+def test_after_a_fetch_only_new_models_are_tried(unpacker, monkeypatch):
+    class Recording:
+        def __init__(self, models, **options):
+            self.models, self.inner = list(models), Unpacker(models, **options)
+
+        def _unpack_briefly(self, envelope):
+            return None
+
+        def unpack(self, envelope):
+            attempts.append(self.models)
+            return self.inner.unpack(envelope)
+
+        _unpack_at_length = unpack
+
+    monkeypatch.setattr(_cache, "Unpacker", Recording)
+    (first, second), attempts = twins(), []
+    unpack = unpacker(store := OwnStore(first), retry_after=0)
+    unpack(envelope := envelope_of(TRADE, first, "zstd"))
+    for expected in ([[first]], [[first], [second]]):
+        attempts.clear()
+        with pytest.raises(CorruptError):
+            unpack(flipped(envelope, 5))
+        assert attempts == expected
+        store.files[second.id] = second.to_bytes()
+
+
+def test_the_brief_attempt_is_the_last_unless_more_room_could_help():
+    with pytest.raises(CorruptError):
+        Unpacker()._unpack_briefly(flipped(Packer().pack(TRADE * 9), 2))
+    with pytest.raises(LimitError):
+        Unpacker(max_size=99)._unpack_briefly(Packer().pack(TRADE * 9))
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_short_envelope_that_needs_more_room_gets_it(codec):
+    for message in (bytes(8193), bytes(300_000), TRADE * 130, TRADE + bytes(99_000) + TRADE):
+        assert Unpacker().unpack(Packer(codec).pack(message)) == message
+
+
+def test_a_twins_failure_does_not_hide_the_need_for_more_room():
+    reader = Unpacker(models := twins())
+    for message in (TRADE, TRADE * 999):
+        for model in models:
+            assert reader.unpack(envelope_of(message, model, "zstd")) == message
+
+
+def test_failures_are_logged_at_a_bounded_rate_and_without_payloads(unpacker, caplog, monkeypatch):
+    monkeypatch.setattr(_log, "_INTERVAL", 1e9)
+    unpack = unpacker(store := OwnStore())
+    store.failure = ConnectionError("down")
+    damaged = flipped(Packer().store(b"confidential"), 2)
+    for tag in range(50):
+        for payload in (envelope_naming(tag), damaged):
+            with pytest.raises((MissingModelError, CorruptError)):
+                unpack(payload)
+    assert caplog.messages == [
+        "cannot fetch model 00000: ConnectionError('down')",
+        "cannot open a payload of 12 bytes, with model 00000: MissingModelError",
+        "cannot open a payload of 17 bytes, with model None: CorruptError",
+    ]
+    monkeypatch.setattr(time, "monotonic", lambda now=time.monotonic: now() + 2e9)
+    with pytest.raises(CorruptError):
+        unpack(damaged)
+    assert caplog.messages[-1].endswith("(and 49 more since the last report)")
 
 
 def test_the_least_used_model_goes_and_unknown_tags_push_none_out(unpacker, caplog):

@@ -89,6 +89,41 @@ def test_it_passes_over_a_model_that_is_missing_or_not_for_its_codec(producer, t
     pack_until(made, pack, trained(visits), store)
 
 
+@pytest.mark.parametrize(
+    ("options", "warning"), [({}, "lists none"), ({"model": trained()}, "keeping the current")]
+)
+def test_packing_without_the_model_is_logged_at_a_bounded_rate(
+    producer, caplog, monkeypatch, options, warning
+):
+    class Empty:
+        def read_note(self, name):
+            looks.append(name)
+
+        # None is no list of ids, so this fails.
+        find = get = put = read_note
+
+    monkeypatch.setattr("tightwire.queue._log._INTERVAL", 1e9)
+    looks = []
+    _, pack = producer(store=Empty(), **options)
+    eventually(lambda: pack(TRADE) and len(looks) > 5)
+    assert sum(warning in message for message in caplog.messages) == 1
+
+
+def test_a_claim_is_never_read(producer, tmp_path):
+    class Recording(FolderStore):
+        def read_note(self, name):
+            read.add(name)
+            return super().read_note(name)
+
+    read, store = set(), Recording(tmp_path)
+    claim = DEFAULT_ROSTER.replace("current", "claim.note")
+    (tmp_path / claim).write_text("done 0123456789abcdef 1700000000 later words")
+    store.put(trained())
+    announce(tmp_path, trained())
+    pack_until(*producer(store=store), trained(), store)
+    assert read == {DEFAULT_ROSTER}
+
+
 def test_a_store_that_hangs_holds_up_no_payload(producer, tmp_path):
     may_answer = threading.Event()
 

@@ -172,6 +172,28 @@ async def test_bad_input_closes_with_its_code_even_from_behind_a_full_queue(payl
         assert await closed == code
 
 
+@pytest.mark.parametrize(
+    ("payload", "reason"),
+    [
+        (payload_of(TRADE, codec="zstd"), "the codec zstd is not accepted"),
+        (b"\x08\xf7TW\x09", "stream version 9 is not accepted"),
+    ],
+    ids=["codec", "version"],
+)
+async def test_a_close_reason_tells_nothing_of_this_build(payload, reason):
+    async def refuse(socket):
+        with pytest.raises(ConnectionClosedError):
+            await socket.recv()
+
+    async with (
+        serving(refuse, accept_only="predict") as url,
+        client.connect(url, proxy=None, subprotocols=OURS) as socket,
+    ):
+        await socket.send(payload)
+        await socket.wait_closed()
+    assert (socket.close_code, socket.close_reason) == (1003, reason)
+
+
 async def test_damage_before_an_orderly_close_is_no_clean_end():
     async def send_and_leave(socket):
         await socket.send(flipped(payload_of(TRADE), -1))

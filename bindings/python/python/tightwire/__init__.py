@@ -12,8 +12,9 @@ an asyncio connection              `tightwire.streams`
 a WebSocket                        `tightwire.websockets`
 =================================  ===================================================
 
-Writers take any of `CODECS`, and readers read them all. Compressing a secret beside text that an
-attacker chooses leaks it through the size, so each writer of messages has `store`.
+Writers take any of `CODECS`, and readers read them all unless `accept_only` names fewer.
+Compressing a secret beside text that an attacker chooses leaks it through the size, so each writer
+of messages has `store`.
 """
 
 from ._errors import (

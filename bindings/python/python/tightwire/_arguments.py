@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from typing_extensions import Buffer
 
 Models: TypeAlias = Model | Iterable[Model] | None
+Codecs: TypeAlias = str | Iterable[str] | None
 
 # Between pieces Python looks at signals, and only a piece of a mutable buffer is copied at a time.
 _PIECE_LEN = 1 << 20
@@ -24,7 +25,11 @@ def accepted(models: Models, own: Model | None = None) -> tuple[Model, ...]:
 
 def as_bytes(data: Buffer) -> bytes:
     """Return the contents of `data`. Unlike `bytes`, it refuses a number or a list."""
-    return data if type(data) is bytes else memoryview(data).tobytes()
+    if type(data) is bytes:
+        return data
+    if isinstance(data, str):
+        raise TypeError("a bytes-like object is required, not 'str'; encode it first")
+    return memoryview(data).tobytes()
 
 
 def pieces(data: Buffer) -> Iterator[memoryview]:

@@ -27,7 +27,7 @@ class TruncatedError(CorruptError):
 
 
 class UnsupportedError(TightwireError):
-    """The input is in a version or a codec that this release does not have."""
+    """The input is in a version or codec that this release lacks, or `accept_only` leaves out."""
 
     __module__ = "tightwire"
 

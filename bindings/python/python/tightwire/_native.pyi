@@ -4,7 +4,7 @@ from typing import Final, Self, TypeAlias, final
 
 from typing_extensions import Buffer
 
-from ._arguments import Models
+from ._arguments import Codecs, Models
 
 _Path: TypeAlias = str | PathLike[str]
 
@@ -22,6 +22,8 @@ __all__ = [
     "__version__",
     "agreement",
     "answer",
+    "codec_names",
+    "codec_of",
     "is_envelope",
     "model_of",
     "offer",
@@ -84,9 +86,11 @@ class Packer:
 
 @final
 class Unpacker:
-    """Opens envelopes in any codec, with the `models` that they name."""
+    """Opens envelopes in any codec, or those in `accept_only`, with the `models` they name."""
 
-    def __new__(cls, models: Models = (), *, max_size: int | None = 16777216) -> Self: ...
+    def __new__(
+        cls, models: Models = (), *, max_size: int | None = 16777216, accept_only: Codecs = None
+    ) -> Self: ...
     def unpack(self, envelope: Buffer, /) -> bytes:
         """Return the message in `envelope`."""
 
@@ -94,6 +98,7 @@ class Unpacker:
         """Return a list with the message in each of `envelopes`. An error's note has its index."""
 
     def _unpack_briefly(self, envelope: Buffer, /) -> bytes | None: ...
+    def _unpack_at_length(self, envelope: Buffer, /) -> bytes: ...
 
 @final
 class MessageCompressor:
@@ -128,6 +133,7 @@ class MessageDecompressor:
         max_size: int | None = 16777216,
         max_memory: int | None = 67108864,
         require_finish: bool = True,
+        accept_only: Codecs = None,
     ) -> Self: ...
     def decompress(self, data: Buffer, /) -> Iterator[bytes]:
         """Take in `data`, a piece of any size, and iterate over the messages that are now whole."""
@@ -138,6 +144,11 @@ class MessageDecompressor:
     @property
     def finished(self) -> bool:
         """Whether all input so far has been read, and ends with an end marker."""
+
+    def _take_briefly(self) -> bytes | None: ...
+    @property
+    def _needs_decoding(self) -> bool: ...
+    def _decode_at_length(self) -> None: ...
 
 def is_envelope(payload: Buffer, /) -> bool:
     """Return whether `payload` starts as an envelope does. Text never does, but binary data may."""
@@ -153,7 +164,9 @@ class ByteCompressor:
 
 @final
 class ByteDecompressor:
-    def __new__(cls, models: Models, max_size: int | None, max_memory: int | None) -> Self: ...
+    def __new__(
+        cls, models: Models, max_size: int | None, max_memory: int | None, accept_only: Codecs
+    ) -> Self: ...
     def feed(self, data: Buffer) -> None: ...
     def read(self) -> bytes: ...
     def finish(self) -> bytes: ...
@@ -167,11 +180,19 @@ class PayloadCompressor:
 
 @final
 class PayloadDecompressor:
-    def __new__(cls, models: Models, max_size: int | None, max_memory: int | None) -> Self: ...
+    def __new__(
+        cls,
+        models: Models,
+        max_size: int | None,
+        max_memory: int | None,
+        accept_only: Codecs = None,
+    ) -> Self: ...
     def decompress(self, payload: str | Buffer) -> tuple[bytes, bool]: ...
     @property
-    def close_code(self) -> int | None: ...
+    def refusal(self) -> tuple[int, str] | None: ...
 
+def codec_names(accept_only: Codecs, /) -> list[str] | None: ...
+def codec_of(envelope: Buffer, /) -> str | None: ...
 def model_of(envelope: Buffer, /) -> str | None: ...
 def offer(own: Sequence[str]) -> list[str]: ...
 def answer(offered: Sequence[str], chosen: str | None) -> str | None: ...

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING
 
-from ._arguments import Models, pieces
+from ._arguments import Codecs, Models, pieces
 from ._limits import MAX_COLLECTED, MAX_FILE_MEMORY
 from ._native import ByteCompressor, ByteDecompressor, Model
 
@@ -34,13 +34,16 @@ def decompress(
     *,
     max_size: int | None = MAX_COLLECTED,
     max_memory: int | None = MAX_FILE_MEMORY,
+    accept_only: Codecs = None,
 ) -> bytes:
     """Return the contents of a stream in any codec, or of several in a row.
 
     It also reads the files of gzip, zstd, SRZ4 and splay. `max_size` bounds the result, and
-    `max_memory` the tables that the stream may ask for. None lifts either limit.
+    `max_memory` the tables that the stream may ask for. None lifts either limit. `accept_only`
+    names the codecs to read, if not all.
     """
-    decompressor, contents = ByteDecompressor(models, max_size, max_memory), io.BytesIO()
+    decompressor = ByteDecompressor(models, max_size, max_memory, accept_only)
+    contents = io.BytesIO()
     for piece in pieces(data):
         decompressor.feed(piece)
         contents.writelines(iter(decompressor.read, b""))

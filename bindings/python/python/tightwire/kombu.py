@@ -13,7 +13,7 @@ from typing import cast
 
 from kombu import compression
 
-from ._arguments import Models, accepted
+from ._arguments import Codecs, Models, accepted
 from ._errors import MissingModelError
 from ._limits import MAX_MESSAGE
 from ._native import Model
@@ -34,6 +34,7 @@ def register(
     store: ModelStore | None = None,
     group: str = "",
     max_size: int | None = MAX_MESSAGE,
+    accept_only: Codecs = None,
     patience: float = 30.0,
 ) -> None:
     """Register the compression "tightwire". Call it in every process, and in workers first.
@@ -44,7 +45,9 @@ def register(
     if not patience >= 0:
         raise ValueError(f"patience must be at least 0, not {patience}")
     models = accepted(models, model)
-    consumer = Consumer(store, models=models, max_size=max_size, retry_after=_RETRY_SECONDS)
+    consumer = Consumer(
+        store, models=models, max_size=max_size, accept_only=accept_only, retry_after=_RETRY_SECONDS
+    )
     # A store that can only be read still serves the consumer.
     can_guide = hasattr(store, "read_note" if model is None else "put")
     producer = Producer(

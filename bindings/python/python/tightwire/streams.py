@@ -12,15 +12,18 @@ from __future__ import annotations
 import asyncio
 import ssl
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
-from ._arguments import Models, accepted
+from ._arguments import Codecs, Models, accepted, as_bytes
 from ._errors import TightwireError
 from ._limits import MAX_CONNECTION_MEMORY, MAX_MESSAGE
 from ._native import MessageCompressor, MessageDecompressor, Model
+from ._pace import MAX_BRIEF_STORED_LEN, Pace
+from ._sending import Job, SendQueue
 from ._turns import Turns
 
 if TYPE_CHECKING:
@@ -28,7 +31,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Connection"]
 
-_READ_LEN = 16 << 10
+# Each piece of a long message goes to a thread, which should have enough to do.
+_READ_LEN = 64 << 10
 # Over TLS, Rust's peers answer only a close. Silence for this share of the timeout brings one.
 _TLS_SILENCE = 0.1
 _MAYBE_LOST = "and may not have read every message"
@@ -37,11 +41,11 @@ _MAYBE_LOST = "and may not have read every message"
 class Connection:
     """Sends and receives whole messages. It takes over `reader` and `writer`.
 
-    It writes with `codec`, `level`, `model` and `memory`, and reads any codec with `model` or
-    `models`. `max_size` bounds a message in both directions. Without `require_finish`, the peer may
-    hang up between messages with no end marker.
+    It writes with `codec`, `level`, `model` and `memory`, and reads the codecs in `accept_only`, or
+    all, with `model` or `models`. `max_size` bounds a message in both directions. Without
+    `require_finish`, the peer may hang up between messages with no end marker.
 
-    Tasks may share it. Coding runs on the event loop, so keep messages to a few megabytes.
+    Tasks may share it, and messages leave in the order of the calls. Long work goes to a thread.
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class Connection:
         models: Models = (),
         max_size: int | None = MAX_MESSAGE,
         max_memory: int | None = MAX_CONNECTION_MEMORY,
+        accept_only: Codecs = None,
         require_finish: bool = True,
         close_timeout: float = 10.0,
     ) -> None:
@@ -71,8 +76,10 @@ class Connection:
             max_size=max_size,
             max_memory=max_memory,
             require_finish=require_finish,
+            accept_only=accept_only,
         )
-        self._messages: Iterator[bytes] = iter(())
+        self._pace, self._queue = Pace(codec, level, model, memory), SendQueue(self.abort)
+        self._decoding: asyncio.Future[None] | None = None
         self._reading, self._closing = asyncio.Lock(), asyncio.Lock()
         self._sent, self._received = Turns(), Turns()
         self._can_half_close = writer.can_write_eof()
@@ -86,11 +93,13 @@ class Connection:
 
         If this is cancelled, the message still goes, whole.
         """
-        await self._write(self._compressor.compress, message)
+        message = as_bytes(message)
+        await self._send(self._compress, message, self._pace.is_brief(len(message)))
 
     async def store(self, message: Buffer, /) -> None:
         """Send `message` uncompressed, and learn nothing from it. This is for secrets."""
-        await self._write(self._compressor.store, message)
+        message = as_bytes(message)
+        await self._send(self._compressor.store, message, len(message) <= MAX_BRIEF_STORED_LEN)
 
     async def recv(self) -> bytes | None:
         """Return the next message, or None once the peer has finished or this side has closed.
@@ -102,14 +111,16 @@ class Connection:
                 await self._received.give_way()
                 if (message := self._next_message()) is not None:
                     return message
-                if not await self._read_more() and not self._is_closed:
+                if self._needs_thread():
+                    await self._decode_on_thread()
+                elif not await self._read_more() and not self._is_closed:
                     self._decompressor.finish()
                     break
             return None
 
     async def finish(self) -> None:
         """Tell the peer that no more is coming. Receiving goes on."""
-        self._end_stream()
+        await self._end_stream()
         await self._writer.drain()
 
     async def close(self) -> None:
@@ -123,7 +134,7 @@ class Connection:
                 return
             self._is_closed = True
             try:
-                self._end_stream()
+                await self._end_stream()
                 if self._has_sent:
                     await self._linger()
                 await self._shut_down()
@@ -138,6 +149,7 @@ class Connection:
         if not self._is_gone:
             self._is_closed = self._is_gone = True
             self._writer.transport.abort()
+            self._queue.clear()
 
     def __aiter__(self) -> Self:
         return self
@@ -161,31 +173,67 @@ class Connection:
         else:
             self.abort()
 
-    async def _write(self, code: Callable[[Buffer], bytes], message: Buffer) -> None:
+    async def _send(self, code: Callable[[bytes], bytes], message: bytes, is_brief: bool) -> None:
         if self._is_closed:
             raise ValueError("the connection is closed")
         if self._writer.is_closing():
             raise ConnectionResetError("the connection is lost")
-        # Nothing is awaited between these two, so frames leave in the order of their coding.
-        self._writer.write(code(message))
-        self._has_sent = True
-        self._unanswered += 1
-        self._sent.count(memoryview(message).nbytes)
+        # Nothing is awaited before a message is written or queued, so they keep their order.
+        if is_brief and self._queue.is_idle:
+            self._write(code(message))
+        else:
+            await self._queue.add(Job(partial(code, message), self._write, len(message), is_brief))
+        self._sent.count(len(message))
         await self._writer.drain()
         await self._sent.give_way()
 
-    def _end_stream(self) -> None:
-        if (marker := self._compressor.finish()) and not self._writer.is_closing():
+    def _compress(self, message: bytes) -> bytes:
+        frames = self._compressor.compress(message)
+        self._pace.count(len(message))
+        return frames
+
+    def _write(self, frames: bytes) -> None:
+        self._has_sent = True
+        self._unanswered += 1
+        # If the peer went while this was coded, the sender's `drain` says so.
+        if not self._writer.is_closing():
+            self._writer.write(frames)
+
+    async def _end_stream(self) -> None:
+        if self._queue.is_idle:
+            self._write_end(self._compressor.finish())
+        else:
+            await self._queue.add(Job(self._compressor.finish, self._write_end))
+
+    def _write_end(self, marker: bytes) -> None:
+        if marker and not self._writer.is_closing():
             self._writer.write(marker)
             # If the peer has gone, the next read or write says so.
             with suppress(OSError, NotImplementedError):
                 self._writer.write_eof()
 
     def _next_message(self) -> bytes | None:
-        if (message := next(self._messages, None)) is not None:
+        """Return a message, unless that takes a thread or more input."""
+        if self._decoding is not None:
+            return None
+        if (message := self._decompressor._take_briefly()) is not None:
             self._received.count(len(message))
             self._unanswered = max(self._unanswered - 1, 0)
         return message
+
+    def _needs_thread(self) -> bool:
+        return self._decoding is not None or self._decompressor._needs_decoding
+
+    async def _decode_on_thread(self) -> None:
+        """The decompressor keeps the result, so the next caller takes over from a cancelled one."""
+        if self._decoding is None:
+            loop = asyncio.get_running_loop()
+            self._decoding = loop.run_in_executor(None, self._decompressor._decode_at_length)
+        # `wait` always suspends, and a caller that is always cancelled there would never get on.
+        if not self._decoding.done():
+            await asyncio.wait([self._decoding])
+        decoding, self._decoding = self._decoding, None
+        decoding.result()
 
     async def _read_more(self) -> bool:
         """Give the decompressor more input, or return False if there will be none."""
@@ -204,17 +252,21 @@ class Connection:
             raise self._reset.with_traceback(None)
         self._heard_at = time.monotonic()
         self._received.count(len(data))
-        self._messages = self._decompressor.decompress(data)
+        self._decompressor.decompress(data)
         return bool(data)
 
     async def _discard_input(self) -> None:
         async with self._reading:
             has_input = True
             while has_input:
+                await self._received.give_way()
                 with suppress(TightwireError):
                     while self._next_message() is not None:
                         await self._received.give_way()
-                has_input = not self._decompressor.finished and await self._read_more()
+                if self._needs_thread():
+                    await self._decode_on_thread()
+                else:
+                    has_input = not self._decompressor.finished and await self._read_more()
         if self._unanswered and self._require_finish and not self._decompressor.finished:
             raise ConnectionAbortedError(
                 f"the peer hung up with no end marker, {_MAYBE_LOST};"

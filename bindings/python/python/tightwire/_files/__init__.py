@@ -11,9 +11,9 @@ from functools import partial
 from types import EllipsisType
 from typing import IO, Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
-from .._arguments import Models, accepted
+from .._arguments import Codecs, Models, accepted
 from .._limits import MAX_COLLECTED, MAX_FILE_MEMORY
-from .._native import ByteCompressor, ByteDecompressor, Model
+from .._native import ByteCompressor, ByteDecompressor, Model, codec_names
 from .reader import BinaryReader, Decompressing, TextReader
 from .writer import Writer, WriterOfText
 
@@ -28,6 +28,7 @@ class _Options(TypedDict, total=False):
     models: Models
     max_size: int | None
     max_memory: int | None
+    accept_only: Codecs
 
 
 @overload
@@ -60,6 +61,7 @@ def open(  # type: ignore[misc]
     models: Models = (),
     max_size: int | EllipsisType | None = ...,
     max_memory: int | None = MAX_FILE_MEMORY,
+    accept_only: Codecs = None,
     encoding: str | None = None,
     errors: str | None = None,
     newline: str | None = None,
@@ -75,6 +77,7 @@ def open(  # type: ignore[misc]
     if not re.fullmatch("[rwax][bt]?", mode):
         raise ValueError(f"invalid mode: {mode!r}")
     # Every argument is tried before a file is opened, and perhaps emptied.
+    accept_only = codec_names(accept_only)
     is_text = mode.endswith("t")
     if is_text:
         encoding = io.text_encoding(encoding)
@@ -88,7 +91,9 @@ def open(  # type: ignore[misc]
         return io.TextIOWrapper(writer, encoding, errors, newline) if is_text else writer
 
     max_total, max_collected = (None, MAX_COLLECTED) if max_size is ... else (max_size, None)
-    new_decompressor = partial(ByteDecompressor, accepted(models, model), max_total, max_memory)
+    new_decompressor = partial(
+        ByteDecompressor, accepted(models, model), max_total, max_memory, accept_only
+    )
     decompressor = new_decompressor()
     raw = Decompressing(*_underlying(file, "r"), decompressor, new_decompressor, max_collected)
     return TextReader(raw, encoding, errors, newline) if is_text else BinaryReader(raw)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import asyncio
 import inspect
-import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine
@@ -17,10 +16,9 @@ from typing import Any, TypeVar
 
 from .._errors import CorruptError
 from .._native import Model
+from ._log import logger
 from ._store import MAX_MODEL_SIZE
 from ._threads import StoreThreads
-
-logger = logging.getLogger("tightwire")
 
 _T = TypeVar("_T")
 
@@ -109,6 +107,9 @@ class OnLoop(Access):
         try:
             while (patience := moved + self._timeout - time.monotonic()) > 0:
                 await asyncio.wait([task], timeout=patience)
+                if task.cancelled():
+                    # Raised as it is, this would look to every waiter like its own cancellation.
+                    raise ConnectionAbortedError("the call to the store was cancelled")
                 if task.done():
                     return task.result()
             raise TimeoutError(f"the store made no progress for {self._timeout} seconds")

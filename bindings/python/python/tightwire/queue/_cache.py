@@ -5,25 +5,29 @@ from __future__ import annotations
 import itertools
 import time
 from dataclasses import dataclass
+from functools import partial
 
-from .._arguments import Models, accepted
+from .._arguments import Codecs, Models, accepted
 from .._errors import MissingModelError, TightwireError
-from .._native import Model, Unpacker
-from ._access import Access, logger
+from .._native import Model, Unpacker, codec_names, codec_of
+from ._access import Access
+from ._log import warn
 from ._store import is_model_id
 from ._threads import lock_against_fork
 
 # More models with one tag than this are not an accident.
 _MAX_TWINS = 4
 _MAX_REMEMBERED = 256
-_WARNING_INTERVAL = 10.0
 
 _changing = lock_against_fork()
 
 
 @dataclass(slots=True)
-class _Entry:
-    """The fetched models of one tag. Dropping it frees all that came of them."""
+class Entry:
+    """The fetched models of one tag, and an unpacker with those and the given ones.
+
+    Dropping it frees all that came of the fetched models.
+    """
 
     models: list[Model]
     unpacker: Unpacker
@@ -42,41 +46,60 @@ class Cache:
     """Keeps the most recently used models, and remembers which were asked for in vain."""
 
     def __init__(
-        self, models: Models, max_size: int | None, max_models: int, retry_after: float
+        self,
+        models: Models,
+        max_size: int | None,
+        accept_only: Codecs,
+        max_models: int,
+        retry_after: float,
     ) -> None:
         if not max_models >= 1:
             raise ValueError(f"max_models must be at least 1, not {max_models}")
         if not retry_after >= 0:
             raise ValueError(f"retry_after must be at least 0, not {retry_after}")
         self._given = accepted(models)
-        self._max_size, self._max_models, self._retry_after = max_size, max_models, retry_after
-        self._with_given = Unpacker(self._given, max_size=max_size)
-        self._entries: dict[str | None, _Entry] = {}
+        self._max_models, self._retry_after = max_models, retry_after
+        self._codecs = codec_names(accept_only)
+        self._new_unpacker = partial(Unpacker, max_size=max_size, accept_only=self._codecs)
+        self._only_given = Entry([], self._new_unpacker(self._given), 0)
+        self._entries: dict[str | None, Entry] = {}
         # Apart from the entries, so that a flood of bad tags cannot push a model out.
         self._misses: dict[str, _Miss] = {}
         self._uses = itertools.count()
-        self._quiet_until = 0.0
 
-    def unpacker(self, tag: str | None) -> Unpacker:
-        """Return the unpacker with every model in hand for `tag`. A fetch makes a new one."""
+    def entry(self, tag: str | None) -> Entry:
+        """Return what is in hand for `tag`. A fetch makes a new entry."""
         if (entry := self._entries.get(tag)) is None:
-            return self._with_given
+            return self._only_given
         entry.last_use = next(self._uses)
-        return entry.unpacker
+        return entry
+
+    def accepts(self, envelope: bytes) -> bool:
+        """Return whether the codec of `envelope`, which names a model, is one to read."""
+        return self._codecs is None or codec_of(envelope) in self._codecs
+
+    def untried(self, entry: Entry, tried: Entry, failure: TightwireError) -> Unpacker | None:
+        """Return an unpacker with the models that `entry` has beyond `tried`, if there are any."""
+        if not (models := [model for model in entry.models if model not in tried.models]):
+            return None
+        # If nothing has been decoded yet, the entry's own unpacker repeats nothing, and stays warm.
+        if isinstance(failure, MissingModelError):
+            return entry.unpacker
+        return self._new_unpacker(models)
 
     def is_worth_asking(self, tag: str) -> bool:
         """Return whether the store's last answer about `tag` has lapsed."""
         miss = self._misses.get(tag)
         return miss is None or time.monotonic() - miss.at >= self._retry_after
 
-    async def fetch(self, store: Access, tag: str) -> Unpacker:
-        """Ask for models with `tag` that are not in hand, and return what `unpacker` then does."""
+    async def fetch(self, store: Access, tag: str) -> Entry:
+        """Ask for models with `tag` that are not in hand, and return what `entry` then does."""
         models = list(entry.models) if (entry := self._entries.get(tag)) else []
         known, failure = len(models), None
         try:
             await self._add_twins(store, tag, models)
         except Exception as error:
-            logger.warning("cannot fetch model %s: %r", tag, error)
+            warn("cannot fetch model %s: %r", tag, error)
             failure = error
         with _changing:
             self._misses.pop(tag, None)
@@ -87,11 +110,10 @@ class Cache:
                 if len(self._misses) > _MAX_REMEMBERED:
                     del self._misses[next(iter(self._misses))]
             has_dropped = self._make_room()
-            unpacker = self.unpacker(tag)
-        if has_dropped and time.monotonic() >= self._quiet_until:
-            self._quiet_until = time.monotonic() + _WARNING_INTERVAL
-            logger.warning("dropped a model to keep %d; see max_models", self._max_models)
-        return unpacker
+            entry = self.entry(tag)
+        if has_dropped:
+            warn("dropped a model to keep %d; see max_models", self._max_models)
+        return entry
 
     def explain(self, error: TightwireError) -> TightwireError:
         """Return `error`, with the store's part in it if a model is missing."""
@@ -117,8 +139,8 @@ class Cache:
             raise failures[0]
 
     def _keep(self, tag: str, models: list[Model]) -> None:
-        unpacker = Unpacker((*self._given, *models), max_size=self._max_size)
-        self._entries[tag] = _Entry(models, unpacker, next(self._uses))
+        unpacker = self._new_unpacker((*self._given, *models))
+        self._entries[tag] = Entry(models, unpacker, next(self._uses))
 
     def _make_room(self) -> bool:
         if is_full := len(self._entries) > self._max_models:

@@ -5,7 +5,8 @@ import time
 from functools import partial
 
 from .._native import Model, Packer
-from ._access import Access, logger
+from ._access import Access
+from ._log import logger, warn
 from ._store import TAG_LEN, is_model_id
 
 _MAX_LISTED = 8
@@ -56,7 +57,7 @@ class Choice:
             else:
                 await self._publish(store, self._given)
         except Exception as error:
-            logger.warning("keeping the current model: %r", error)
+            warn("keeping the current model: %r", error)
         is_settled = self._given is not None and self.model is not None
         intervals = _INTERVALS_BETWEEN_CHECKS if is_settled else 1
         self._next_look = time.monotonic() + intervals * self._interval
@@ -71,6 +72,8 @@ class Choice:
         """Take up the newest model on the group's roster that can be had."""
         roster = listed_in(await store.call("read_note", self._roster_name) or "")
         self._unusable.intersection_update(roster)
+        if not roster and self.model is None:
+            warn("packing with no model: the store lists none for this group yet")
         for model_id in roster:
             if self.model is not None and self.model.id == model_id:
                 return
@@ -78,7 +81,7 @@ class Choice:
                 try:
                     return await self._switch(store, await store.load(model_id))
                 except Exception as error:
-                    logger.warning("cannot take up model %s: %r", model_id, error)
+                    warn("cannot take up model %s: %r", model_id, error)
 
     async def _switch(self, store: Access, model: Model) -> None:
         try:

@@ -8,12 +8,15 @@ import threading
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
-from .._arguments import Models, as_bytes
+from .._arguments import Codecs, Models, as_bytes
 from .._errors import TightwireError
 from .._limits import MAX_MESSAGE
-from .._native import Unpacker, is_envelope, model_of
+from .._native import is_envelope, model_of
+from .._turns import Turns
 from ._access import Access, Blocking, OnLoop, complete
-from ._cache import Cache
+from ._cache import Cache, Entry
+from ._fetches import Fetches
+from ._log import warn
 from ._store import AsyncModelStore, ModelStore
 from ._threads import lock_against_fork
 
@@ -21,7 +24,8 @@ if TYPE_CHECKING:
     from typing_extensions import Buffer
 
 _MAX_MODELS = 128
-_MAX_CONCURRENT_FETCHES = 4
+# A brief attempt that fails may first have decoded this much.
+_FAILURE_COST = 8 << 10
 
 _joining = lock_against_fork()
 
@@ -30,8 +34,8 @@ class Consumer:
     """Opens envelopes, fetching the models that they name, and lets plain payloads through.
 
     It reads `models`, and keeps the `max_models` last used of those from `store`. It asks about a
-    missing one at most every `retry_after` seconds. Threads may share it, and one bad payload does
-    not affect the next.
+    missing one at most every `retry_after` seconds, and never for a codec that `accept_only` leaves
+    out. Threads may share it, and one bad payload does not affect the next.
     """
 
     def __init__(
@@ -40,11 +44,12 @@ class Consumer:
         *,
         models: Models = (),
         max_size: int | None = MAX_MESSAGE,
+        accept_only: Codecs = None,
         max_models: int = _MAX_MODELS,
         retry_after: float = 1.0,
     ) -> None:
         self._store = None if store is None else Blocking(store, "find", "get")
-        self._cache = Cache(models, max_size, max_models, retry_after)
+        self._cache = Cache(models, max_size, accept_only, max_models, retry_after)
         self._fetching: WeakValueDictionary[tuple[int, str], threading.Lock] = WeakValueDictionary()
 
     def unpack(self, payload: Buffer, /) -> bytes:
@@ -55,28 +60,36 @@ class Consumer:
         payload = as_bytes(payload)
         if not is_envelope(payload):
             return payload
-        tag = model_of(payload)
-        tried = self._cache.unpacker(tag)
         try:
-            return tried.unpack(payload)
+            return self._open(payload)
+        except TightwireError as error:
+            _report(error, payload)
+            raise
+
+    def _open(self, envelope: bytes) -> bytes:
+        tag = model_of(envelope)
+        tried = self._cache.entry(tag)
+        try:
+            return tried.unpacker.unpack(envelope)
         except TightwireError as error:
             # A failed check calls for a look in the store too: another model may have the same tag.
-            if tag is None or self._store is None:
+            if tag is None or self._store is None or not self._cache.accepts(envelope):
                 raise
             failure = error
-        if (unpacker := self._fetch(self._store, tag, tried)) is tried:
+        entry = self._fetch(self._store, tag, tried)
+        if (unpacker := self._cache.untried(entry, tried, failure)) is None:
             raise self._cache.explain(failure)
-        return unpacker.unpack(payload)
+        return unpacker.unpack(envelope)
 
-    def _fetch(self, store: Access, tag: str, tried: Unpacker) -> Unpacker:
+    def _fetch(self, store: Access, tag: str, tried: Entry) -> Entry:
         # A forked child must not wait for a fetch of its parent's.
         with _joining:
             turn = self._fetching.setdefault((os.getpid(), tag), threading.Lock())
         with turn:
-            unpacker = self._cache.unpacker(tag)
-            if unpacker is tried and self._cache.is_worth_asking(tag):
+            entry = self._cache.entry(tag)
+            if entry is tried and self._cache.is_worth_asking(tag):
                 return complete(self._cache.fetch(store, tag))
-            return unpacker
+            return entry
 
 
 class AsyncConsumer:
@@ -92,46 +105,51 @@ class AsyncConsumer:
         *,
         models: Models = (),
         max_size: int | None = MAX_MESSAGE,
+        accept_only: Codecs = None,
         max_models: int = _MAX_MODELS,
         retry_after: float = 1.0,
         timeout: float = 10.0,
     ) -> None:
-        self._store = None if store is None else OnLoop(store, "find", "get", timeout=timeout)
-        self._cache = Cache(models, max_size, max_models, retry_after)
-        self._fetching: dict[str, asyncio.Task[Unpacker]] = {}
-        self._turns = asyncio.Semaphore(_MAX_CONCURRENT_FETCHES)
+        access = None if store is None else OnLoop(store, "find", "get", timeout=timeout)
+        self._cache = Cache(models, max_size, accept_only, max_models, retry_after)
+        self._fetches = None if access is None else Fetches(self._cache, access)
+        self._turns = Turns()
 
     async def unpack(self, payload: Buffer, /) -> bytes:
         """Return the message in `payload`, as `Consumer.unpack` does."""
         payload = as_bytes(payload)
+        await self._turns.give_way()
         if not is_envelope(payload):
+            self._turns.count(0)
             return payload
-        tag = model_of(payload)
-        tried = self._cache.unpacker(tag)
-        if (message := tried._unpack_briefly(payload)) is not None:
-            return message
         try:
-            return await asyncio.to_thread(tried.unpack, payload)
+            message = await self._open(payload)
         except TightwireError as error:
-            if tag is None or self._store is None:
+            self._turns.count(_FAILURE_COST)
+            _report(error, payload)
+            raise
+        self._turns.count(len(message))
+        return message
+
+    async def _open(self, envelope: bytes) -> bytes:
+        tag = model_of(envelope)
+        tried = self._cache.entry(tag)
+        try:
+            if (message := tried.unpacker._unpack_briefly(envelope)) is not None:
+                return message
+            return await asyncio.to_thread(tried.unpacker._unpack_at_length, envelope)
+        except TightwireError as error:
+            if tag is None or self._fetches is None or not self._cache.accepts(envelope):
                 raise
             failure = error
-        if (unpacker := await self._fetch(self._store, tag, tried)) is tried:
+        entry = await self._fetches.beyond(tag, tried)
+        if (unpacker := self._cache.untried(entry, tried, failure)) is None:
             raise self._cache.explain(failure)
-        return await asyncio.to_thread(unpacker.unpack, payload)
+        return await asyncio.to_thread(unpacker._unpack_at_length, envelope)
 
-    async def _fetch(self, store: Access, tag: str, tried: Unpacker) -> Unpacker:
-        if tag not in self._fetching:
-            unpacker = self._cache.unpacker(tag)
-            if unpacker is not tried or not self._cache.is_worth_asking(tag):
-                return unpacker
-            self._fetching[tag] = asyncio.create_task(self._fetch_in_turn(store, tag))
-        # Others may be waiting for the same model.
-        return await asyncio.shield(self._fetching[tag])
 
-    async def _fetch_in_turn(self, store: Access, tag: str) -> Unpacker:
-        try:
-            async with self._turns:
-                return await self._cache.fetch(store, tag)
-        finally:
-            del self._fetching[tag]
+def _report(error: TightwireError, payload: bytes) -> None:
+    # The error's text may quote the payload's bytes or their checksum. With a template for each
+    # class, a flood of one kind of failure hides no other.
+    template = f"cannot open a payload of %d bytes, with model %s: {type(error).__name__}"
+    warn(template, len(payload), model_of(payload))

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import asyncio
 import threading
+import time
 from typing import TYPE_CHECKING
 
 from .._arguments import as_bytes
 from .._limits import MAX_MESSAGE
 from .._native import Model
+from .._turns import Turns
 from ._access import Access, Blocking, OnLoop, complete
 from ._choice import Choice
+from ._log import warn
 from ._store import ProducerStore
 from ._threads import lock_against_fork
 
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 
 # A short script would otherwise be over before it had a model.
 _FIRST_LOOK_SECONDS = 2.0
+_SLOW_STORE = "packing with no model until the store answers"
 
 _starting = lock_against_fork()
 
@@ -68,6 +72,8 @@ class Producer(_Base):
             self._start_look(self._store)
         if self._looking is not None:
             self._looking.join(_FIRST_LOOK_SECONDS)
+            if self._looking.is_alive():
+                warn(_SLOW_STORE)
 
     def pack(self, payload: Buffer, /) -> bytes:
         """Return an envelope of `payload`. An empty one stays empty, as a tombstone must."""
@@ -85,8 +91,10 @@ class Producer(_Base):
                 )
                 try:
                     looking.start()
-                except RuntimeError:
-                    return  # Python is shutting down, or has no thread to spare.
+                except RuntimeError as error:
+                    # Python is shutting down, or has no thread to spare.
+                    warn("cannot look at the store: %r", error)
+                    return
                 self._looking = looking
 
 
@@ -115,18 +123,34 @@ class AsyncProducer(_Base):
         methods = self._choice.store_methods
         self._store = None if store is None else OnLoop(store, *methods, timeout=timeout)
         self._looking: asyncio.Task[None] | None = None
-        self._has_waited = False
+        self._wait_until: float | None = None
+        self._turns = Turns()
 
     async def pack(self, payload: Buffer, /) -> bytes:
         """Return an envelope of `payload`, as `Producer.pack` does."""
         payload = as_bytes(payload)
+        await self._turns.give_way()
+        self._turns.count(len(payload))
         if self._store is not None and self._choice.is_due():
-            if self._looking is None or self._looking.done():
-                self._looking = asyncio.create_task(self._choice.look(self._store))
-            if not self._has_waited:
-                await asyncio.wait([self._looking], timeout=_FIRST_LOOK_SECONDS)
-                self._has_waited = True
+            await self._look(self._store)
         packer = self._choice.packer
         return payload and (
             packer._pack_briefly(payload) or await asyncio.to_thread(packer.pack, payload)
         )
+
+    async def _look(self, store: Access) -> None:
+        """Start a look at the store, and wait a while if it is the first."""
+        if self._looking is None:
+            # One deadline for all callers: those that are cancelled must not each start it again.
+            self._wait_until = time.monotonic() + _FIRST_LOOK_SECONDS
+        elif self._looking.done():
+            self._wait_until = None
+        if self._looking is None or self._looking.done():
+            self._looking = asyncio.create_task(self._choice.look(store))
+        if self._wait_until is not None:
+            done, _ = await asyncio.wait(
+                [self._looking], timeout=self._wait_until - time.monotonic()
+            )
+            self._wait_until = None
+            if not done:
+                warn(_SLOW_STORE)

@@ -42,8 +42,8 @@ class StoreThreads:
         def work() -> None:
             try:
                 outcome.set_result(function(*arguments))
-            except Exception as error:
-                outcome.set_exception(error)
+            except BaseException as error:
+                outcome.set_exception(_fit_for_a_future(error))
             finally:
                 self._free.release()
 
@@ -55,3 +55,12 @@ class StoreThreads:
             self._free.release()
             raise
         return await asyncio.wrap_future(outcome)
+
+
+def _fit_for_a_future(error: BaseException) -> Exception:
+    """A future refuses `StopIteration`, and `SystemExit` or a panic would pass every handler."""
+    if isinstance(error, Exception) and not isinstance(error, StopIteration):
+        return error
+    wrapped = RuntimeError(f"the store raised {error!r}")
+    wrapped.__cause__ = error
+    return wrapped

@@ -7,6 +7,7 @@ Both take the library's own arguments, and these:
 
 - `codec`, `level`, `model` and `memory` say how this side writes.
 - `models` are accepted beside `model`, and `max_memory` bounds the tables that a peer asks for.
+- `accept_only` names the codecs that a peer may write, if not all. Set it on a public server.
 
 The library's `max_size` bounds a message once it is decompressed.
 """

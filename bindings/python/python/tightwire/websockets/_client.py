@@ -12,9 +12,9 @@ from websockets.exceptions import InvalidHandshake, InvalidMessage, InvalidStatu
 from websockets.headers import validate_subprotocols
 from websockets.typing import Subprotocol
 
-from .._arguments import Models, accepted
+from .._arguments import Codecs, Models, accepted
 from .._limits import MAX_CONNECTION_MEMORY
-from .._native import Model, offer
+from .._native import Model, codec_names, offer
 from ._connection import CompressedConnection, Settings, factory
 
 if TYPE_CHECKING:
@@ -46,11 +46,20 @@ class connect(client.connect):  # noqa: N801
         memory: int | None = None,
         models: Models = (),
         max_memory: int | None = MAX_CONNECTION_MEMORY,
+        accept_only: Codecs = None,
         subprotocols: Sequence[Subprotocol] | None = None,
         create_connection: type[ClientConnection] | None = None,
         **options: Any,
     ) -> None:
-        settings = Settings(codec, level, model, memory, accepted(models, model), max_memory)
+        settings = Settings(
+            codec,
+            level,
+            model,
+            memory,
+            accepted(models, model),
+            max_memory,
+            codec_names(accept_only),
+        )
         if subprotocols is not None:
             validate_subprotocols(subprotocols)
         options["create_connection"] = factory(ClientConnection, create_connection, settings)

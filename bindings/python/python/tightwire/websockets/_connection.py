@@ -18,7 +18,7 @@ from .._native import Model, PayloadCompressor, PayloadDecompressor, agreement
 from .._turns import Turns
 from ._outgoing import Outgoing, is_secret
 
-_MAX_REASON_LEN = 123
+_NOT_TEXT = CloseCode.INVALID_DATA, "the message is not UTF-8"
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Settings:
     memory: int | None
     models: tuple[Model, ...]
     max_memory: int | None
+    accept_only: list[str] | None
 
     def __post_init__(self) -> None:
         # Wrong ones fail here, and not at a handshake.
@@ -41,7 +42,7 @@ class Settings:
         return PayloadCompressor(self.codec, self.level, self.model, self.memory)
 
     def decompressor(self, max_size: int | None) -> PayloadDecompressor:
-        return PayloadDecompressor(self.models, max_size, self.max_memory)
+        return PayloadDecompressor(self.models, max_size, self.max_memory, self.accept_only)
 
 
 class CompressedConnection(Connection):
@@ -97,8 +98,8 @@ class CompressedConnection(Connection):
                 self._turns.count(len(payload) + len(message))
                 return message.decode() if (is_text if decode is None else decode) else message
             except (TightwireError, UnicodeDecodeError) as error:
-                code = self._decompressor.close_code or CloseCode.INVALID_DATA
-                self._refusal = error, asyncio.create_task(self._refuse(code, str(error)))
+                code, reason = self._decompressor.refusal or _NOT_TEXT
+                self._refusal = error, asyncio.create_task(self._refuse(code, reason))
         cause, closing = self._refusal
         await asyncio.shield(closing)
         # Even if the peer had already closed in good order, this is no clean end.
@@ -139,7 +140,7 @@ class CompressedConnection(Connection):
             protocol.max_message_size, protocol.max_fragment_size = self._max_sizes
 
     async def _refuse(self, code: int, reason: str) -> None:
-        await asyncio.gather(self.close(code, reason[:_MAX_REASON_LEN]), self._discard_input())
+        await asyncio.gather(self.close(code, reason), self._discard_input())
 
     async def _discard_input(self) -> None:
         """Read on, because the peer's close frame may be behind a full queue."""

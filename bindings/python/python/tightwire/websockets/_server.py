@@ -12,9 +12,9 @@ from websockets.headers import parse_subprotocol
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
-from .._arguments import Models, accepted
+from .._arguments import Codecs, Models, accepted
 from .._limits import MAX_CONNECTION_MEMORY
-from .._native import Model, agreement, answer
+from .._native import Model, agreement, answer, codec_names
 from ._connection import CompressedConnection, Settings, factory
 
 _PROTOCOL, _EXTENSIONS = "Sec-WebSocket-Protocol", "Sec-WebSocket-Extensions"
@@ -55,13 +55,16 @@ def serve(
     memory: int | None = None,
     models: Models = (),
     max_memory: int | None = MAX_CONNECTION_MEMORY,
+    accept_only: Codecs = None,
     select_subprotocol: _SelectSubprotocol | None = None,
     process_response: _ProcessResponse | None = None,
     create_connection: type[ServerConnection] | None = None,
     **options: Any,
 ) -> server.Server:
     """Serve as the library's `serve` does, and agree to `tightwire.v1` where it is offered."""
-    settings = Settings(codec, level, model, memory, accepted(models, model), max_memory)
+    settings = Settings(
+        codec, level, model, memory, accepted(models, model), max_memory, codec_names(accept_only)
+    )
 
     if select_subprotocol is not None:
         # The application chooses among its own names, and does not see ours.
