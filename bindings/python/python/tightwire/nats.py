@@ -8,7 +8,9 @@
 from __future__ import annotations
 
 import asyncio
+import base64
 import io
+import json
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -18,12 +20,13 @@ from typing import TYPE_CHECKING, TypeVar
 from nats.errors import Error as NatsError
 from nats.errors import MaxPayloadError
 from nats.js import JetStreamContext
-from nats.js.api import ObjectInfo, ObjectMeta, ObjectMetaOptions
-from nats.js.errors import ObjectNotFoundError
+from nats.js.api import DeliverPolicy, Header, ObjectInfo, ObjectMeta, ObjectMetaOptions
+from nats.js.errors import BadObjectMetaError, NotFoundError, ObjectNotFoundError
 from nats.js.object_store import VALID_BUCKET_RE, ObjectStore
 
 from ._native import Model
-from .queue._access import logger, report_progress
+from .queue._access import report_progress
+from .queue._log import warn
 from .queue._store import TAG_LEN, is_model_id
 
 if TYPE_CHECKING:
@@ -70,7 +73,7 @@ class NatsStore:
         except (NatsError, TimeoutError) as error:
             if not noted:
                 raise
-            logger.warning("cannot list the models: %r", error)
+            warn("cannot list the models: %r", error)
         ids = {each for each in (noted, *self._listed) if each.startswith(tag)}
         # The note and the listing both outlive a model that is deleted.
         return [each for each in sorted(ids) if is_model_id(each) and await self._info(each)]
@@ -88,7 +91,8 @@ class NatsStore:
 
     async def read_note(self, name: str, /) -> str | None:
         """Return the text that a producer last wrote under `name`."""
-        return info.description if (info := await self._info(name)) else None
+        info = await self._info(name)
+        return info.description if info and isinstance(info.description, str) else None
 
     async def _bucket(self) -> ObjectStore:
         self._bound = self._bound or await self._jetstream.object_store(self._name)
@@ -99,20 +103,35 @@ class NatsStore:
             return await (await self._bucket()).get_info(name)
         except ObjectNotFoundError:
             return None
+        except BadObjectMetaError:
+            warn("passing over the record of %s, which does not parse", name)
+            return None
+
+    async def _put(self, meta: ObjectMeta, contents: bytes) -> None:
+        bucket, name = await self._bucket(), meta.name or ""
+        try:
+            await bucket.put(name, _Upload(contents), meta)
+        except BadObjectMetaError:
+            # nats-py reads the old record first, so that must become one of a deleted object.
+            deleted = {"name": name, "bucket": self._name, "nuid": "", "size": 0, "chunks": 0}
+            await self._jetstream.publish(
+                f"$O.{self._name}.M.{base64.urlsafe_b64encode(name.encode()).decode()}",
+                json.dumps(deleted | {"deleted": True}).encode(),
+                headers={Header.ROLLUP: "sub"},
+            )
+            await bucket.put(name, _Upload(contents), meta)
 
     async def _upload(self, model: Model) -> None:
-        bucket = await self._bucket()
-
         async def in_chunks_of(length: int) -> None:
             meta = ObjectMeta(name=model.id, options=ObjectMetaOptions(max_chunk_size=length))
-            await bucket.put(model.id, _Upload(model.to_bytes()), meta)
+            await self._put(meta, model.to_bytes())
 
         try:
             await in_chunks_of(_CHUNK_LEN)
         except MaxPayloadError:
             await in_chunks_of(_SMALL_CHUNK_LEN)
         note = f"{model.id[:TAG_LEN]}.tag"
-        await bucket.put(note, b"", ObjectMeta(name=note, description=model.id))
+        await self._put(ObjectMeta(name=note, description=model.id), b"")
 
     # nats-py's own `get` and `list` never give up, and keep their subscriptions if cancelled.
 
@@ -135,17 +154,34 @@ class NatsStore:
         return bytes(file)
 
     async def _list(self, silence: float) -> list[str]:
+        """Return every name, deleted or not, from the records' subjects.
+
+        nats-py's `watch` parses each record, and never ends if the last one does not parse.
+        """
+        stream, subjects = f"OBJ_{self._name}", f"$O.{self._name}.M.>"
         async with asyncio.timeout(silence):
-            watcher = await (await self._bucket()).watch(ignore_deletes=True)
+            try:
+                await self._jetstream.get_last_msg(stream, subjects)
+            except NotFoundError:
+                return []
+            records = await self._jetstream.subscribe(
+                subjects,
+                stream=stream,
+                ordered_consumer=True,
+                deliver_policy=DeliverPolicy.LAST_PER_SUBJECT,
+            )
         names = []
         try:
-            while info := await watcher.updates(silence):
-                names.append(info.name)
+            while True:
+                record = await records.next_msg(silence)
+                with suppress(ValueError):
+                    names.append(base64.urlsafe_b64decode(record.subject.split(".")[-1]).decode())
                 report_progress()
+                if not record.metadata.num_pending:
+                    return names
         finally:
             with suppress(NatsError):
-                await watcher.stop()
-        return names
+                await records.unsubscribe()
 
     async def _list_if_allowed(self) -> None:
         async with self._listing:

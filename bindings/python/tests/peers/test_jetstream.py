@@ -1,10 +1,10 @@
 """nats-py beside async-nats."""
 
 import asyncio
+import base64
 
 import nats
 import pytest
-from nats.js.object_store import ObjectStore
 
 from fleet import publish_through_two_models, tags_in
 from support import TRADE, envelope_naming, envelope_of, trades, trained, visits
@@ -88,11 +88,45 @@ async def test_a_model_without_a_note_is_found_by_listing(bucket, store):
     assert await AsyncConsumer(store).unpack(envelope_of(TRADE, trained())) == TRADE
 
 
-async def test_unknown_tags_cause_few_listings_and_hide_no_new_model(store, monkeypatch):
-    listings, watch = [], ObjectStore.watch
-    monkeypatch.setattr(
-        ObjectStore, "watch", lambda *own, **options: listings.append(1) or watch(*own, **options)
+async def write_record(jetstream, name, record):
+    await jetstream.publish(
+        f"$O.models.M.{base64.urlsafe_b64encode(name.encode()).decode()}", record
     )
+
+
+@pytest.mark.parametrize("record", [b"", b"not JSON", b"[]", b'{"name":5}'])
+async def test_a_record_that_does_not_parse_spoils_no_listing_and_is_written_over(
+    jetstream, bucket, store, record
+):
+    first, second = trained(), trained(visits)
+    await jetstream.publish("$O.models.M.x", record)
+    await bucket.put(first.id, first.to_bytes())
+    for name in (f"{first.id[:5]}.tag", f"{second.id[:5]}.tag", second.id):
+        await write_record(jetstream, name, record)
+    assert await AsyncConsumer(store).unpack(envelope_of(TRADE, first)) == TRADE
+    assert await store.find(second.id[:5]) == []
+
+    await store.put(second)
+    assert await store.read_note(f"{second.id[:5]}.tag") == second.id
+    assert await AsyncConsumer(store).unpack(envelope_of(TRADE, second)) == TRADE
+
+
+async def test_a_payload_that_did_not_open_opens_from_a_retry_subject(jetstream, store):
+    await jetstream.add_stream(name="retries", subjects=["retries"])
+    consumer = AsyncConsumer(store, retry_after=0)
+    await jetstream.publish("events", await AsyncProducer(model=trained()).pack(TRADE))
+    message = await (await jetstream.subscribe("events")).next_msg(60)
+    with pytest.raises(MissingModelError):
+        await consumer.unpack(message.data)
+    await jetstream.publish("retries", message.data, headers=message.headers)
+    await store.put(trained())
+    retried = await (await jetstream.subscribe("retries")).next_msg(60)
+    assert await consumer.unpack(retried.data) == TRADE
+
+
+async def test_unknown_tags_cause_few_listings_and_hide_no_new_model(store, monkeypatch):
+    listings, list_all = [], NatsStore._list
+    monkeypatch.setattr(NatsStore, "_list", lambda *own: listings.append(1) or list_all(*own))
     monkeypatch.setattr("tightwire.nats._RECOVERY_SECONDS", 1000)
     consumer = AsyncConsumer(store)
     for tag in range(200):
