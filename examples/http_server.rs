@@ -15,7 +15,7 @@ use axum::{
     Router,
     body::Bytes,
     extract::{ConnectInfo, DefaultBodyLimit, Request},
- middleware::map_request,
+    middleware::map_request,
     response::{Html, IntoResponse, Sse, sse::Event},
     routing::{get, post},
     serve::ListenerExt,
@@ -67,10 +67,12 @@ async fn main() -> Result<(), tower::BoxError> {
     let app = app.route("/metrics", prometheus()?);
     // This lets the layers tell which requests share an HTTP/2 connection.
     let app = app
-        .layer(map_request(async |ConnectInfo(peer): ConnectInfo<SocketAddr>, mut request: Request| {
-            request.extensions_mut().insert(peer);
-            request
-        }))
+        .layer(map_request(
+            async |ConnectInfo(peer): ConnectInfo<SocketAddr>, mut request: Request| {
+                request.extensions_mut().insert(peer);
+                request
+            },
+        ))
         .into_make_service_with_connect_info::<SocketAddr>();
 
     let listener = TcpListener::bind(address).await?;
@@ -81,7 +83,10 @@ async fn main() -> Result<(), tower::BoxError> {
 
 /// The label `name` for a request's path.
 fn route(path: &str) -> &'static str {
-    ["/echo", "/events", "/files"].into_iter().find(|route| path.starts_with(route)).unwrap_or("other")
+    ["/echo", "/events", "/files"]
+        .into_iter()
+        .find(|route| path.starts_with(route))
+        .unwrap_or("other")
 }
 
 #[cfg(feature = "metrics")]

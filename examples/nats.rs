@@ -10,7 +10,7 @@ use std::{env, time::Duration};
 use async_nats::jetstream::{self, AckKind, consumer::pull, object_store, stream};
 use futures_util::TryStreamExt;
 use tightwire::{
-    Config,
+    Algorithm, Config,
     queue::{Consumer, Producer, Training, nats::JetStream},
 };
 
@@ -41,7 +41,8 @@ async fn main() -> Result<(), async_nats::Error> {
     let producer = Producer::builder(Config::default())
         .self_training(store.clone(), Training::new())
         .build()?;
-    let consumer = Consumer::builder(Config::default()).store(store).build();
+    let reading = Config::default().accept_only([Algorithm::Predict, Algorithm::Quick]);
+    let consumer = Consumer::builder(reading).store(store).build();
     let jetstream = JetStream::new(context, producer.clone(), consumer);
     let mut messages = jetstream.messages(&reader).await?;
 

@@ -20,7 +20,7 @@ use axum::{
     serve::ListenerExt,
 };
 use tightwire::{
-    Config,
+    Algorithm, Config,
     broadcast::Broadcast,
     websocket::{
         Event,
@@ -82,7 +82,10 @@ async fn run() -> Result<(), BoxError> {
 
 async fn upgrade(upgrade: WebSocketUpgrade, State(feed): State<Broadcast>) -> Response {
     // Subscribers have little to say. axum would give each 128 KiB to say it in.
-    let limits = Config::default().max_message(64 << 10).max_memory(1 << 20);
+    let limits = Config::default()
+        .max_message(64 << 10)
+        .max_memory(1 << 20)
+        .accept_only([Algorithm::Predict, Algorithm::Quick]);
     upgrade.read_buffer_size(4096).on_compressed_upgrade(limits, |socket| relay(socket, feed))
 }
 

@@ -15,6 +15,10 @@ use crate::{
     wire::{ByteCompressor, ByteDecompressor, Stats},
 };
 
+/// A stream that is no longer than this stays even on a congested thread, so that any number of
+/// small bodies start no thread.
+const MAX_SMALL_LEN: u64 = 8 << 10;
+
 /// What the source has to say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cue {
@@ -229,6 +233,9 @@ impl Engine {
     fn plan(&self, cue: Cue, input_len: usize) -> (usize, Option<Handle>) {
         let Some(coder) = self.driver.coder() else { return (0, None) };
         let cost = coder.cost(cue, input_len);
+        if self.stats.plain_bytes + input_len as u64 <= MAX_SMALL_LEN && !load::is_long(cost) {
+            return (cost, None);
+        }
         // A decoder's ordinary step is bounded, so it only ever leaves a congested thread.
         let is_unsure = matches!(coder, Coder::Decompress(_)) && input_len > 0;
         let expected = if is_unsure { self.driver.expected_cost().min(load::MAX_COST) } else { 0 };

@@ -67,10 +67,10 @@ pub(super) fn record(done: usize) {
 /// Arranges for a task that yields to be polled again.
 ///
 /// tokio polls for I/O when it has no task ready, or else once in 61 polls, which is too seldom when
-/// turns are long. So now and then such a task stays unready until tokio has polled.
+/// turns are long. So now and then a task that `is_bulk` stays unready until tokio has polled.
 #[cold]
-pub(super) fn wake_for_next_turn(waker: &Waker, was_long: bool) {
-    let is_poll_due = was_long && WORK_SINCE_POLL.get() > MAX_COST;
+pub(super) fn wake_for_next_turn(waker: &Waker, is_bulk: bool) {
+    let is_poll_due = is_bulk && WORK_SINCE_POLL.get() > MAX_COST;
     let Some(runtime) = is_poll_due.then(Handle::try_current).and_then(Result::ok) else {
         return waker.wake_by_ref();
     };

@@ -14,18 +14,22 @@ use crate::{algorithm::STEP_LEN, work};
 pub(super) const TURN: usize = STEP_LEN;
 /// The same on a congested thread.
 const SHORT_TURN: usize = TURN / 8;
+/// A reader or writer that has taken this many turns is likely to take many more.
+const MIN_BULK_TURNS: u8 = 2;
 /// The work that counts as one of the 128 operations that tokio lets a task do in a turn.
 const WORK_PER_OPERATION: usize = 1024;
 
 thread_local! {
     /// For calls that keep no state from one message to the next.
-    static THREAD_TURNS: Cell<Turns> = const { Cell::new(Turns { done: 0 }) };
+    static THREAD_TURNS: Cell<Turns> = const { Cell::new(Turns { done: 0, taken: 0 }) };
 }
 
 /// The work that one reader or writer has done since it last yielded.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Turns {
     done: usize,
+    /// How often it has yielded.
+    taken: u8,
 }
 
 impl Turns {
@@ -35,7 +39,9 @@ impl Turns {
         if self.done < SHORT_TURN || self.done < TURN && !load::is_congested() {
             return Poll::Ready(());
         }
-        load::wake_for_next_turn(cx.waker(), std::mem::take(&mut self.done) >= TURN);
+        let is_bulk = self.done >= TURN && self.taken >= MIN_BULK_TURNS;
+        (self.done, self.taken) = (0, self.taken.saturating_add(1));
+        load::wake_for_next_turn(cx.waker(), is_bulk);
         Poll::Pending
     }
 

@@ -318,6 +318,8 @@ fn a_large_bwt_block_goes_to_the_blocking_pool_and_small_bodies_do_not() {
             formats().into_iter().cycle().take(1000).map(|format| round_trip(format, 3000)),
         )
     };
+    // Each model's first use is long work.
+    threads_started(&|runtime| drop(runtime.block_on(small())));
     assert_eq!(threads_started(&|runtime| drop(runtime.block_on(small()))), 0);
 
     let bwt = Format { config: Config::new(Algorithm::Bwt).level(4).unwrap(), raw: false };

@@ -171,7 +171,7 @@ impl Spec for Flavour {
     /// Both search for the cheapest parse.
     fn encoding_cost(&self, _: i32) -> usize {
         match self {
-            Self::Lzma => 256,
+            Self::Lzma => 128,
             Self::Lz4 => 32,
         }
     }

@@ -118,6 +118,9 @@ impl Tunnel {
             .model
             .config(settings.codec, Algorithm::Predict)?
             .max_memory(settings.max_memory);
+        if let Some(algorithms) = &settings.accept_only {
+            config = config.accept_only(algorithms.iter().copied());
+        }
         let has_tables =
             matches!(config.algorithm(), Algorithm::Predict | Algorithm::Quick | Algorithm::Sr);
         if let Some(memory) = settings.memory.or(has_tables.then_some(DEFAULT_MEMORY)) {
