@@ -8,6 +8,7 @@ pub(crate) mod cpu;
 mod journal;
 mod matching;
 mod noise;
+mod noise_filter;
 mod predict;
 mod prefetch;
 mod primed;

@@ -1,51 +1,205 @@
 //! Noticing, for a fraction of the cost of trying, that a block will not shrink.
+//!
+//! Two tests look for order: one in samples of the block's bytes, and one in its repeats. Neither
+//! reads at fixed steps, because records of the same period would hide from it. Taking noise for
+//! data only costs time, so a block in doubt is not noise.
 
-/// Shorter blocks are too few samples, and may well repeat an earlier message.
+/// Shorter blocks are too few samples to judge, and are quick to try.
 const MIN_LEN: usize = 1024;
-const SAMPLES: usize = 64;
-const SAMPLE_LEN: usize = 64;
+
+/// A longer block than all the samples together is cut into this many strata, with a sample in each.
+const SAMPLES: usize = 256;
+const SAMPLE_LEN: usize = 16;
+/// One sample of noise in 32,768 is all ASCII or has none. This many such samples are text.
+const MIN_TEXT_SAMPLES: usize = 4;
+
+/// An anchor is the position after one of these bytes. Content alone chooses it, so both copies of
+/// a repeat have the same anchors. The values are arbitrary, but rare in headers.
+const ANCHOR_BYTES: [u8; 3] = [0x9d, 0xb6, 0xe3];
+/// A longer block has enough anchors with the first of those bytes alone.
+const MAX_DENSE_LEN: usize = 8 << 10;
+/// A block is worth trying if more than one anchor in this many repeats an earlier one.
+const ANCHORS_PER_REPEAT: usize = 32;
+/// One anchor in this many goes to a table of its own, which so reaches back some megabytes.
+const FAR_SPACING: usize = 32;
+
+/// A fingerprint covers two words this far apart, so that a header alone seldom makes one.
+const FINGERPRINT_SPAN: usize = 128;
+const MAX_FINGERPRINTS: usize = 8;
+/// A block has two fingerprints, and one more for each this many bytes.
+const LEN_PER_FINGERPRINT: usize = 8 << 10;
 
 /// Whether `block` looks encrypted or already compressed.
 #[inline]
 pub(super) fn is_noise(block: &[u8]) -> bool {
-    block.len() >= MIN_LEN && has_even_bytes(block) && !has_repeats(block)
+    fingerprints_if_noise(block).is_some()
 }
 
-/// Whether two bytes drawn from all over the block are equal about as rarely as by chance.
-fn has_even_bytes(block: &[u8]) -> bool {
-    let mut counts = [0u32; 256];
-    for stretch in block.chunks(block.len().div_ceil(SAMPLES)) {
-        stretch.iter().take(SAMPLE_LEN).for_each(|&byte| counts[usize::from(byte)] += 1);
+/// The fingerprints of `block`, or `None` if it may shrink.
+#[inline]
+pub(super) fn fingerprints_if_noise(block: &[u8]) -> Option<Fingerprints> {
+    if block.len() < MIN_LEN || !has_uniform_bytes(block) {
+        return None;
+    }
+    fingerprints_unless_repetitive(block)
+}
+
+/// Whether samples from all over `block` hold no text, and have two equal bytes about as rarely as
+/// by chance.
+fn has_uniform_bytes(block: &[u8]) -> bool {
+    let (mut counts, mut text_samples) = ([0u32; 256], 0);
+    let samples = SAMPLES.min(block.len() / SAMPLE_LEN);
+    // In 256ths of a byte, so that the strata reach the end of the block.
+    let stride = (block.len() as u64) * 256 / samples as u64;
+    let (slack, mut random) = (stride / 256 - SAMPLE_LEN as u64 + 1, 1u64);
+    for stratum in 0..samples as u64 {
+        random = random.wrapping_mul(MULTIPLIER).wrapping_add(1);
+        let start = stratum * stride / 256 + (((random >> 40) * slack) >> 24);
+        let Some(sample) = block[start as usize..].first_chunk::<SAMPLE_LEN>() else { break };
+        sample.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+        text_samples += usize::from(has_one_top_bit(sample));
+        if text_samples == MIN_TEXT_SAMPLES {
+            return false;
+        }
     }
     let pairs = |count: u32| count * count.saturating_sub(1);
-    let by_chance = pairs(counts.iter().sum()) / 256;
-    counts.into_iter().map(pairs).sum::<u32>() <= by_chance + by_chance / 5
+    let total = (samples * SAMPLE_LEN) as u32;
+    let by_chance = pairs(total) / 256;
+    // A sixteenth more pairs would save less than coding adds. The last term is four standard
+    // deviations of the count in noise.
+    counts.into_iter().map(pairs).sum::<u32>() <= by_chance + by_chance / 16 + total / 3
 }
 
-/// Compares what follows each occurrence of one byte, which samples both copies of a repeat alike.
-fn has_repeats(block: &[u8]) -> bool {
-    let mut seen = [0u64; 256];
-    let (mut anchors, mut repeats) = (0usize, 0);
-    for position in memchr::memchr_iter(block[0], &block[..block.len() - 8]) {
-        let word = block[position + 1..].first_chunk().map_or(0, |&word| u64::from_le_bytes(word));
-        let slot = (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize;
-        anchors += 1;
-        repeats += usize::from(std::mem::replace(&mut seen[slot], word) == word);
+/// Whether every byte of `sample` has the same top bit.
+#[inline]
+fn has_one_top_bit(sample: &[u8; SAMPLE_LEN]) -> bool {
+    const TOP_BITS: u128 = u128::MAX / 0xff * 0x80;
+    matches!(u128::from_le_bytes(*sample) & TOP_BITS, 0 | TOP_BITS)
+}
+
+/// Compares the words at the anchors of `block`, and fingerprints it unless many are the same.
+fn fingerprints_unless_repetitive(block: &[u8]) -> Option<Fingerprints> {
+    let (mut repeats, mut fingerprints) = (Repeats::new(), Fingerprints::new(block.len()));
+    let word = |at: usize| block.get(at..)?.first_chunk().map(|&word| u64::from_le_bytes(word));
+    let visit = |before: usize| {
+        let Some(near) = word(before + 1).map(hash) else { return };
+        repeats.add(near);
+        if let Some(far) = word(before + 1 + FINGERPRINT_SPAN) {
+            fingerprints.offer(hash(near ^ far));
+        }
+    };
+    let [first, second, third] = ANCHOR_BYTES;
+    match block.len() {
+        ..=MAX_DENSE_LEN => memchr::memchr3_iter(first, second, third, block).for_each(visit),
+        _ => memchr::memchr_iter(first, block).for_each(visit),
     }
-    repeats > anchors / 16
+    (repeats.found <= repeats.anchors / ANCHORS_PER_REPEAT).then_some(fingerprints)
+}
+
+const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// The top half of the result depends on all of `word`.
+#[inline]
+fn hash(word: u64) -> u64 {
+    word.wrapping_mul(MULTIPLIER)
+}
+
+/// Counts the anchors of one block whose word was also at an earlier anchor.
+struct Repeats {
+    /// The hashes of recent anchors. It reaches back about 256 KiB.
+    near: [u32; 1024],
+    /// The hashes of one anchor in [`FAR_SPACING`].
+    far: [u32; 512],
+    anchors: usize,
+    found: usize,
+}
+
+impl Repeats {
+    fn new() -> Self {
+        Self { near: [0; _], far: [0; _], anchors: 0, found: 0 }
+    }
+
+    #[inline]
+    fn add(&mut self, hash: u64) {
+        let (slot, check) = ((hash >> 48) as usize, (hash >> 16) as u32 | 1);
+        let exchange = |entry: &mut u32| std::mem::replace(entry, check) == check;
+        let is_near = exchange(&mut self.near[slot % self.near.len()]);
+        let is_far = slot.is_multiple_of(FAR_SPACING)
+            && exchange(&mut self.far[slot / FAR_SPACING % self.far.len()]);
+        self.anchors += 1;
+        // An anchor in the far table stands for those that were left out of it.
+        self.found += if is_near { 1 } else { usize::from(is_far) * FAR_SPACING };
+    }
+}
+
+/// The least few hashes at a block's anchors (a bottom-k sketch). Blocks that share most of their
+/// bytes, at any offset, share most of these.
+pub(super) struct Fingerprints {
+    /// The first `len` count, in rising order. [`u64::MAX`] marks a place that is still empty.
+    least: [u64; MAX_FINGERPRINTS],
+    len: usize,
+}
+
+impl Fingerprints {
+    fn new(block_len: usize) -> Self {
+        Self {
+            least: [u64::MAX; _],
+            len: MAX_FINGERPRINTS.min(2 + block_len / LEN_PER_FINGERPRINT),
+        }
+    }
+
+    #[inline]
+    fn offer(&mut self, mut hash: u64) {
+        if hash < self.least[self.len - 1] {
+            for kept in &mut self.least[..self.len] {
+                (*kept, hash) = (hash.min(*kept), hash.max(*kept));
+            }
+        }
+    }
+
+    /// Each fingerprint, hashed again because the least hashes all start with zeros.
+    pub(super) fn iter(&self) -> impl Iterator<Item = u32> {
+        let kept = self.least[..self.len].iter().filter(|&&least| least != u64::MAX);
+        kept.map(|&least| (hash(least ^ least >> 32) >> 32) as u32)
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn noise(seed: u64, len: usize) -> Vec<u8> {
+        let mut next = crate::testing::numbers(seed);
+        (0..len).map(|_| (next() >> 23) as u8).collect()
+    }
+
     #[test]
-    fn only_even_bytes_without_repeats_are_noise() {
-        let mut next = crate::testing::numbers(1);
-        let noise: Vec<u8> = (0..65_536).map(|_| next() as u8).collect();
+    fn only_uniform_bytes_without_repeats_are_noise() {
+        let noise = noise(1, 65_536);
         assert!(is_noise(&noise) && is_noise(&noise[..MIN_LEN]));
         assert!(!is_noise(&noise[..MIN_LEN - 1]));
         assert!(!is_noise(&noise[..8192].repeat(4)));
         assert!(!is_noise(&noise.iter().map(|byte| byte & 0x7f).collect::<Vec<_>>()));
+    }
+
+    #[test]
+    fn noise_of_any_length_is_noise() {
+        for len in (MIN_LEN..9000).chain([65_535, 65_536, 1 << 20, 20 << 20]) {
+            assert!(is_noise(&noise(len as u64, len)), "{len}");
+        }
+    }
+
+    #[test]
+    fn padding_is_found_at_every_period() {
+        let noise = noise(2, 65_536);
+        for (len, period) in [4096, 32_768, 65_536].into_iter().flat_map(|len| {
+            (8..=2100).chain([len / 8, len / 2, len]).map(move |period| (len, period))
+        }) {
+            let mut block = noise[..len].to_vec();
+            for record in block.chunks_exact_mut(period) {
+                record[period - period / 4..].fill(0);
+            }
+            assert!(!is_noise(&block), "{period} in {len}");
+        }
     }
 }

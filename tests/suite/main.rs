@@ -19,6 +19,7 @@ mod http;
 mod io;
 mod limits;
 mod model;
+mod noise;
 mod originals;
 mod payloads;
 mod peers;

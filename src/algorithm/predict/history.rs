@@ -64,6 +64,11 @@ impl History {
         }
     }
 
+    #[inline]
+    pub(super) fn capacity(&self) -> usize {
+        self.last - START
+    }
+
     pub(super) fn held_len(&self) -> usize {
         self.bytes.len() + self.hard.len() + size_of_val(&self.index[..])
     }

@@ -12,7 +12,9 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, IS_SLIM, Outcome, noise::is_noise, prefetch::LastTurn},
+    algorithm::{
+        Compress, Decompress, IS_SLIM, Outcome, noise_filter::NoiseFilter, prefetch::LastTurn,
+    },
     entropy::range::RangeEncoder,
     work,
 };
@@ -23,6 +25,7 @@ pub(super) struct Learner {
     /// What it began as a copy of, and goes back to for another stream.
     origin: Option<Arc<Self>>,
     last_turn: LastTurn,
+    noise: NoiseFilter,
 }
 
 impl Learner {
@@ -38,7 +41,8 @@ impl Learner {
     }
 
     pub(super) fn of(weights: Adaptive, history: History) -> Self {
-        Self { weights, history, origin: None, last_turn: LastTurn::default() }
+        let (last_turn, noise) = Default::default();
+        Self { weights, history, origin: None, last_turn, noise }
     }
 
     /// A copy of `origin`, whose size is `2^size_log`.
@@ -66,7 +70,7 @@ impl Learner {
 
 impl Compress for Learner {
     fn compress(&mut self, block: &[u8], out: &mut Vec<u8>) -> Result<Outcome> {
-        if is_noise(block) {
+        if self.noise.declines(block, self.history.capacity()) {
             return Ok(Outcome::Declined);
         }
         self.encode(block, out);

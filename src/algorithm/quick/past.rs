@@ -39,7 +39,7 @@ impl Past {
     }
 
     #[inline(always)]
-    fn capacity(&self) -> usize {
+    pub(super) fn capacity(&self) -> usize {
         self.ring.len() - WINDOW
     }
 

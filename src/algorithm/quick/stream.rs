@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, Outcome, noise::is_noise, prefetch::LastTurn},
+    algorithm::{Compress, Decompress, Outcome, noise_filter::NoiseFilter, prefetch::LastTurn},
     work,
 };
 
@@ -116,6 +116,7 @@ pub(super) struct StreamWriter {
     last_turn: LastTurn,
     /// Kept only while turns are far apart.
     latest_values: LatestValues,
+    noise: NoiseFilter,
 }
 
 impl StreamWriter {
@@ -124,15 +125,15 @@ impl StreamWriter {
             Some(origin) => origin.index.clone(),
             None => Places::new(places_len(size_log)),
         };
-        let (last_turn, latest_values) = Default::default();
+        let (last_turn, latest_values, noise) = Default::default();
         let learnt = Learnt::starting_as(origin.as_deref(), size_log);
-        Self { learnt, index, origin, last_turn, latest_values }
+        Self { learnt, index, origin, last_turn, latest_values, noise }
     }
 }
 
 impl Compress for StreamWriter {
     fn compress(&mut self, block: &[u8], out: &mut Vec<u8>) -> Result<Outcome> {
-        if is_noise(block) {
+        if self.noise.declines(block, self.learnt.past.capacity()) {
             return Ok(Outcome::Declined);
         }
         let (learnt, start) = (&mut self.learnt, out.len());
