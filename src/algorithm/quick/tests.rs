@@ -1,7 +1,11 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::{Model, algorithm::Outcome, testing};
+use crate::{
+    Model,
+    algorithm::{Mode, Outcome},
+    testing,
+};
 
 fn params(mode: Mode, size_log: u8, model: Option<&Model>) -> Params {
     let primer = model.map(|model| model.primer().clone());
