@@ -4,12 +4,16 @@
 //! reads at fixed steps, because records of the same period would hide from it. Taking noise for
 //! data only costs time, so a block in doubt is not noise.
 
+use super::STEP_LEN;
+
 /// Shorter blocks are too few samples to judge, and are quick to try.
 const MIN_LEN: usize = 1024;
 
-/// A longer block than all the samples together is cut into this many strata, with a sample in each.
-const SAMPLES: usize = 256;
 const SAMPLE_LEN: usize = 16;
+/// A block is cut into strata with a sample in each: strata of this length, if their number allows.
+const STRATUM_LEN: usize = 48;
+const MIN_SAMPLES: usize = MIN_LEN / SAMPLE_LEN;
+const MAX_SAMPLES: usize = 192;
 /// One sample of noise in 32,768 is all ASCII or has none. This many such samples are text.
 const MIN_TEXT_SAMPLES: usize = 4;
 
@@ -38,17 +42,26 @@ pub(super) fn is_noise(block: &[u8]) -> bool {
 /// The fingerprints of `block`, or `None` if it may shrink.
 #[inline]
 pub(super) fn fingerprints_if_noise(block: &[u8]) -> Option<Fingerprints> {
-    if block.len() < MIN_LEN || !has_uniform_bytes(block) {
+    if block.len() < MIN_LEN { None } else { examine(block) }
+}
+
+#[inline(never)]
+fn examine(block: &[u8]) -> Option<Fingerprints> {
+    if !has_uniform_bytes(block) {
         return None;
     }
-    fingerprints_unless_repetitive(block)
+    // Clearing the larger tables would be much of the work for a short block.
+    match block.len() {
+        ..=STEP_LEN => fingerprints_unless_repetitive(block, Repeats::<256, 1>::new()),
+        _ => fingerprints_unless_repetitive(block, Repeats::<1024, 512>::new()),
+    }
 }
 
 /// Whether samples from all over `block` hold no text, and have two equal bytes about as rarely as
 /// by chance.
 fn has_uniform_bytes(block: &[u8]) -> bool {
     let (mut counts, mut text_samples) = ([0u32; 256], 0);
-    let samples = SAMPLES.min(block.len() / SAMPLE_LEN);
+    let samples = (block.len() / STRATUM_LEN).clamp(MIN_SAMPLES, MAX_SAMPLES);
     // In 256ths of a byte, so that the strata reach the end of the block.
     let stride = (block.len() as u64) * 256 / samples as u64;
     let (slack, mut random) = (stride / 256 - SAMPLE_LEN as u64 + 1, 1u64);
@@ -58,9 +71,9 @@ fn has_uniform_bytes(block: &[u8]) -> bool {
         let Some(sample) = block[start as usize..].first_chunk::<SAMPLE_LEN>() else { break };
         sample.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
         text_samples += usize::from(has_one_top_bit(sample));
-        if text_samples == MIN_TEXT_SAMPLES {
-            return false;
-        }
+    }
+    if text_samples >= MIN_TEXT_SAMPLES {
+        return false;
     }
     let pairs = |count: u32| count * count.saturating_sub(1);
     let total = (samples * SAMPLE_LEN) as u32;
@@ -78,8 +91,11 @@ fn has_one_top_bit(sample: &[u8; SAMPLE_LEN]) -> bool {
 }
 
 /// Compares the words at the anchors of `block`, and fingerprints it unless many are the same.
-fn fingerprints_unless_repetitive(block: &[u8]) -> Option<Fingerprints> {
-    let (mut repeats, mut fingerprints) = (Repeats::new(), Fingerprints::new(block.len()));
+fn fingerprints_unless_repetitive<const NEAR: usize, const FAR: usize>(
+    block: &[u8],
+    mut repeats: Repeats<NEAR, FAR>,
+) -> Option<Fingerprints> {
+    let mut fingerprints = Fingerprints::new(block.len());
     let word = |at: usize| block.get(at..)?.first_chunk().map(|&word| u64::from_le_bytes(word));
     let visit = |before: usize| {
         let Some(near) = word(before + 1).map(hash) else { return };
@@ -105,16 +121,16 @@ fn hash(word: u64) -> u64 {
 }
 
 /// Counts the anchors of one block whose word was also at an earlier anchor.
-struct Repeats {
-    /// The hashes of recent anchors. It reaches back about 256 KiB.
-    near: [u32; 1024],
+struct Repeats<const NEAR: usize, const FAR: usize> {
+    /// The hashes of recent anchors. Each entry reaches back about 256 bytes more.
+    near: [u32; NEAR],
     /// The hashes of one anchor in [`FAR_SPACING`].
-    far: [u32; 512],
+    far: [u32; FAR],
     anchors: usize,
     found: usize,
 }
 
-impl Repeats {
+impl<const NEAR: usize, const FAR: usize> Repeats<NEAR, FAR> {
     fn new() -> Self {
         Self { near: [0; _], far: [0; _], anchors: 0, found: 0 }
     }
@@ -123,9 +139,9 @@ impl Repeats {
     fn add(&mut self, hash: u64) {
         let (slot, check) = ((hash >> 48) as usize, (hash >> 16) as u32 | 1);
         let exchange = |entry: &mut u32| std::mem::replace(entry, check) == check;
-        let is_near = exchange(&mut self.near[slot % self.near.len()]);
-        let is_far = slot.is_multiple_of(FAR_SPACING)
-            && exchange(&mut self.far[slot / FAR_SPACING % self.far.len()]);
+        let is_near = exchange(&mut self.near[slot % NEAR]);
+        let is_far =
+            slot.is_multiple_of(FAR_SPACING) && exchange(&mut self.far[slot / FAR_SPACING % FAR]);
         self.anchors += 1;
         // An anchor in the far table stands for those that were left out of it.
         self.found += if is_near { 1 } else { usize::from(is_far) * FAR_SPACING };
