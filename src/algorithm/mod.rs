@@ -1,6 +1,7 @@
 //! The algorithms: bytes in, bytes out, and no knowledge of any transport.
 
 mod absent;
+mod aligned;
 #[cfg(feature = "bwt")]
 mod bwt;
 mod contract;

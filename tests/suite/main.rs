@@ -25,6 +25,8 @@ mod payloads;
 mod peers;
 mod process;
 mod queue;
+#[cfg(target_os = "linux")]
+mod residency;
 mod rule;
 mod skrot;
 mod standard;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::context::Key;
 use crate::{
-    algorithm::{journal::Journal, prefetch::prefetch},
+    algorithm::{aligned::Aligned, journal::Journal, prefetch::prefetch},
     work,
 };
 
@@ -23,9 +23,7 @@ pub(super) const KEY_BITS_WITHIN_LINE: u32 = 32 - POSITION_BITS + ENTRIES_PER_LI
 const ENTRIES_PER_LINE: usize = 16;
 pub(super) const MAX_CAPACITY: usize = 4 << 20;
 
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct IndexLine([u32; ENTRIES_PER_LINE]);
+type IndexLine = [u32; ENTRIES_PER_LINE];
 
 /// A buffer that starts over when it is full. Old bytes stay useful until they are overwritten.
 ///
@@ -35,7 +33,9 @@ pub(super) struct History {
     bytes: Vec<u8>,
     /// A bit for each byte, the first lowest.
     hard: Vec<u8>,
-    index: Vec<IndexLine>,
+    index: Aligned<u32>,
+    /// One less than the number of entries in the index.
+    index_mask: usize,
     changed_lines: Journal,
     /// How often the head has gone back to the start.
     laps: usize,
@@ -55,7 +55,8 @@ impl History {
         Self {
             bytes: vec![0; len],
             hard: vec![0; len / 8 + 16],
-            index: vec![IndexLine::default(); index_len / ENTRIES_PER_LINE],
+            index: Aligned::zeroed(index_len),
+            index_mask: index_len - 1,
             changed_lines: Journal::default(),
             laps: 0,
             head: START,
@@ -70,7 +71,7 @@ impl History {
     }
 
     pub(super) fn held_len(&self) -> usize {
-        self.bytes.len() + self.hard.len() + size_of_val(&self.index[..])
+        self.bytes.len() + self.hard.len() + size_of_val(self.index.rows::<IndexLine>())
     }
 
     /// Empties a history that has never been full, and whose index is small.
@@ -78,8 +79,13 @@ impl History {
     pub(super) fn rewind(&mut self) {
         self.bytes[..self.head + WINDOW].fill(0);
         self.hard[..self.head / 8 + 1].fill(0);
-        self.index.fill(IndexLine::default());
+        self.index.rows_mut::<u32>().fill(0);
         (self.head, self.latest) = (START, START);
+    }
+
+    /// Makes [`restore`](Self::restore) leave unused pages alone. Call it before any change.
+    pub(super) fn spare_pages(&mut self) {
+        self.changed_lines = Journal::sparing(self.index.rows::<IndexLine>().len());
     }
 
     /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
@@ -98,7 +104,8 @@ impl History {
             restore_range(&mut self.hard, origin.map(|origin| &origin.hard[..]), bits);
             restore_range(&mut self.bytes, origin.map(|origin| &origin.bytes[..]), bytes);
         }
-        self.changed_lines.restore_from(&mut self.index, origin.map(|origin| &origin.index[..]));
+        let lines = self.index.rows_mut::<IndexLine>();
+        self.changed_lines.restore_from(lines, origin.map(|origin| origin.index.rows()));
         (self.head, self.latest, self.laps) = (head, latest, laps);
     }
 
@@ -173,14 +180,13 @@ impl History {
     }
 
     #[inline(always)]
-    fn slot(&self, key: Key) -> (usize, usize) {
-        let slot = (key >> (32 - POSITION_BITS)) as usize;
-        ((slot / ENTRIES_PER_LINE) & (self.index.len() - 1), slot % ENTRIES_PER_LINE)
+    fn slot(&self, key: Key) -> usize {
+        (key >> (32 - POSITION_BITS)) as usize & self.index_mask
     }
 
     #[inline(always)]
     pub(super) fn prefetch(&self, key: Key) {
-        prefetch(&self.index[self.slot(key).0]);
+        prefetch(self.index.address(self.slot(key)));
     }
 
     /// Starts fetching the latest message, and the place where the next will go.
@@ -197,17 +203,16 @@ impl History {
     /// The position last filed under `key`, unless another key has taken its slot.
     #[inline(always)]
     pub(super) fn look_up(&self, key: Key) -> Option<usize> {
-        let (line, entry) = self.slot(key);
-        let position = (self.index[line].0[entry] ^ (key << POSITION_BITS) as u32) as usize;
+        let position = (self.index[self.slot(key)] ^ (key << POSITION_BITS) as u32) as usize;
         (START..1 << POSITION_BITS).contains(&position).then_some(position)
     }
 
     /// Looks `key` up, and files the head under it.
     #[inline(always)]
     pub(super) fn exchange(&mut self, key: Key) -> Option<usize> {
-        let (found, (line, entry)) = (self.look_up(key), self.slot(key));
-        self.index[line].0[entry] = (key << POSITION_BITS) as u32 | self.head as u32;
-        self.changed_lines.note([line]);
+        let (found, slot) = (self.look_up(key), self.slot(key));
+        self.index[slot] = (key << POSITION_BITS) as u32 | self.head as u32;
+        self.changed_lines.note([slot / ENTRIES_PER_LINE]);
         found
     }
 }

@@ -52,8 +52,14 @@ impl Learner {
         Self { origin: Some(origin), ..Self::of(weights, history) }
     }
 
+    /// Makes a reset leave unused pages alone. Call it before the first message.
+    pub(super) fn spare_pages(&mut self) {
+        self.weights.spare_pages();
+        self.history.spare_pages();
+    }
+
     pub(super) fn code<S: Side>(&mut self, side: S) -> S {
-        dispatch(Message { weights: &mut self.weights, own: &mut self.history, side })
+        dispatch(Message { weights: self.weights.learning(), own: &mut self.history, side })
     }
 
     pub(super) fn encode(&mut self, message: &[u8], out: &mut Vec<u8>) {

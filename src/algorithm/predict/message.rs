@@ -28,7 +28,7 @@ const OFFSET_STRIDE: usize = LANES - 1;
 
 /// Codes one message, and hands the side back.
 pub(super) struct Message<'a, W, S> {
-    pub(super) weights: &'a mut W,
+    pub(super) weights: W,
     pub(super) own: &'a mut History,
     pub(super) side: S,
 }
@@ -69,7 +69,7 @@ enum Span {
 
 struct Walk<'a, K, W, S> {
     kernel: K,
-    weights: &'a mut W,
+    weights: W,
     texts: Texts<'a>,
     side: S,
     pointer: Pointer,
@@ -217,7 +217,7 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
         let [by_one, by_two, by_three, by_field] = self.context.symbol_keys();
         let keys = [by_guess, by_one, by_two, by_three, by_field];
         if let Some(rest) = self.side.to_scout() {
-            self.scout.advance(rest, self.context, self.weights, &self.texts);
+            self.scout.advance(rest, self.context, &self.weights, &self.texts);
         }
         Pointer::prepare_search(self.context, &self.texts);
         let (symbol, chance) = self.spell(keys);

@@ -41,11 +41,15 @@ impl Predict {
     fn coder(&self, params: &Params, asker: Asker) -> Result<Box<dyn EitherRole>> {
         params.primer.as_deref().map(|primer| self.check_model(primer)).transpose()?;
         let model = params.primer.as_deref().and_then(Primer::trained);
-        Ok(match model {
-            _ if params.is_stateless() => Box::new(Alone::new(model.cloned())),
-            Some(model) => Box::new(model.primed(params.size_log, asker)),
-            None => Box::new(Learner::new(params.size_log)),
-        })
+        let mut learner = match model {
+            _ if params.is_stateless() => return Ok(Box::new(Alone::new(model.cloned()))),
+            Some(model) => model.primed(params.size_log, asker),
+            None => Learner::new(params.size_log),
+        };
+        if asker == Asker::Peer && params.size_log > DEFAULT_SIZE_LOG {
+            learner.spare_pages();
+        }
+        Ok(Box::new(learner))
     }
 }
 

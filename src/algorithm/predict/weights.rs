@@ -3,11 +3,11 @@
 use super::{
     context::Key,
     history::non_empty,
-    kernel::{Kernel, Row},
+    kernel::{Kernel, LANES, Row},
     side::{Choice, Side},
 };
 use crate::{
-    algorithm::{journal::Journal, prefetch::prefetch},
+    algorithm::{aligned::Aligned, journal::Journal, prefetch::prefetch},
     entropy::range::{ONE, PRECISION},
 };
 
@@ -78,9 +78,15 @@ const FLAG_RATE: i32 = 450;
 const OFFSET_RATE: u16 = 400;
 
 /// Weights that take a step of gradient descent after everything that they code.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Adaptive {
-    rows: Vec<Row>,
+    rows: Aligned<i16>,
+    rest: Rest,
+}
+
+/// All of [`Adaptive`] but its rows.
+#[derive(Clone, Default)]
+struct Rest {
     flags: Vec<i16>,
     schedule: Schedule,
     changed_rows: Journal,
@@ -90,27 +96,47 @@ pub(super) struct Adaptive {
 impl Adaptive {
     /// `rows` rows and as many flag weights, which know nothing.
     pub(super) fn new(rows: usize) -> Self {
-        Self { rows: vec![Row::default(); rows], flags: vec![0; rows], ..Self::default() }
+        let rest = Rest { flags: vec![0; rows], ..Rest::default() };
+        Self { rows: Aligned::zeroed(rows * LANES), rest }
+    }
+
+    /// Makes [`restore`](Self::restore) leave unused pages alone. Call it before any change.
+    pub(super) fn spare_pages(&mut self) {
+        self.rest.changed_rows = Journal::sparing(self.rows.rows::<Row>().len());
+        self.rest.changed_flags = Journal::sparing(self.rest.flags.len());
+    }
+
+    #[inline(always)]
+    pub(super) fn learning(&mut self) -> Learning<'_> {
+        Learning { rows: self.rows.rows_mut(), rest: &mut self.rest }
     }
 
     /// Goes back to `origin`, which this began as a copy of, or with none forgets everything.
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
-        self.changed_rows.restore_from(&mut self.rows, origin.map(|origin| &origin.rows[..]));
-        self.changed_flags.restore_from(&mut self.flags, origin.map(|origin| &origin.flags[..]));
-        self.schedule = origin.map_or_else(Schedule::default, |origin| origin.schedule);
+        let Learning { rows, rest: Rest { flags, schedule, changed_rows, changed_flags } } =
+            self.learning();
+        changed_rows.restore_from(rows, origin.map(|origin| origin.rows.rows()));
+        changed_flags.restore_from(flags, origin.map(|origin| &origin.rest.flags[..]));
+        *schedule = origin.map_or_else(Schedule::default, |origin| origin.rest.schedule);
     }
 
     #[cfg(test)]
     pub(super) fn largest_logit(&self) -> u16 {
-        let logits = self.rows.iter().flat_map(|row| &row.0).chain(&self.flags);
+        let logits = self.rows.rows::<i16>().iter().chain(&self.rest.flags);
         logits.map(|logit| logit.unsigned_abs()).max().unwrap_or(0)
     }
 }
 
-impl Weights for Adaptive {
+/// [`Adaptive`] weights for the length of one message, so that their rows are located only once.
+pub(super) struct Learning<'a> {
+    rows: &'a mut [Row],
+    rest: &'a mut Rest,
+}
+
+impl Weights for Learning<'_> {
     #[inline(always)]
     fn code_flag(&mut self, side: &mut impl Side, keys: FlagKeys, flag: bool) -> bool {
-        let weights = non_empty(&mut self.flags[..]);
+        let weights = non_empty(&mut self.rest.flags[..]);
         let slots = keys.map(|key| flag_slot(key, weights.len()));
         let chance = squash(slots.iter().map(|&slot| i32::from(weights[slot])).sum());
         let flag = side.code_flag(chance, flag);
@@ -119,7 +145,7 @@ impl Weights for Adaptive {
         for slot in slots {
             weights[slot] = weights[slot].saturating_add(correction);
         }
-        self.changed_flags.note(slots);
+        self.rest.changed_flags.note(slots);
         flag
     }
 
@@ -137,14 +163,14 @@ impl Weights for Adaptive {
         let sums = kernel.sums(kernel.gaps(slots.map(|slot| &rows[slot])));
         let choice = side.code_lane(kernel, sums, lane);
         let rate = match question {
-            Question::Symbol(_) => self.schedule.step(choice.chance),
+            Question::Symbol(_) => self.rest.schedule.step(choice.chance),
             Question::Offset => OFFSET_RATE,
         };
         let correction = kernel.correction(sums, choice.lane, rate);
         for slot in slots {
             kernel.apply(&mut rows[slot], correction);
         }
-        self.changed_rows.note(slots);
+        self.rest.changed_rows.note(slots);
         choice
     }
 

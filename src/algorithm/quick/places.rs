@@ -22,6 +22,11 @@ impl Places {
         Self { entries: vec![0; len], changed: Journal::default() }
     }
 
+    /// Makes [`restore`](Self::restore) leave unused pages alone. Call it before any change.
+    pub(super) fn spare_pages(&mut self) {
+        self.changed = Journal::sparing(self.entries.len());
+    }
+
     /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
     /// Only what [`file_all`](Self::file_all) changed is sure to.
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
@@ -53,7 +58,7 @@ impl Places {
 
     /// Files pairs of a key and a position.
     #[inline(always)]
-    pub(super) fn file_all(&mut self, pairs: impl Iterator<Item = (u32, u32)> + Clone) {
+    pub(super) fn file_all(&mut self, pairs: impl ExactSizeIterator<Item = (u32, u32)> + Clone) {
         let entries = &mut self.entries[..];
         let mask = entries.len() - 1;
         for (key, position) in pairs.clone() {

@@ -89,7 +89,7 @@ impl Scratch {
         let mut code = |steps: &[Step], is_at_risk: bool| {
             let saved = if is_at_risk && odds.care().may_be_undone { steps.len() } else { 0 };
             encoder = undo.record(saved, |undo| {
-                dispatch(Batch { steps, odds: &mut *odds, encoder, chunks, undo })
+                Batch { steps, odds: &mut *odds, encoder, chunks, undo }.code()
             });
             encoder.write(chunks, out);
         };
@@ -149,7 +149,7 @@ impl Scratch {
 
     /// The key and the start of each value in the latest message.
     #[inline]
-    pub(super) fn values(&self) -> impl Iterator<Item = (u32, u32)> + Clone {
+    pub(super) fn values(&self) -> impl ExactSizeIterator<Item = (u32, u32)> + Clone {
         let Latest { padded, starts, walked } = &self.latest;
         starts[..walked.fields.min(starts.len())].iter().map(|start| {
             let value = u64::from_le_bytes(*bytes_at(padded, start.at as usize));

@@ -12,7 +12,10 @@ use super::{
 };
 use crate::{
     Result,
-    algorithm::{Compress, Decompress, Outcome, noise_filter::NoiseFilter, prefetch::LastTurn},
+    algorithm::{
+        Compress, Decompress, Outcome, noise_filter::NoiseFilter, prefetch::LastTurn,
+        primed::DEFAULT_SIZE_LOG,
+    },
     work,
 };
 
@@ -31,17 +34,32 @@ pub(super) struct Learnt {
 impl Learnt {
     /// Of `2^size_log` bytes, half go to rows, a quarter to text and a sixteenth to the places of
     /// values. A writer's index takes another sixteenth.
-    pub(super) fn new(size_log: u8) -> Self {
+    fn new(size_log: u8, new_rows: fn(usize) -> Rows) -> Self {
         let size = 1usize << size_log;
         work::count_tables(size);
-        let rows = Rows::new(size / 2 / size_of::<Row>());
+        let rows = new_rows(size / 2 / size_of::<Row>());
         Self { rows, past: Past::new(size / 4, places_len(size_log)) }
     }
 
     fn starting_as(origin: Option<&Origin>, size_log: u8) -> Self {
-        let Some(origin) = origin else { return Self::new(size_log) };
+        let Some(origin) = origin else { return Self::new(size_log, Rows::new) };
         work::count_tables(1 << size_log);
         origin.learnt.clone()
+    }
+
+    /// For a reader, whose size the peer chooses: a large state takes memory only as it is used,
+    /// unless it is a copy of `origin`.
+    fn for_reader(origin: Option<&Origin>, size_log: u8) -> Self {
+        if size_log <= DEFAULT_SIZE_LOG {
+            return Self::starting_as(origin, size_log);
+        }
+        let mut state = match origin {
+            Some(_) => Self::starting_as(origin, size_log),
+            None => Self::new(size_log, Rows::lazy),
+        };
+        state.rows.spare_pages();
+        state.past.values.spare_pages();
+        state
     }
 
     /// Codes `block` with no regard for the code.
@@ -80,7 +98,8 @@ pub(super) struct Origin {
 
 impl Origin {
     pub(super) fn after(messages: &[&[u8]], size_log: u8) -> Self {
-        let (mut learnt, mut index) = (Learnt::new(size_log), Places::new(places_len(size_log)));
+        let (mut learnt, mut index) =
+            (Learnt::new(size_log, Rows::new), Places::new(places_len(size_log)));
         Scratch::with(|scratch| {
             messages.iter().for_each(|message| learnt.learn(scratch, message, Some(&mut index)));
         });
@@ -172,7 +191,7 @@ pub(super) struct StreamReader {
 
 impl StreamReader {
     pub(super) fn new(size_log: u8, origin: Option<Arc<Origin>>) -> Self {
-        let learnt = Learnt::starting_as(origin.as_deref(), size_log);
+        let learnt = Learnt::for_reader(origin.as_deref(), size_log);
         Self { learnt, origin, last_turn: LastTurn::default() }
     }
 }

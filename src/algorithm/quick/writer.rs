@@ -5,7 +5,7 @@
 
 use super::{
     cursor::Cursor,
-    kernel::{Kernel, LANES, Task, cold},
+    kernel::{Kernel, LANES, Task, cold, dispatch},
     odds::{Odds, Patience, Prefetcher, Question, Recorder},
     parse::Parser,
     past::Past,
@@ -42,21 +42,35 @@ pub(super) struct Batch<'a, 'b, O> {
     pub(super) undo: &'a mut Recorder<'b>,
 }
 
-impl<O: Odds> Task for Batch<'_, '_, O> {
+impl<O: Odds> Batch<'_, '_, O> {
+    #[inline(always)]
+    pub(super) fn code(self) -> Encoder {
+        let steps = self.steps.iter().map(|step| (step.question, step.lane < LANES as u32));
+        if self.odds.is_watched() {
+            self.odds.watch_all(steps.clone());
+        }
+        if self.odds.care().is_cold {
+            let decisions = steps.filter(|&(_, is_decision)| is_decision);
+            decisions.for_each(|(question, _)| self.odds.prefetch_broad(&question));
+        }
+        match self.undo.is_idle() {
+            true => dispatch(Coding::<O, false>(self)),
+            false => dispatch(Coding::<O, true>(self)),
+        }
+    }
+}
+
+/// The loop over a batch, which `SAVES` rows for an undo or does not. Each is a function of its
+/// own, since the usual one needs every register.
+struct Coding<'a, 'b, O, const SAVES: bool>(Batch<'a, 'b, O>);
+
+impl<O: Odds, const SAVES: bool> Task for Coding<'_, '_, O, SAVES> {
     type Output = Encoder;
 
     #[inline(always)]
     fn run<K: Kernel>(self, kernel: K) -> Encoder {
-        let Self { steps, odds, encoder, chunks, undo } = self;
-        if odds.is_watched() {
-            steps.iter().for_each(|step| odds.watch(step.question));
-        }
-        if odds.care().is_cold {
-            let decisions = steps.iter().filter(|step| step.lane < LANES as u32);
-            decisions.for_each(|step| odds.prefetch_broad(&step.question));
-        }
-        // Two copies of the loop, since the usual one needs every register.
-        if undo.is_idle() {
+        let Batch { steps, odds, encoder, chunks, undo } = self.0;
+        if !SAVES {
             return code(kernel, steps, odds.reborrow(), encoder, chunks, &mut Recorder::default());
         }
         let mut recorder = std::mem::take(undo);

@@ -14,6 +14,7 @@ use crate::{
     entropy::binary::{self, BinaryDecoder, BinaryEncoder},
 };
 
+const DEFAULT_SIZE_LOG: u8 = 20;
 /// Tables for a message alone are cleared each time, so they are small.
 const ALONE_SIZE_LOG: u8 = 16;
 
@@ -25,7 +26,11 @@ impl Spec for Sr {
     }
 
     fn decompressor(&self, params: &Params) -> Result<Box<dyn Decompress>> {
-        Ok(Box::new(Blocks::new(params)))
+        let mut blocks = Blocks::new(params);
+        if params.mode == Mode::Stream && params.size_log > DEFAULT_SIZE_LOG {
+            blocks.ranker.spare_pages();
+        }
+        Ok(Box::new(blocks))
     }
 
     fn raw_writer(&self, _: &Params, _: Budget) -> Result<Option<Box<dyn WriteStream>>> {
@@ -38,7 +43,7 @@ impl Spec for Sr {
     }
 
     fn size_logs(&self) -> Option<Setting<u8>> {
-        Some(Setting { range: 14..=27, default: 20 })
+        Some(Setting { range: 14..=27, default: DEFAULT_SIZE_LOG })
     }
 
     fn raw_memory(&self) -> usize {

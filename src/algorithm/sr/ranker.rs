@@ -60,6 +60,13 @@ impl Ranker<false> {
         Self::with_slots(eighth, eighth / size_of::<RankOdds>(), literal_trees)
     }
 
+    /// Makes [`clear`](Self::clear) leave unused pages alone. Call it before the first byte.
+    pub(super) fn spare_pages(&mut self) {
+        self.changed_lists = Journal::sparing(self.lists.len());
+        self.changed_rank_odds = Journal::sparing(self.rank_odds.len());
+        self.changed_trees = Journal::sparing(self.literal_odds.len() / LITERAL_NODES);
+    }
+
     pub(super) fn clear(&mut self) {
         self.changed_lists.restore_from(&mut self.lists, None);
         self.changed_rank_odds.restore_from(&mut self.rank_odds, None);

@@ -48,7 +48,7 @@ pub(super) struct Lessons {
     flags: Vec<(FlagKeys, bool)>,
 }
 
-impl Weights for Lessons {
+impl Weights for &mut Lessons {
     fn code_flag(&mut self, _: &mut impl Side, keys: FlagKeys, flag: bool) -> bool {
         self.flags.push((keys, flag));
         flag

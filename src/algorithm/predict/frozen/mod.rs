@@ -85,7 +85,7 @@ impl Frozen {
     }
 
     pub(super) fn code<S: Side>(&self, own: &mut History, side: S) -> S {
-        code(&mut &self.tables, &self.sample.history, own, side)
+        code(&self.tables, &self.sample.history, own, side)
     }
 
     /// Whether [`primed`](Self::primed) has only a copy to make.
@@ -105,7 +105,7 @@ impl Frozen {
 }
 
 #[inline]
-fn code<S: Side>(weights: &mut impl Weights, sample: &History, own: &mut History, side: S) -> S {
+fn code<S: Side>(weights: impl Weights, sample: &History, own: &mut History, side: S) -> S {
     own.rewind();
     dispatch(FrozenMessage { message: Message { weights, own, side }, sample })
 }

@@ -8,13 +8,15 @@ mod vector;
 
 use std::num::NonZeroU32;
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::algorithm::cpu::on_best_kernel;
 
 pub(super) const LANES: usize = 16;
 
 /// Logits in units of 1/2048 nat, aligned so that a row never straddles a cache line.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[repr(align(32))]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C, align(32))]
 pub(super) struct Row(pub(super) [i16; LANES]);
 
 /// A frozen row: logits in units of 1/8 nat. Only their differences matter, so the last is

@@ -11,6 +11,8 @@ mod vector;
 
 use std::ops::RangeInclusive;
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::algorithm::cpu::on_best_kernel;
 
 pub(super) const LANES: usize = 16;
@@ -20,8 +22,8 @@ pub(super) const HALF: usize = WINDOW / 2;
 
 /// For each lane, the chance out of 2^15 that a decision falls in an earlier one. That is always
 /// zero for the first, whose place is free for other use.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[repr(align(32))]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C, align(32))]
 pub(super) struct Row(pub(super) [i16; LANES]);
 
 /// A start and a width.

@@ -3,18 +3,27 @@
 //! A context that has no row yet starts from that of a broad one, and that from a root, which is
 //! never evicted. Those learn only when they stand in, so they know what new contexts are like.
 
+mod blank;
 mod either;
 mod question;
 mod row;
+mod table;
 mod undo;
+mod upkeep;
 
+use self::{
+    blank::{BLANK, Blanks},
+    question::slot,
+    row::Header,
+    table::Table,
+    upkeep::Upkeep,
+};
 pub(super) use self::{
     either::Either,
     question::{Prefetcher, Question, ROOTS},
     row::Patience,
     undo::{Recorder, Undo},
 };
-use self::{question::slot, row::Header};
 pub(super) use super::kernel::Row;
 use super::kernel::{Kernel, cold};
 use crate::algorithm::{journal::Journal, prefetch::prefetch};
@@ -25,26 +34,48 @@ const BROAD_PATIENCE: Patience = Patience::SixtyFour;
 
 #[derive(Clone)]
 pub(super) struct Rows {
-    /// A power of two.
-    table: Vec<Row>,
+    table: Table,
     roots: Box<[Row; ROOTS]>,
-    changed: Journal,
+    upkeep: Upkeep,
 }
 
 impl Rows {
     pub(super) fn new(len: usize) -> Self {
-        Self { table: vec![UNUSED; len], roots: Box::new(FIRST_ROOTS), changed: Journal::default() }
+        Self::of(Table::Filled(vec![UNUSED; len]), Blanks::default())
+    }
+
+    /// Rows that code as [`new`](Self::new) ones do, but take memory only as they are used. They
+    /// cannot be frozen, and until many are in use each decision is a little slower.
+    pub(super) fn lazy(len: usize) -> Self {
+        Self::of(Table::zeroed(len), Blanks::all(len))
+    }
+
+    fn of(table: Table, blanks: Blanks) -> Self {
+        let upkeep = Upkeep { changed: Journal::default(), blanks };
+        Self { table, roots: Box::new(FIRST_ROOTS), upkeep }
+    }
+
+    /// Makes [`restore`](Self::restore) leave unused pages alone. Call it before any change.
+    pub(super) fn spare_pages(&mut self) {
+        self.upkeep.changed = Journal::sparing(self.table.rows().len());
     }
 
     pub(super) fn frozen(&self) -> Frozen<'_> {
-        Frozen { table: &self.table, roots: &self.roots }
+        Frozen { table: self.table.rows(), roots: &self.roots }
     }
 
     #[inline]
     pub(super) fn learning(&mut self) -> Learning<'_> {
-        let Self { table, roots, changed } = self;
-        let is_watched = changed.is_open();
-        Learning { table, roots, changed, is_watched, least_age: 0, care: Care::default() }
+        let Self { table, roots, upkeep } = self;
+        let is_watched = upkeep.changed.is_open() | upkeep.blanks.remain();
+        Learning {
+            table: table.rows_mut(),
+            roots,
+            upkeep,
+            is_watched,
+            least_age: 0,
+            care: Care::default(),
+        }
     }
 
     /// Learning that never forgets, for rows that will be frozen.
@@ -53,10 +84,11 @@ impl Rows {
     }
 
     pub(super) fn undo(&mut self, undo: &Undo) {
+        let table = self.table.rows_mut();
         for (slot, row) in undo.rewind() {
-            match slot.checked_sub(self.table.len()) {
+            match slot.checked_sub(table.len()) {
                 Some(root) => self.roots[root] = row,
-                None => self.table[slot] = row,
+                None => table[slot] = row,
             }
         }
     }
@@ -64,8 +96,15 @@ impl Rows {
     /// Goes back to `origin`, which this began as a copy of, or with none forgets everything.
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
         *self.roots = origin.map_or(FIRST_ROOTS, |origin| *origin.roots);
-        self.changed
-            .restore(&mut self.table, |slot| origin.map_or(UNUSED, |origin| origin.table[slot]));
+        let (table, Upkeep { changed, blanks }) = (self.table.rows_mut(), &mut self.upkeep);
+        match origin {
+            Some(origin) => changed.restore_from(table, Some(origin.table.rows())),
+            None if blanks.remain() => {
+                changed.restore(table, |_| BLANK);
+                *blanks = Blanks::all(table.len());
+            }
+            None => changed.restore(table, |_| UNUSED),
+        }
     }
 }
 
@@ -104,6 +143,12 @@ pub(super) trait Odds {
     }
 
     fn watch(&mut self, _: Question) {}
+
+    /// Does what [`watch`](Self::watch) does for all of a writer's steps. Each is a context, and
+    /// whether the step is a decision and not raw bits.
+    fn watch_all(&mut self, steps: impl ExactSizeIterator<Item = (Question, bool)> + Clone) {
+        steps.for_each(|(question, _)| self.watch(question));
+    }
 
     #[inline(always)]
     fn prefetcher(&self) -> Prefetcher {
@@ -168,7 +213,7 @@ impl Odds for Frozen<'_> {
 pub(super) struct Learning<'a> {
     table: &'a mut [Row],
     roots: &'a mut [Row; ROOTS],
-    changed: &'a mut Journal,
+    upkeep: &'a mut Upkeep,
     is_watched: bool,
     /// The least age at which a new narrow row starts.
     least_age: u8,
@@ -178,7 +223,7 @@ pub(super) struct Learning<'a> {
 impl Learning<'_> {
     #[inline(always)]
     fn borrowed(&mut self) -> Learning<'_> {
-        Learning { table: self.table, roots: self.roots, changed: self.changed, ..*self }
+        Learning { table: self.table, roots: self.roots, upkeep: self.upkeep, ..*self }
     }
 }
 
@@ -240,7 +285,11 @@ impl Odds for Learning<'_> {
     #[inline(always)]
     fn watch(&mut self, question: Question) {
         cold();
-        self.changed
-            .note([question.narrow, question.broad_key()].map(|key| slot(key, self.table.len())));
+        self.upkeep.watch(self.table, question.narrow, question.broad_key());
+    }
+
+    #[inline(always)]
+    fn watch_all(&mut self, steps: impl ExactSizeIterator<Item = (Question, bool)> + Clone) {
+        self.upkeep.watch_all(self.table, steps);
     }
 }

@@ -63,7 +63,9 @@ impl Row {
 
     #[inline(always)]
     pub(super) fn is_for(&self, key: u32) -> bool {
-        (self.0[0] >> 8) as u8 == (key >> 24) as u8
+        // Reading the tag as a byte saves the coding loops a shift and a register.
+        let tag_at = usize::from(cfg!(target_endian = "little"));
+        bytemuck::bytes_of(self)[tag_at] == (key >> 24) as u8
     }
 
     #[inline(always)]
