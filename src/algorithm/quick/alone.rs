@@ -1,17 +1,17 @@
 //! Messages that decode by themselves.
 //!
-//! With a model, short ones are coded with its fitted rows, which nothing writes to. All others
-//! get rows that start afresh each time.
+//! With a model, a short message is coded with the model's fitted rows, which nothing writes to.
+//! Every other message gets adaptive rows that are restored before it is coded.
 
 use std::sync::Arc;
 
 use super::{
+    frequencies::Rows,
+    history::History,
     kernel::WINDOW,
     model::{self, Fitted},
-    odds::Rows,
     parse::Indexes,
-    past::Past,
-    places::Places,
+    positions::PositionTable,
     range::{self, Decoder, Encoder},
     reader,
     scratch::Scratch,
@@ -27,33 +27,39 @@ use crate::{
     work,
 };
 
-/// With no model: the longest message that gets few rows. Clearing many would take longer than
-/// coding it.
+/// With no model, the longest message that is coded with [`FEW_ROWS`]. Restoring [`MANY_ROWS`]
+/// would take longer than coding such a message.
 const MAX_SHORT_LEN: usize = 1024;
 const FEW_ROWS: usize = 1 << 10;
 const MANY_ROWS: usize = 1 << 14;
 
 pub(super) struct Alone {
     primer: Option<Arc<Primer>>,
-    /// For short messages and for long ones, once there has been one.
+    /// The adaptive rows for short messages and for long ones, each made on first use.
     rows: [Option<Rows>; 2],
     /// What a long message starts from, if there is a model.
     origin: Option<Arc<Origin>>,
-    /// The past that a message has with no model.
-    nothing: Past,
-    index: Places,
+    /// The history of a message that has no model.
+    empty_history: History,
+    index: PositionTable,
 }
 
-/// What one message is coded with.
+/// The rows, history and index that one message is coded with.
 enum Basis<'a> {
     Fitted(&'a Fitted),
-    Fresh { rows: &'a mut Rows, past: &'a Past, index: Option<&'a Places> },
+    Fresh { rows: &'a mut Rows, history: &'a History, index: Option<&'a PositionTable> },
 }
 
 impl Alone {
     pub(super) fn new(primer: Option<Arc<Primer>>) -> Self {
-        let nothing = Past::new(WINDOW, 1);
-        Self { primer, rows: [None, None], origin: None, nothing, index: Places::default() }
+        let empty_history = History::new(WINDOW, 1);
+        Self {
+            primer,
+            rows: [None, None],
+            origin: None,
+            empty_history,
+            index: PositionTable::default(),
+        }
     }
 
     fn max_short_len(&self) -> usize {
@@ -71,15 +77,15 @@ impl Alone {
             None => None,
         };
         let (slot, first) =
-            (&mut self.rows[usize::from(is_long)], origin.map(|origin| &origin.learnt.rows));
+            (&mut self.rows[usize::from(is_long)], origin.map(|origin| &origin.state.rows));
         slot.iter_mut().for_each(|rows| rows.restore(first));
         let rows = slot.get_or_insert_with(|| {
             let len = if is_long { MANY_ROWS } else { FEW_ROWS };
             work::count(len);
             first.map_or_else(|| Rows::new(len), Rows::clone)
         });
-        let past = origin.map_or(&self.nothing, |origin| &origin.learnt.past);
-        Basis::Fresh { rows, past, index: origin.map(|origin| &origin.index) }
+        let history = origin.map_or(&self.empty_history, |origin| &origin.state.history);
+        Basis::Fresh { rows, history, index: origin.map(|origin| &origin.index) }
     }
 }
 
@@ -94,11 +100,11 @@ impl Compress for Alone {
         Scratch::with(|scratch| match self.basis(is_long) {
             Basis::Fitted(Fitted { sample, rows }) => {
                 let indexes = Indexes::alone(&mut own, block, Some(&sample.index));
-                scratch.write(block, &sample.past, indexes, &mut rows.frozen(), encoder, out)
+                scratch.write(block, &sample.history, indexes, &mut rows.frozen(), encoder, out)
             }
-            Basis::Fresh { rows, past, index } => {
+            Basis::Fresh { rows, history, index } => {
                 let indexes = Indexes::alone(&mut own, block, index);
-                scratch.write(block, past, indexes, &mut rows.learning(), encoder, out)
+                scratch.write(block, history, indexes, &mut rows.learning(), encoder, out)
             }
         });
         self.index = own;
@@ -116,20 +122,21 @@ impl Decompress for Alone {
             Decoder::after_flag(padded)
         }
         let is_long = range::flag(code);
-        let max_honest_len = if is_long { usize::MAX } else { self.max_short_len() };
-        let limit = max_len.min(max_honest_len);
+        let max_valid_len = if is_long { usize::MAX } else { self.max_short_len() };
+        let limit = max_len.min(max_valid_len);
         let result = Scratch::with(|scratch| {
             match self.basis(is_long) {
                 Basis::Fitted(Fitted { sample, rows }) => {
-                    scratch.read(code, after_flag, &sample.past, rows.frozen(), limit)
+                    scratch.read(code, after_flag, &sample.history, rows.frozen(), limit)
                 }
-                Basis::Fresh { rows, past, .. } => {
-                    scratch.read(code, after_flag, past, rows.learning(), limit)
+                Basis::Fresh { rows, history, .. } => {
+                    scratch.read(code, after_flag, history, rows.learning(), limit)
                 }
             }
-            .map(|()| scratch.hand_over(out))
+            .map(|()| scratch.move_message(out))
         });
-        // To pass the format's limit, and not the caller's, is damage.
+        // A code that is flagged as short and decodes to a long message is damaged. That must not
+        // be reported as passing the caller's limit.
         result.map_err(|error| if limit < max_len { reader::damaged() } else { error })
     }
 }

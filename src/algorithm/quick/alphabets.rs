@@ -2,7 +2,7 @@
 
 use super::kernel::LANES;
 
-/// A power of two of characters, each of which is sent as its raw number.
+/// A set of `2^bits` characters. Each is sent as its index in the set, in `bits` raw bits.
 pub(super) struct Alphabet {
     pub(super) bits: u32,
     characters: [u8; 256],
@@ -10,7 +10,7 @@ pub(super) struct Alphabet {
 }
 
 impl Alphabet {
-    /// From the first and last character of each of its ranges.
+    /// `ranges` holds pairs: the first and the last character of each range in the alphabet.
     const fn new(ranges: &[u8]) -> Self {
         let (mut characters, mut numbers) = ([0; 256], [0; 256]);
         let (mut len, mut at) = (0usize, 0);
@@ -25,7 +25,7 @@ impl Alphabet {
         Self { bits: len.ilog2(), characters, numbers }
     }
 
-    /// The numbers of `characters`, the first lowest.
+    /// The indices of `characters`, packed side by side with the first lowest.
     #[inline(always)]
     pub(super) fn pack(&self, characters: &[u8]) -> u32 {
         let number = |&character: &u8| u32::from(self.numbers[usize::from(character)]);
@@ -55,9 +55,9 @@ pub(super) static ALPHABETS: [Alphabet; 5] = [
     Alphabet::new(&[0, 255]),
 ];
 
-/// A run has up to this many stretches of sixteen characters.
-pub(super) const STRETCHES: usize = 3;
-pub(super) const MAX_RUN_LEN: usize = STRETCHES * LANES;
+/// A run's length is coded as one of this many classes of sixteen lengths, and then a place in it.
+pub(super) const LENGTH_CLASSES: usize = 3;
+pub(super) const MAX_RUN_LEN: usize = LENGTH_CLASSES * LANES;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Run {

@@ -2,21 +2,24 @@
 
 use super::{tokens::Token, words::low_bytes};
 
-/// The top half of a product, whose best bytes are put lowest.
+/// A multiplicative hash: the top half of the product, with its bytes reversed so that the best
+/// mixed are lowest, where they select a slot.
 #[inline(always)]
 pub(super) fn hash(value: u64) -> u32 {
     let product = value.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    // The same bits. WebAssembly has to swap with shifts, and so had better swap only four bytes.
+    // This gives the same result. WebAssembly swaps bytes with shifts, so four are cheaper than
+    // eight.
     if cfg!(target_family = "wasm") {
         return ((product >> 32) as u32).swap_bytes();
     }
     product.swap_bytes() as u32
 }
 
-/// The key under which a field's value is filed, and the byte that stands for the value in a code.
-/// `bytes` is the text from the field's start.
+/// The key of a field's value in the history's table, and the hash of the value alone. `bytes` is
+/// the text from the field's start.
 ///
-/// That byte alone picks the slot. Another tells a writer whether the value there is this one.
+/// The hash has two bytes. A recall codes the low byte, which together with the field picks the
+/// slot. The top byte is not coded, and lets a writer check that the slot holds this value.
 #[inline(always)]
 pub(super) fn value_key(field_key: u32, bytes: u64, is_binary: bool) -> (u32, u32) {
     let value = hash(low_bytes(bytes, if is_binary { 4 } else { 7 })) & 0xff00_00ff;
@@ -26,29 +29,30 @@ pub(super) fn value_key(field_key: u32, bytes: u64, is_binary: bool) -> (u32, u3
 #[derive(Clone, Copy)]
 pub(super) struct Cursor {
     pub(super) at: usize,
-    /// What comes before this word, the latest lowest. It tells which field of a JSON object, log
-    /// line or record this is, with no parser.
+    /// The last bytes before this word, the latest lowest. They tell which field of a JSON object,
+    /// log line or record this is, with no parser.
     pub(super) field: u64,
     pub(super) field_key: u32,
     field_start: usize,
     pub(super) last_op: Token,
-    /// The bytes that the last operation gave.
+    /// Where the bytes of the last operation start and end in the message.
     op_start: usize,
     op_end: usize,
     /// The last match's distance.
     pub(super) same: u32,
     /// In binary, the last distance before it that was different.
     pub(super) earlier: u32,
-    /// In text, a bit for each delimiter of the earlier text, from the position `ends_from` on,
-    /// that is still ahead. One is passed for each delimiter that is spelt out.
+    /// In text, a mask of the delimiters that are still ahead in the match source. Bit 0 is the
+    /// position `ends_from`. Each literal delimiter in the message drops the lowest set bit.
     pub(super) ends: u32,
     pub(super) ends_from: u32,
-    /// What the earlier text has where the last match broke off.
-    pub(super) guess: u8,
+    /// The byte that the last match would have copied next, as in LZMA.
+    pub(super) match_byte: u8,
 }
 
 impl Cursor {
-    /// A message at `position` is first thought to resemble the one that starts `latest` before.
+    /// The cursor at the start of a message at `position`. The first predicted distance is
+    /// `latest`, which leads to the start of the message before.
     #[inline(always)]
     pub(super) fn new(position: u32, latest: u32) -> Self {
         Self {
@@ -63,7 +67,7 @@ impl Cursor {
             earlier: latest,
             ends: 1,
             ends_from: position.wrapping_sub(latest),
-            guess: 0,
+            match_byte: 0,
         }
     }
 
@@ -79,9 +83,9 @@ impl Cursor {
         self.op_end - self.op_start
     }
 
-    /// Bytes since then.
+    /// How many literals have followed the last operation.
     #[inline(always)]
-    pub(super) fn spelt(&self) -> usize {
+    pub(super) fn literals(&self) -> usize {
         self.at - self.op_end
     }
 
@@ -103,7 +107,8 @@ impl Cursor {
         self.op_end = self.at;
     }
 
-    /// The distance of [`Token::ALIGNED`] from `position`, which is this one's.
+    /// The distance that [`Token::ALIGNED`] stands for. `position` is the cursor's own, in the
+    /// history.
     #[inline(always)]
     pub(super) fn aligned<const BINARY: bool>(&self, position: u32) -> u32 {
         let end = self.ends_from.wrapping_add(self.ends.trailing_zeros());

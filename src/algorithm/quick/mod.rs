@@ -1,20 +1,22 @@
 //! `quick`, the codec for small messages where time matters. `docs/quick.md` describes it as a
 //! whole.
 //!
-//! It makes each decision cheap, and leaves all searching to the writer. Start reading at [`walk`].
+//! It is LZ77 with an adaptive range coder. All that is coded is a *decision*: a symbol with
+//! sixteen values, called *lanes*, whose context selects one row of cumulative frequencies.
+//! Decisions are cheap, and all searching is left to the writer. Start reading at [`walk`].
 //!
-//! Every constant here is part of the format, but for the sizes of buffers.
+//! Every constant here is part of the format, except those that only manage memory.
 
 mod alone;
 mod alphabets;
+mod contexts;
 mod cursor;
+mod frequencies;
+mod history;
 mod kernel;
 mod model;
-mod odds;
 mod parse;
-mod past;
-mod places;
-mod questions;
+mod positions;
 mod range;
 mod reader;
 mod scratch;

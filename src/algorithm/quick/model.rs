@@ -1,11 +1,11 @@
-//! What `quick` derives from a model's sample, on first use and by a fixed procedure. So it needs
-//! no model format of its own.
+//! What `quick` derives from a model's sample, on first use and by a fixed procedure. Both ends
+//! derive the same, so `quick` needs no model format of its own.
 
 use std::sync::{Arc, OnceLock};
 
 use super::{
-    odds::Rows, parse::Indexes, past::Past, places::Places, range::Encoder, scratch::Scratch,
-    stream::Origin,
+    frequencies::Rows, history::History, parse::Indexes, positions::PositionTable, range::Encoder,
+    scratch::Scratch, stream::Origin,
 };
 use crate::algorithm::{
     Primer,
@@ -32,7 +32,7 @@ pub(super) fn is_fitted(primer: &Primer) -> bool {
     primer.quick.fitted.get().is_some()
 }
 
-/// The memory of what [`fitted`] derives, on the high side.
+/// An upper estimate of the bytes that [`fitted`] allocates.
 pub(super) fn fitted_len(primer: &Primer) -> usize {
     4 * sample_len(primer).next_power_of_two().max(64 << 10)
 }
@@ -51,7 +51,8 @@ pub(super) fn sample_len(primer: &Primer) -> usize {
     primer.sample().len().min(MAX_SAMPLE_LEN)
 }
 
-/// The sample's last messages. One that was not trained has a message on each line.
+/// The last messages of the sample, cut to [`MAX_MESSAGE`] each, that fit in [`MAX_SAMPLE_LEN`].
+/// The sample of a model that was not trained is split into lines.
 fn messages(primer: &Primer) -> Vec<&[u8]> {
     let whole: Vec<&[u8]> = match primer.trained() {
         Some(trained) => trained.messages().collect(),
@@ -71,27 +72,30 @@ fn messages(primer: &Primer) -> Vec<&[u8]> {
 
 /// Messages to copy from, with a writer's index into them.
 pub(super) struct Sample {
-    pub(super) past: Past,
-    pub(super) index: Places,
+    pub(super) history: History,
+    pub(super) index: PositionTable,
 }
 
 impl Sample {
-    /// Parses `messages` as a stream. `size` is a power of two that holds them.
+    /// Parses `messages` as a stream would. `size` is the history's capacity: a power of two that
+    /// holds them all.
     fn of<'a>(
         messages: impl Iterator<Item = &'a &'a [u8]>,
         size: usize,
         scratch: &mut Scratch,
     ) -> Self {
-        let (mut past, mut index) = (Past::new(size, size / 16), Places::new(size / 8));
+        let (mut history, mut index) =
+            (History::new(size, size / 16), PositionTable::new(size / 8));
         for message in messages {
-            scratch.parse(message, &past, Indexes { own: Some(&mut index), model: None });
-            scratch.remember(&mut past);
+            scratch.parse(message, &history, Indexes { own: Some(&mut index), model: None });
+            scratch.add_to_history(&mut history);
         }
-        Self { past, index }
+        Self { history, index }
     }
 }
 
-/// A sample, and rows that nothing writes to.
+/// What short messages are coded with alone: a sample to copy from, and rows that were fitted to it
+/// and are only read.
 pub(super) struct Fitted {
     pub(super) sample: Sample,
     pub(super) rows: Rows,
@@ -103,7 +107,8 @@ impl Fitted {
     fn to(messages: &[&[u8]]) -> Self {
         let len: usize = messages.iter().map(|message| message.len() + 1).sum();
         let size = len.next_power_of_two().max(1 << 16);
-        let (mut rows, mut own, mut code) = (Rows::new(size / 16), Places::default(), Vec::new());
+        let (mut rows, mut own, mut code) =
+            (Rows::new(size / 16), PositionTable::default(), Vec::new());
         Scratch::with(|scratch| {
             for fold in 0..FOLDS {
                 let [start, end] = [fold, fold + 1].map(|fold| messages.len() * fold / FOLDS);
@@ -114,7 +119,7 @@ impl Fitted {
                     code.clear();
                     scratch.write(
                         message,
-                        &others.past,
+                        &others.history,
                         indexes,
                         &mut rows.fitting(),
                         Encoder::NEW,

@@ -14,17 +14,17 @@ const CHUNK_LEN: usize = CHUNK_BITS as usize / 8;
 
 /// The shift that brings `width` back to fifteen bits.
 #[inline(always)]
-fn shortfall(width: u32) -> u32 {
+fn normalizing_shift(width: u32) -> u32 {
     width.leading_zeros() - (32 - RANGE_BITS)
 }
 
-/// The start and width of a flag that opens a code.
+/// The slice of the full range for the flag that opens the code of a message alone.
 fn flag_slice(is_set: bool) -> Slice {
     const SELDOM: u32 = FULL_RANGE / 128;
     if is_set { (FULL_RANGE - SELDOM, SELDOM) } else { (0, FULL_RANGE - SELDOM) }
 }
 
-/// The flag that `code` opens with. Its slices meet at a whole byte.
+/// The flag that `code` opens with. The two slices meet at a whole byte, so the first byte tells.
 #[inline]
 pub(super) fn flag(code: &[u8]) -> bool {
     code.first().is_some_and(|&first| u32::from(first) << (RANGE_BITS - 8) >= flag_slice(true).0)
@@ -32,7 +32,8 @@ pub(super) fn flag(code: &[u8]) -> bool {
 
 /// The most chunks that an encoder holds.
 pub(super) const MAX_CHUNKS: usize = 1024;
-/// Code that is ready but for carries. Each is three bytes, below a carry into those before.
+/// Code that is final except for carries. Each chunk has three bytes of code, and above them a bit
+/// that carries into the bytes before.
 pub(super) type Chunks = [u32; MAX_CHUNKS];
 
 /// The most bytes that a code of so many decisions and raw values can have.
@@ -42,11 +43,12 @@ pub(super) const fn max_code_len(steps: usize) -> usize {
 
 #[derive(Clone, Copy)]
 pub(super) struct Encoder {
-    /// `RANGE_BITS + pending` bits, and above them a carry.
+    /// The low end of the interval: `RANGE_BITS + pending` bits, and above them a carry.
     low: u64,
     pending: u32,
     range: u32,
-    /// Chunks since the last [`write`](Self::write). A call adds at most one.
+    /// How many chunks have been made since the last [`write`](Self::write). Coding a decision or a
+    /// raw value adds at most one.
     ready: usize,
 }
 
@@ -57,28 +59,28 @@ impl Encoder {
     #[inline]
     pub(super) fn after_flag(is_set: bool) -> Self {
         let (start, width) = flag_slice(is_set);
-        let shift = shortfall(width);
+        let shift = normalizing_shift(width);
         Self { low: u64::from(start) << shift, pending: shift, range: width << shift, ready: 0 }
     }
 
     #[inline(always)]
-    pub(super) fn encode(&mut self, odds: &Row, lane: usize, chunks: &mut Chunks) {
-        let (start, width) = odds.slice(lane, self.range);
-        let shift = shortfall(width);
+    pub(super) fn encode(&mut self, row: &Row, lane: usize, chunks: &mut Chunks) {
+        let (start, width) = row.slice(lane, self.range);
+        let shift = normalizing_shift(width);
         self.low = (self.low + u64::from(start)) << shift;
         self.range = width << shift;
-        self.settle(shift, chunks);
+        self.emit_chunk(shift, chunks);
     }
 
     /// Codes `value` in exactly `bits` bits, by refining the interval's units.
     #[inline(always)]
     pub(super) fn encode_raw(&mut self, value: u32, bits: u32, chunks: &mut Chunks) {
         self.low = (self.low << bits) + u64::from(value) * u64::from(self.range);
-        self.settle(bits, chunks);
+        self.emit_chunk(bits, chunks);
     }
 
     #[inline(always)]
-    fn settle(&mut self, shifted: u32, chunks: &mut Chunks) {
+    fn emit_chunk(&mut self, shifted: u32, chunks: &mut Chunks) {
         self.pending += shifted;
         if self.pending >= CHUNK_BITS {
             self.pending -= CHUNK_BITS;
@@ -99,7 +101,8 @@ impl Encoder {
     /// Ends a code whose chunks have all been written.
     #[inline]
     pub(super) fn finish(self, out: &mut Vec<u8>) {
-        // Scaled to a whole number of bytes. The range covers more than the last of them.
+        // The interval is scaled to this many whole bytes. The range is then over 256, so the last
+        // byte is never needed.
         const LEN: u32 = 5;
         let scale = 8 * LEN - RANGE_BITS - self.pending;
         let (low, range) = (self.low << scale, u64::from(self.range) << scale);
@@ -120,7 +123,7 @@ fn append(out: &mut Vec<u8>, value: u64, len: usize) {
             break;
         }
     }
-    // A copy of fixed length is quicker.
+    // Copying eight bytes and dropping some is quicker than a copy of variable length.
     out.extend_from_slice(&value.unbounded_shl(64 - 8 * len as u32).to_be_bytes());
     out.truncate(out.len() - (8 - len));
 }
@@ -138,7 +141,8 @@ pub(super) struct Decoder<'a> {
     read: u64,
 }
 
-/// At least the first four bytes, at the top. That is enough for a chunk from anywhere in the first.
+/// `bytes` as a big-endian number, of which only the top four bytes are sure to be there. Those
+/// hold a whole chunk from any bit of the first byte.
 #[inline(always)]
 fn leading_bits(bytes: [u8; 8]) -> u64 {
     // WebAssembly has no instruction that swaps bytes.
@@ -157,7 +161,7 @@ impl<'a> Decoder<'a> {
         decoder
     }
 
-    /// Passes what [`Encoder::after_flag`] wrote.
+    /// A decoder that has read past the flag that [`Encoder::after_flag`] wrote.
     #[inline]
     pub(super) fn after_flag(padded: &'a [u8]) -> Self {
         let mut decoder = Self::new(padded);
@@ -170,8 +174,9 @@ impl<'a> Decoder<'a> {
         self.padded.len() - CODE_PADDING
     }
 
-    /// `value` in the low half, and the code's next 32 bits in the high one. Passes `bits` of them,
-    /// which a rotation then moves in behind `value`.
+    /// Consumes `bits` bits of the code. Returns `value` in the low half, and in the high half the
+    /// code's 32 bits from the first one consumed, so that a left rotation by `bits` appends those
+    /// to `value`.
     #[inline(always)]
     fn pass(&mut self, value: u32, bits: u32) -> u64 {
         let at = (self.read / 8) as usize;
@@ -189,21 +194,21 @@ impl<'a> Decoder<'a> {
 
     #[inline(always)]
     fn narrow(&mut self, (start, width): Slice) {
-        let shift = shortfall(width);
-        // The point fits in the low half, so one step does what `shifted` takes two for.
+        let shift = normalizing_shift(width);
+        // The result fits in 32 bits, so one rotation does what `shifted` needs two steps for.
         self.point = self.pass(self.point - start, shift).rotate_left(shift) as u32;
         self.range = width << shift;
     }
 
-    /// Whether the next decision is `lane`, which is not the first, or a later one.
+    /// Whether the next decision's lane is at least `lane`, which must not be 0.
     #[inline(always)]
-    pub(super) fn has_reached(&self, odds: &Row, lane: usize) -> bool {
-        self.point >= (u32::from(odds.0[lane] as u16) * self.range) >> RANGE_BITS
+    pub(super) fn has_reached(&self, row: &Row, lane: usize) -> bool {
+        self.point >= (u32::from(row.0[lane] as u16) * self.range) >> RANGE_BITS
     }
 
     #[inline(always)]
-    pub(super) fn decode(&mut self, kernel: impl Kernel, odds: &Row) -> usize {
-        let (lane, slice) = kernel.find(odds, self.range, self.point);
+    pub(super) fn decode(&mut self, kernel: impl Kernel, row: &Row) -> usize {
+        let (lane, slice) = kernel.find(row, self.range, self.point);
         self.narrow(slice);
         lane % LANES
     }
@@ -235,7 +240,7 @@ mod tests {
     use super::*;
     use crate::algorithm::cpu::Portable;
 
-    /// One lane has all the odds that the others can spare.
+    /// A row in which the lane `likely` has all the probability that the others can spare.
     fn sure_of(likely: usize) -> Row {
         let start = |lane| if lane > likely { (1 << 15) - 2 * (LANES - lane) } else { 2 * lane };
         Row(std::array::from_fn(|lane| start(lane) as i16))

@@ -1,16 +1,17 @@
-//! The side that has the code.
+//! The decoding [`Side`] of the walk: it reads decisions from a code, and builds the message.
 
 use super::{
+    frequencies::{Context, Frequencies, Recorder},
+    history::History,
     kernel::{Kernel, WINDOW, cold},
-    odds::{Odds, Question, Recorder},
-    past::Past,
     range::Decoder,
     side::Side,
     tokens::Token,
 };
 use crate::Error;
 
-/// The room that one step needs: a window for its words, one for its tail, and one to look at.
+/// The bytes that the walk may touch between two calls of [`Side::proceed`]: a window for a match's
+/// words, one for its tail, and one that is only read.
 const ROOM: usize = 3 * WINDOW;
 
 pub(super) fn damaged() -> Error {
@@ -19,10 +20,11 @@ pub(super) fn damaged() -> Error {
 
 pub(super) struct Reader<'a, O> {
     decoder: Decoder<'a>,
-    pub(super) odds: O,
-    /// The message so far, and then bytes that mean nothing.
+    pub(super) frequencies: O,
+    /// The message so far, followed by room that holds stale bytes.
     message: &'a mut Vec<u8>,
-    /// Up to here the message has room, and is not too long.
+    /// Below this length the buffer has room and the message is within `max_len`, so the walk needs
+    /// no check.
     checked_len: usize,
     max_len: usize,
 }
@@ -31,11 +33,11 @@ impl<'a, O> Reader<'a, O> {
     #[inline(always)]
     pub(super) fn new(
         decoder: Decoder<'a>,
-        odds: O,
+        frequencies: O,
         message: &'a mut Vec<u8>,
         max_len: usize,
     ) -> Self {
-        Self { decoder, odds, message, checked_len: 0, max_len }
+        Self { decoder, frequencies, message, checked_len: 0, max_len }
     }
 
     #[inline(always)]
@@ -51,8 +53,8 @@ fn make_room(message: &mut Vec<u8>, len: usize) {
     }
 }
 
-impl<O: Odds> Side for Reader<'_, O> {
-    const KNOWS: bool = false;
+impl<O: Frequencies> Side for Reader<'_, O> {
+    const IS_WRITER: bool = false;
 
     #[inline(always)]
     fn message(&self) -> &[u8] {
@@ -60,32 +62,32 @@ impl<O: Odds> Side for Reader<'_, O> {
     }
 
     #[inline(always)]
-    fn plain_token<const BINARY: bool>(&mut self, _: &Past, at: usize) -> Option<Token> {
+    fn plain_token<const BINARY: bool>(&mut self, _: &History, at: usize) -> Option<Token> {
         (at < self.checked_len).then_some(Token::END)
     }
 
-    // The walk has two dozen of these, and a copy at each is a tenth of a slim build.
+    // The walk calls this in two dozen places, and inlining them all is a tenth of a slim build.
     #[cfg_attr(tightwire_slim, inline(never))]
     #[cfg_attr(not(tightwire_slim), inline(always))]
-    fn decide(&mut self, kernel: impl Kernel, question: Question, lane: usize) -> usize {
-        self.decide_around(kernel, question, lane, 1).0
+    fn decide(&mut self, kernel: impl Kernel, context: Context, lane: usize) -> usize {
+        self.decide_around(kernel, context, lane, 1).0
     }
 
     #[inline(always)]
     fn decide_around(
         &mut self,
         kernel: impl Kernel,
-        question: Question,
+        context: Context,
         _: usize,
         split: usize,
     ) -> (usize, bool) {
-        if self.odds.is_watched() {
-            self.odds.watch(question);
+        if self.frequencies.needs_upkeep() {
+            self.frequencies.before_decision(context);
         }
         let mut has_reached = false;
-        let lane = self.odds.decide(
+        let lane = self.frequencies.decide(
             kernel,
-            &question,
+            &context,
             &mut Recorder::default(),
             #[inline(always)]
             |row| {
@@ -112,8 +114,8 @@ impl<O: Odds> Side for Reader<'_, O> {
             return true;
         }
         cold();
-        // Most messages are checked once, yet a code that has run out is noticed at a cost that
-        // follows its length.
+        // The next check is far enough ahead that most messages need only one. It is also in
+        // proportion to the code's length, which bounds the work on a code that has run out.
         let next_check = at + 16 * self.decoder.code_len().clamp(2, 256);
         make_room(self.message, next_check);
         let is_sound = at <= self.max_len && !self.decoder.overran();

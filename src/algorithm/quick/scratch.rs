@@ -1,14 +1,14 @@
-//! Coding one message, in buffers that all the coders of a thread share. With many connections
-//! they stay in the cache, and cost no memory for each.
+//! Coding one message, in buffers that all the coders of a thread share. With many connections the
+//! buffers so stay in the cache, and a connection needs none of its own.
 
 use std::cell::Cell;
 
 use super::{
     cursor::value_key,
+    frequencies::{Either, Frequencies, Prefetcher, Undo},
+    history::{History, bytes_at},
     kernel::{Kernel, Task, WINDOW, dispatch},
-    odds::{Either, Odds, Prefetcher, Undo},
     parse::{Indexes, Parser},
-    past::{Past, bytes_at},
     range::{CODE_PADDING, Chunks, Decoder, Encoder},
     reader::{self, Reader},
     walk::{FieldStart, Starts, Walked, walk},
@@ -24,7 +24,7 @@ use crate::{
 const MAX_IDLE_LEN: usize = 16 << 10;
 
 pub(super) struct Scratch {
-    latest: Latest,
+    latest: LatestMessage,
     steps: Steps,
     chunks: Chunks,
     undo: Undo,
@@ -32,8 +32,8 @@ pub(super) struct Scratch {
     code: Vec<u8>,
 }
 
-/// The latest message.
-struct Latest {
+/// The message that this thread coded last, and what the walk found in it.
+struct LatestMessage {
     /// Its bytes, with room after them.
     padded: Vec<u8>,
     starts: Starts,
@@ -48,7 +48,7 @@ impl Scratch {
     #[cold]
     fn new() -> Box<Self> {
         let starts = [FieldStart::default(); _];
-        let latest = Latest { padded: Vec::new(), starts, walked: Walked::default() };
+        let latest = LatestMessage { padded: Vec::new(), starts, walked: Walked::default() };
         Box::new(Self {
             latest,
             steps: [Step::raw(0, 0); _],
@@ -60,7 +60,7 @@ impl Scratch {
 
     #[inline]
     pub(super) fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
-        // A thread that is ending may have dropped its own already.
+        // A thread that is ending may have dropped its shared buffers already.
         let mut scratch = SHARED.try_with(Cell::take).ok().flatten().unwrap_or_else(Self::new);
         let result = work(&mut scratch);
         for buffer in [&mut scratch.latest.padded, &mut scratch.code] {
@@ -73,73 +73,94 @@ impl Scratch {
         result
     }
 
-    /// Appends the code for `message`, and says whether an index changed it.
+    /// Appends the code for `message`, and returns whether a match from an index has changed the
+    /// parse.
     #[inline]
     pub(super) fn write(
         &mut self,
         message: &[u8],
-        past: &Past,
+        history: &History,
         indexes: Indexes<'_>,
-        odds: &mut impl Odds,
+        frequencies: &mut impl Frequencies,
         mut encoder: Encoder,
         out: &mut Vec<u8>,
     ) -> bool {
         let Self { latest, steps, chunks, undo, .. } = self;
-        let prefetcher = odds.prefetcher();
-        let mut code = |steps: &[Step], is_at_risk: bool| {
-            let saved = if is_at_risk && odds.care().may_be_undone { steps.len() } else { 0 };
+        let prefetcher = frequencies.prefetcher();
+        let mut code = |steps: &[Step], may_be_stored: bool| {
+            let saved =
+                if may_be_stored && frequencies.options().may_be_undone { steps.len() } else { 0 };
             encoder = undo.record(saved, |undo| {
-                Batch { steps, odds: &mut *odds, encoder, chunks, undo }.code()
+                Batch { steps, frequencies: &mut *frequencies, encoder, chunks, undo }.code()
             });
             encoder.write(chunks, out);
         };
-        let used_index = latest.list(message, past, indexes, prefetcher, steps, &mut code);
+        let used_index = latest.list(message, history, indexes, prefetcher, steps, &mut code);
         encoder.finish(out);
         used_index
     }
 
-    /// Finds the fields of `message`, for [`remember`](Self::remember), and codes nothing.
-    pub(super) fn parse(&mut self, message: &[u8], past: &Past, indexes: Indexes<'_>) {
-        self.latest.list(message, past, indexes, Prefetcher::IDLE, &mut self.steps, &mut |_, _| {});
+    /// Finds the fields of `message`, for [`add_to_history`](Self::add_to_history), and codes
+    /// nothing.
+    pub(super) fn parse(&mut self, message: &[u8], history: &History, indexes: Indexes<'_>) {
+        self.latest.list(
+            message,
+            history,
+            indexes,
+            Prefetcher::IDLE,
+            &mut self.steps,
+            &mut |_, _| {},
+        );
     }
 
-    /// What the latest message changed, if its odds may be undone and it used an index.
+    /// The rows as they were before the latest message. The log is complete only if
+    /// [`may_be_undone`](super::frequencies::WriteOptions::may_be_undone) was set and the parse
+    /// used an index.
     pub(super) fn undo(&self) -> &Undo {
         &self.undo
     }
 
-    /// Decodes a message, for [`hand_over`](Self::hand_over).
+    /// Decodes a message into the buffers, from where [`move_message`](Self::move_message) takes
+    /// it.
     #[inline]
     pub(super) fn read<'a>(
         &mut self,
         code: &[u8],
         start: impl FnOnce(&[u8]) -> Decoder<'_>,
-        past: &Past,
-        odds: impl Odds + Into<Either<'a>>,
+        history: &History,
+        frequencies: impl Frequencies + Into<Either<'a>>,
         max_len: usize,
     ) -> Result<()> {
-        let Latest { padded, starts, walked } = &mut self.latest;
+        let LatestMessage { padded, starts, walked } = &mut self.latest;
         let decoder = start(pad::<CODE_PADDING>(code, &mut self.code));
         *walked = if IS_SLIM {
-            let odds: Either = odds.into();
-            dispatch(Read { reader: Reader::new(decoder, odds, padded, max_len), past, starts })
+            let frequencies: Either = frequencies.into();
+            dispatch(Read {
+                reader: Reader::new(decoder, frequencies, padded, max_len),
+                history,
+                starts,
+            })
         } else {
-            dispatch(Read { reader: Reader::new(decoder, odds, padded, max_len), past, starts })
+            dispatch(Read {
+                reader: Reader::new(decoder, frequencies, padded, max_len),
+                history,
+                starts,
+            })
         };
         if walked.len > max_len || !walked.is_whole {
             work::count(walked.len);
             return check_len(walked.len, max_len).and(Err(reader::damaged()));
         }
-        // As a writer has it, for the hash of the last value.
+        // The hash of the last value reads past the message's end, where a writer has zeros.
         padded[walked.len..walked.len + 8].fill(0);
         Ok(())
     }
 
-    /// Appends the latest message to `out`, and is then done with it.
+    /// Appends the latest message to `out`. The buffers may no longer hold it afterwards.
     #[inline]
-    pub(super) fn hand_over(&mut self, out: &mut Vec<u8>) {
-        let Latest { padded, walked, .. } = &mut self.latest;
-        // A copy of a long one would double the memory that it takes.
+    pub(super) fn move_message(&mut self, out: &mut Vec<u8>) {
+        let LatestMessage { padded, walked, .. } = &mut self.latest;
+        // A long message is moved, because a copy would double the memory that it takes.
         if walked.len > STEP_LEN && out.is_empty() && out.capacity() < walked.len {
             *out = std::mem::take(padded);
             return out.truncate(walked.len);
@@ -150,29 +171,29 @@ impl Scratch {
     /// The key and the start of each value in the latest message.
     #[inline]
     pub(super) fn values(&self) -> impl ExactSizeIterator<Item = (u32, u32)> + Clone {
-        let Latest { padded, starts, walked } = &self.latest;
+        let LatestMessage { padded, starts, walked } = &self.latest;
         starts[..walked.fields.min(starts.len())].iter().map(|start| {
             let value = u64::from_le_bytes(*bytes_at(padded, start.at as usize));
             (value_key(start.key, value, walked.is_binary).0, start.at)
         })
     }
 
-    /// Adds the latest message to `past`, with the values of its fields.
+    /// Adds the latest message to `history`, with the values of its fields.
     #[inline]
-    pub(super) fn remember(&self, past: &mut Past) {
-        let first = past.position(0);
-        past.values.file_all(self.values().map(|(key, at)| (key, first.wrapping_add(at))));
-        past.append(&self.latest.padded[..self.latest.walked.len]);
+    pub(super) fn add_to_history(&self, history: &mut History) {
+        let first = history.position(0);
+        history.values.insert_all(self.values().map(|(key, at)| (key, first.wrapping_add(at))));
+        history.append(&self.latest.padded[..self.latest.walked.len]);
     }
 }
 
-impl Latest {
+impl LatestMessage {
     /// Walks `message`, and gives its steps to `code` a batch at a time.
     #[inline]
     fn list(
         &mut self,
         message: &[u8],
-        past: &Past,
+        history: &History,
         indexes: Indexes<'_>,
         prefetcher: Prefetcher,
         steps: &mut Steps,
@@ -182,7 +203,7 @@ impl Latest {
         let parser = Parser::new(padded, message.len(), indexes);
         let writer = Writer::new(parser, prefetcher, steps, code);
         let used_index;
-        (self.walked, used_index) = dispatch(Write { writer, past, starts: &mut self.starts });
+        (self.walked, used_index) = dispatch(Write { writer, history, starts: &mut self.starts });
         debug_assert!(self.walked.is_whole && self.walked.len == message.len());
         used_index
     }
@@ -202,7 +223,7 @@ fn pad<'a, const ZEROS: usize>(bytes: &[u8], buffer: &'a mut Vec<u8>) -> &'a [u8
 
 struct Write<'a, 'b> {
     writer: Writer<'a, 'b>,
-    past: &'a Past,
+    history: &'a History,
     starts: &'a mut Starts,
 }
 
@@ -212,25 +233,25 @@ impl Task for Write<'_, '_> {
     #[inline(always)]
     fn run<K: Kernel>(self, kernel: K) -> Self::Output {
         let mut writer = self.writer;
-        let walked = walk(kernel, &mut writer, self.past, self.starts);
+        let walked = walk(kernel, &mut writer, self.history, self.starts);
         (walked, writer.finish())
     }
 }
 
 struct Read<'a, O> {
     reader: Reader<'a, O>,
-    past: &'a Past,
+    history: &'a History,
     starts: &'a mut Starts,
 }
 
-impl<O: Odds> Task for Read<'_, O> {
+impl<O: Frequencies> Task for Read<'_, O> {
     type Output = Walked;
 
     #[inline(always)]
     fn run<K: Kernel>(self, kernel: K) -> Walked {
         let mut reader = self.reader;
-        reader.odds.assert_not_empty();
-        let walked = walk(kernel, &mut reader, self.past, self.starts);
+        reader.frequencies.assert_not_empty();
+        let walked = walk(kernel, &mut reader, self.history, self.starts);
         Walked { is_whole: walked.is_whole && reader.is_at_end(), ..walked }
     }
 }

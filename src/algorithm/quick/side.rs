@@ -1,16 +1,18 @@
 //! What a writer and a reader each do for the walk.
 //!
-//! One walk drives both, so they cannot fall out of step. It asks a side for the truth and has it
-//! code that; a reader ignores what it is told and answers with what it reads. The methods with a
-//! body are those whose answers mean nothing to a reader, or that a writer has no use for.
+//! One walk drives both, so they cannot fall out of step. It asks its side what comes next, and
+//! passes the answer back to be coded. A writer answers from its message. A reader gives a dummy
+//! answer, ignores it when it comes back, and returns what it decodes. The default methods are the
+//! reader's dummy answers, and the hooks that a writer has no use for.
 
 use super::{
-    alphabets::Run, cursor::Cursor, kernel::Kernel, odds::Question, past::Past, tokens::Token,
+    alphabets::Run, cursor::Cursor, frequencies::Context, history::History, kernel::Kernel,
+    tokens::Token,
 };
 
-/// What the latest operation needs.
+/// The operands of the operation that the parser chose last.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Plan {
+pub(super) struct Operands {
     pub(super) distance: u32,
     /// The hash of a recalled value, in the low byte.
     pub(super) value: u32,
@@ -18,8 +20,8 @@ pub(super) struct Plan {
 }
 
 pub(super) trait Side {
-    /// Whether it has the message, so that its answers are the ones that it is given.
-    const KNOWS: bool;
+    /// Whether this side has the message, so that every decision comes out as the walk asked.
+    const IS_WRITER: bool;
 
     /// The message so far, with a window's room after it.
     fn message(&self) -> &[u8];
@@ -30,53 +32,64 @@ pub(super) trait Side {
     }
 
     #[inline(always)]
-    fn next_token<const BINARY: bool>(&mut self, _: impl Kernel, _: &Past, _: &Cursor) -> Token {
+    fn next_token<const BINARY: bool>(&mut self, _: impl Kernel, _: &History, _: &Cursor) -> Token {
         Token::END
     }
 
     /// The token at `at`, if that needs no search and no call of [`proceed`](Self::proceed).
-    fn plain_token<const BINARY: bool>(&mut self, past: &Past, at: usize) -> Option<Token>;
+    fn plain_token<const BINARY: bool>(&mut self, history: &History, at: usize) -> Option<Token>;
 
-    /// What should replace a tail of some length at the start of a word: the end, or a recall.
+    /// The operation that should replace a match's tail of the given length, at the start of a
+    /// word: `END`, `RECALL` or none.
     #[inline(always)]
-    fn instead_of_tail(&mut self, _: impl Kernel, _: &Past, _: &Cursor, _: usize) -> Option<Token> {
+    fn instead_of_tail(
+        &mut self,
+        _: impl Kernel,
+        _: &History,
+        _: &Cursor,
+        _: usize,
+    ) -> Option<Token> {
         None
     }
 
     #[inline(always)]
-    fn plan(&self) -> Plan {
-        Plan::default()
+    fn operands(&self) -> Operands {
+        Operands::default()
     }
 
     /// How many of the bytes from `at` equal those of `source`.
     #[inline(always)]
-    fn agreement<const N: usize>(&self, _: impl Kernel, _at: usize, _source: &[u8; N]) -> usize {
+    fn common_len<const N: usize>(&self, _: impl Kernel, _at: usize, _source: &[u8; N]) -> usize {
         0
     }
 
-    /// Codes the low four bits of `lane`.
-    fn decide(&mut self, kernel: impl Kernel, question: Question, lane: usize) -> usize;
+    /// Codes one decision in `context`, and returns its lane. A writer codes the low four bits of
+    /// `lane`, and a reader ignores `lane`.
+    fn decide(&mut self, kernel: impl Kernel, context: Context, lane: usize) -> usize;
 
-    /// The same, and whether the lane is at least `split`. A reader knows that long before it knows
-    /// the lane, so a branch on it costs less when it is mispredicted.
+    /// Codes one decision as [`decide`](Self::decide) does, and also returns whether its lane is at
+    /// least `split`. A reader knows that long before it knows the lane, so a branch on it costs
+    /// less when it is mispredicted.
     #[inline(always)]
     fn decide_around(
         &mut self,
         kernel: impl Kernel,
-        question: Question,
+        context: Context,
         lane: usize,
         split: usize,
     ) -> (usize, bool) {
-        let lane = self.decide(kernel, question, lane);
+        let lane = self.decide(kernel, context, lane);
         (lane, lane >= split)
     }
 
     fn code_raw(&mut self, value: u32, bits: u32) -> u32;
 
-    /// Gives a reader the bytes from `at`, of which some or all will stay.
+    /// Writes `bytes` at `at` of a reader's message. Only those that the cursor then passes count,
+    /// and the rest are overwritten later.
     #[inline(always)]
     fn put<const N: usize>(&mut self, _at: usize, _bytes: &[u8; N]) {}
 
-    /// Called between steps. Says whether to go on, which is pointless once the input is bad.
+    /// Lets a writer code a full batch, and a reader make room and check its limits. Returns false
+    /// if the input is bad, and the walk should stop.
     fn proceed(&mut self, at: usize) -> bool;
 }

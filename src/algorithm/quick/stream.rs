@@ -1,12 +1,12 @@
-//! The state of a stream: odds and earlier text that grow wiser, but never larger.
+//! The coders of a stream. Their frequencies and history learn from every block, in fixed memory.
 
 use std::sync::Arc;
 
 use super::{
-    odds::{Care, Row, Rows},
+    frequencies::{Row, Rows, WriteOptions},
+    history::History,
     parse::Indexes,
-    past::Past,
-    places::Places,
+    positions::PositionTable,
     range::{Decoder, Encoder},
     scratch::Scratch,
 };
@@ -19,32 +19,32 @@ use crate::{
     work,
 };
 
-/// A reader has no index, so it learns from a stored block as if there were none, and the writer
-/// has to take back what it learnt. A longer block than this has too much to take back, and both
-/// start their odds over.
-const MAX_RELEARNT_LEN: usize = 8192;
+/// The longest stored block that the frequencies learn from. A reader has no index, so it parses a
+/// stored block without one, and the writer must undo what it learnt and do the same. For a longer
+/// block the undo log would be too large, so both ends restore their rows to how the stream began.
+const MAX_LEARNT_STORED_LEN: usize = 8192;
 
-/// What both ends of a stream know.
+/// The state that a stream's writer and reader keep equal.
 #[derive(Clone)]
-pub(super) struct Learnt {
+pub(super) struct State {
     pub(super) rows: Rows,
-    pub(super) past: Past,
+    pub(super) history: History,
 }
 
-impl Learnt {
-    /// Of `2^size_log` bytes, half go to rows, a quarter to text and a sixteenth to the places of
-    /// values. A writer's index takes another sixteenth.
+impl State {
+    /// Of `2^size_log` bytes, half go to rows, a quarter to the history and a sixteenth to the
+    /// positions of values. A writer's index takes another sixteenth.
     fn new(size_log: u8, new_rows: fn(usize) -> Rows) -> Self {
         let size = 1usize << size_log;
         work::count_tables(size);
         let rows = new_rows(size / 2 / size_of::<Row>());
-        Self { rows, past: Past::new(size / 4, places_len(size_log)) }
+        Self { rows, history: History::new(size / 4, positions_len(size_log)) }
     }
 
     fn starting_as(origin: Option<&Origin>, size_log: u8) -> Self {
         let Some(origin) = origin else { return Self::new(size_log, Rows::new) };
         work::count_tables(1 << size_log);
-        origin.learnt.clone()
+        origin.state.clone()
     }
 
     /// For a reader, whose size the peer chooses: a large state takes memory only as it is used,
@@ -58,56 +58,57 @@ impl Learnt {
             None => Self::new(size_log, Rows::lazy),
         };
         state.rows.spare_pages();
-        state.past.values.spare_pages();
+        state.history.values.spare_pages();
         state
     }
 
-    /// Codes `block` with no regard for the code.
-    fn learn(&mut self, scratch: &mut Scratch, block: &[u8], index: Option<&mut Places>) {
+    /// Learns from `block` by encoding it and discarding the code.
+    fn learn(&mut self, scratch: &mut Scratch, block: &[u8], index: Option<&mut PositionTable>) {
         let (indexes, mut code) = (Indexes { own: index, model: None }, Vec::new());
         scratch.write(
             block,
-            &self.past,
+            &self.history,
             indexes,
             &mut self.rows.learning(),
             Encoder::NEW,
             &mut code,
         );
-        scratch.remember(&mut self.past);
+        scratch.add_to_history(&mut self.history);
     }
 
-    /// What both ends do with a block that is sent as it is.
+    /// Learns from a block that is sent uncompressed, in the same way at both ends.
     fn learn_stored(&mut self, scratch: &mut Scratch, block: &[u8], origin: Option<&Origin>) {
-        if block.len() <= MAX_RELEARNT_LEN {
+        if block.len() <= MAX_LEARNT_STORED_LEN {
             return self.learn(scratch, block, None);
         }
-        self.rows.restore(origin.map(|origin| &origin.learnt.rows));
-        self.past.append(block);
+        self.rows.restore(origin.map(|origin| &origin.state.rows));
+        self.history.append(block);
     }
 }
 
-fn places_len(size_log: u8) -> usize {
+fn positions_len(size_log: u8) -> usize {
     (1 << size_log) / 16 / size_of::<u32>()
 }
 
 /// A writer's state after a model's sample, which streams start as copies of.
 pub(super) struct Origin {
-    pub(super) learnt: Learnt,
-    pub(super) index: Places,
+    pub(super) state: State,
+    pub(super) index: PositionTable,
 }
 
 impl Origin {
     pub(super) fn after(messages: &[&[u8]], size_log: u8) -> Self {
-        let (mut learnt, mut index) =
-            (Learnt::new(size_log, Rows::new), Places::new(places_len(size_log)));
+        let (mut state, mut index) =
+            (State::new(size_log, Rows::new), PositionTable::new(positions_len(size_log)));
         Scratch::with(|scratch| {
-            messages.iter().for_each(|message| learnt.learn(scratch, message, Some(&mut index)));
+            messages.iter().for_each(|message| state.learn(scratch, message, Some(&mut index)));
         });
-        Self { learnt, index }
+        Self { state, index }
     }
 }
 
-/// The keys of a message's first values. The next message will look for much the same ones.
+/// The keys of the first values in the latest message. The next message will look up much the same
+/// keys, so their slots are worth prefetching.
 #[derive(Default)]
 struct LatestValues {
     keys: [u32; 32],
@@ -117,23 +118,23 @@ struct LatestValues {
 impl LatestValues {
     fn of(scratch: &Scratch) -> Self {
         let mut latest = Self::default();
-        for (place, (key, _)) in latest.keys.iter_mut().zip(scratch.values()) {
-            (*place, latest.len) = (key, latest.len + 1);
+        for (kept, (key, _)) in latest.keys.iter_mut().zip(scratch.values()) {
+            (*kept, latest.len) = (key, latest.len + 1);
         }
         latest
     }
 
-    fn prefetch(&self, values: &Places) {
+    fn prefetch(&self, values: &PositionTable) {
         self.keys.iter().take(self.len).for_each(|&key| values.prefetch(key));
     }
 }
 
 pub(super) struct StreamWriter {
-    learnt: Learnt,
-    index: Places,
+    state: State,
+    index: PositionTable,
     origin: Option<Arc<Origin>>,
     last_turn: LastTurn,
-    /// Kept only while turns are far apart.
+    /// Updated only while messages are so far apart that the tables leave the cache between them.
     latest_values: LatestValues,
     noise: NoiseFilter,
 }
@@ -142,38 +143,39 @@ impl StreamWriter {
     pub(super) fn new(size_log: u8, origin: Option<Arc<Origin>>) -> Self {
         let index = match &origin {
             Some(origin) => origin.index.clone(),
-            None => Places::new(places_len(size_log)),
+            None => PositionTable::new(positions_len(size_log)),
         };
         let (last_turn, latest_values, noise) = Default::default();
-        let learnt = Learnt::starting_as(origin.as_deref(), size_log);
-        Self { learnt, index, origin, last_turn, latest_values, noise }
+        let state = State::starting_as(origin.as_deref(), size_log);
+        Self { state, index, origin, last_turn, latest_values, noise }
     }
 }
 
 impl Compress for StreamWriter {
     fn compress(&mut self, block: &[u8], out: &mut Vec<u8>) -> Result<Outcome> {
-        if self.noise.declines(block, self.learnt.past.capacity()) {
+        if self.noise.declines(block, self.state.history.capacity()) {
             return Ok(Outcome::Declined);
         }
-        let (learnt, start) = (&mut self.learnt, out.len());
+        let (state, start) = (&mut self.state, out.len());
         let is_cold = self.last_turn.was_long_ago();
         if is_cold {
-            learnt.past.prefetch();
-            self.latest_values.prefetch(&learnt.past.values);
+            state.history.prefetch();
+            self.latest_values.prefetch(&state.history.values);
         }
         Scratch::with(|scratch| {
             let indexes = Indexes { own: Some(&mut self.index), model: None };
-            let is_short = block.len() <= MAX_RELEARNT_LEN;
-            let mut odds = learnt.rows.learning();
-            odds.care = Care { may_be_undone: is_short, is_cold };
+            let is_short = block.len() <= MAX_LEARNT_STORED_LEN;
+            let mut frequencies = state.rows.learning();
+            frequencies.options = WriteOptions { may_be_undone: is_short, is_cold };
             let used_index =
-                scratch.write(block, &learnt.past, indexes, &mut odds, Encoder::NEW, out);
-            // Without the index, the reader will learn just what has been learnt here.
+                scratch.write(block, &state.history, indexes, &mut frequencies, Encoder::NEW, out);
+            // What was learnt can stay if the code is sent. It can also stay for a short block that
+            // is stored, if no index was used, because the reader's parse is then the same.
             if out.len() - start < block.len() || is_short && !used_index {
-                scratch.remember(&mut learnt.past);
+                scratch.add_to_history(&mut state.history);
             } else {
-                learnt.rows.undo(scratch.undo());
-                learnt.learn_stored(scratch, block, self.origin.as_deref());
+                state.rows.undo(scratch.undo());
+                state.learn_stored(scratch, block, self.origin.as_deref());
             }
             if is_cold {
                 self.latest_values = LatestValues::of(scratch);
@@ -184,39 +186,39 @@ impl Compress for StreamWriter {
 }
 
 pub(super) struct StreamReader {
-    learnt: Learnt,
+    state: State,
     origin: Option<Arc<Origin>>,
     last_turn: LastTurn,
 }
 
 impl StreamReader {
     pub(super) fn new(size_log: u8, origin: Option<Arc<Origin>>) -> Self {
-        let learnt = Learnt::for_reader(origin.as_deref(), size_log);
-        Self { learnt, origin, last_turn: LastTurn::default() }
+        let state = State::for_reader(origin.as_deref(), size_log);
+        Self { state, origin, last_turn: LastTurn::default() }
     }
 }
 
 impl Decompress for StreamReader {
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        let Learnt { rows, past } = &mut self.learnt;
+        let State { rows, history } = &mut self.state;
         if self.last_turn.was_long_ago() {
-            past.prefetch();
+            history.prefetch();
         }
         Scratch::with(|scratch| {
-            scratch.read(code, |padded| Decoder::new(padded), past, rows.learning(), max_len)?;
-            scratch.remember(past);
-            scratch.hand_over(out);
+            scratch.read(code, |padded| Decoder::new(padded), history, rows.learning(), max_len)?;
+            scratch.add_to_history(history);
+            scratch.move_message(out);
             Ok(())
         })
     }
 
     fn learn(&mut self, block: &[u8]) {
-        Scratch::with(|scratch| self.learnt.learn_stored(scratch, block, self.origin.as_deref()));
+        Scratch::with(|scratch| self.state.learn_stored(scratch, block, self.origin.as_deref()));
     }
 
     fn reset(&mut self) {
-        let origin = self.origin.as_deref().map(|origin| &origin.learnt);
-        self.learnt.rows.restore(origin.map(|origin| &origin.rows));
-        self.learnt.past.restore(origin.map(|origin| &origin.past));
+        let origin = self.origin.as_deref().map(|origin| &origin.state);
+        self.state.rows.restore(origin.map(|origin| &origin.rows));
+        self.state.history.restore(origin.map(|origin| &origin.history));
     }
 }

@@ -12,8 +12,8 @@ fn params(mode: Mode, size_log: u8, model: Option<&Model>) -> Params {
     Params { mode, level: 0, size_log, primer, lean: false }
 }
 
-/// Sends `messages` as a container would, with a kernel for each end, and returns their codes.
-/// One that was not coded has `None`.
+/// Sends `messages` as a container would, and returns their codes, or `None` for each that is
+/// stored. `portable` says whether the writer and the reader use the portable kernel.
 fn send(params: &Params, portable: [bool; 2], messages: &[Vec<u8>]) -> Vec<Option<Vec<u8>>> {
     let (mut writer, mut reader) =
         (Quick.compressor(params).unwrap(), Quick.decompressor(params).unwrap());

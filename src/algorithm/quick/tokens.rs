@@ -1,22 +1,23 @@
-//! What a message is made of, and the tree of sixteen-way choices that spells each token.
+//! The tokens that a message is made of, and the tree of decisions that codes each.
 //!
-//! The tree has three pages, so that the likeliest bytes take one decision: digits after digits,
-//! letters after ASCII, and otherwise two nibbles.
+//! The tree has three *pages*, which are nodes where a token can start, so that the likeliest bytes
+//! take one decision: digits after digits, letters after ASCII, and otherwise two nibbles.
 
 use super::kernel::LANES;
 
-/// A byte, or an operation.
+/// A literal byte, or an operation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Token(u16);
 
 impl Token {
-    /// A match that resumes the last one at the end of its word. In binary, the one before that.
+    /// In text, a match that resumes the last match's source at its next delimiter. In binary, a
+    /// match at the last distance but one.
     pub(super) const ALIGNED: Self = Self(256);
-    /// A match at the last one's distance.
+    /// A match at the same distance as the last match: a repeat match.
     pub(super) const SAME: Self = Self(257);
     /// A match where this field last had the same value.
     pub(super) const RECALL: Self = Self(258);
-    /// A match at a distance that is spelt out.
+    /// A match whose distance is coded explicitly.
     pub(super) const FAR: Self = Self(259);
     /// Bytes that are sent raw.
     pub(super) const RUN: Self = Self(260);
@@ -34,7 +35,7 @@ impl Token {
         self.0.try_into().ok()
     }
 
-    /// An operation's place in the list above.
+    /// An operation's index, from 0 for `ALIGNED` to 5 for `END`.
     #[inline(always)]
     pub(super) fn number(self) -> usize {
         usize::from(self.0 as u8)
@@ -47,16 +48,18 @@ pub(super) const DIGITS: Node = 0;
 pub(super) const AFTER_DIGITS: Node = 1;
 pub(super) const LETTERS: Node = 2;
 pub(super) const NIBBLES: Node = 9;
-/// The bytes whose nibbles are given to operations.
-const DISPLACED: Node = NIBBLES + 1 + LANES;
-pub(super) const NODES: usize = DISPLACED + 1;
+/// The node for the bytes from `f0`. Under [`NIBBLES`], the lanes of `f8` to `fd` stand for the
+/// operations instead, and the lane of `fe` leads here.
+const ESCAPED: Node = NIBBLES + 1 + LANES;
+pub(super) const NODES: usize = ESCAPED + 1;
 /// The lane of [`DIGITS`] that says to start again on another page.
 pub(super) const LEAVE_DIGITS: usize = LANES - 1;
 
-/// The first lanes of [`DIGITS`] and [`LETTERS`], which hold the digits and the common letters.
+/// How many lanes at the start of [`DIGITS`] and [`LETTERS`] hold the digits and the common
+/// letters.
 pub(super) const COMMON: usize = 10;
 
-/// In the tree: a token, or from here on a node.
+/// An entry of [`TREE`] below this is a token. Any other is this plus the number of a node.
 const NODE: u16 = 512;
 
 /// The nodes before [`NIBBLES`]. `f8` to `fd` are the operations, and `8n` leads to node `n`.
@@ -85,9 +88,9 @@ static TREE: [[u16; LANES]; NODES.next_power_of_two()] = {
                 byte => leaf(byte),
             },
             NIBBLES => NODE + after_nibble(lane) as u16,
-            DISPLACED => 0xf0 + lane as u16,
+            ESCAPED => 0xf0 + lane as u16,
             _ => match (cell - (NIBBLES + 1) * LANES) as u8 {
-                0xfe => NODE + DISPLACED as u16,
+                0xfe => NODE + ESCAPED as u16,
                 byte => leaf(byte),
             },
         };
@@ -96,7 +99,7 @@ static TREE: [[u16; LANES]; NODES.next_power_of_two()] = {
     tree
 };
 
-/// The token at `lane` of `node`, or else the node there.
+/// Where `lane` of `node` leads: `Ok` with a token, or `Err` with the next node.
 #[inline(always)]
 pub(super) fn follow(node: Node, lane: usize) -> Result<Token, Node> {
     match TREE[node % TREE.len()][lane % LANES] {
@@ -105,31 +108,31 @@ pub(super) fn follow(node: Node, lane: usize) -> Result<Token, Node> {
     }
 }
 
-/// What [`follow`] gives for `lane` of [`NIBBLES`].
+/// The node that `lane` of [`NIBBLES`] leads to, as [`follow`] gives it but with no table.
 #[inline(always)]
 pub(super) const fn after_nibble(lane: usize) -> Node {
     NIBBLES + 1 + lane
 }
 
-/// The same for a lane of [`LETTERS`] from [`COMMON`] on.
+/// The node that `lane` of [`LETTERS`] leads to, for a lane from [`COMMON`] on.
 #[inline(always)]
 pub(super) const fn after_letters(lane: usize) -> Node {
     LETTERS + 1 + lane - COMMON
 }
 
-/// The same for a lane of [`LETTERS`] before those.
+/// The token that `lane` of [`LETTERS`] stands for, for a lane below [`COMMON`].
 #[inline(always)]
 pub(super) fn common_letter(lane: usize) -> Token {
     Token::of(PAGES[LETTERS][lane % LANES])
 }
 
-/// For each token, the lanes of its shortest way from one page, the first lowest.
+/// For each token, its shortest path from one page: four bits for each lane, the first lowest.
 pub(super) struct Paths([u32; Token::COUNT]);
 
 impl Paths {
     const fn starting_at(page: Node) -> Self {
         let (mut paths, mut depth) = (Self([LEAVE_DIGITS as u32; _]), 5);
-        // Shorter ways are found later, and replace longer ones.
+        // Each pass allows one decision fewer, so shorter paths replace longer ones.
         while depth > 0 {
             paths.visit(page, 0, 0, depth);
             depth -= 1;

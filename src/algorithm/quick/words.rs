@@ -26,7 +26,7 @@ pub(super) fn digits<const N: usize>(kernel: impl Kernel, bytes: &[u8; N]) -> u6
     kernel.within(bytes, [b'0'..=b'9'])
 }
 
-/// A bit for each of the first `len` bytes of a window.
+/// A mask with a bit for each of the first `len` bytes of a window.
 #[inline(always)]
 pub(super) fn first_bits(len: usize) -> u64 {
     !(u64::MAX.unbounded_shl(len.min(WINDOW) as u32))
@@ -38,13 +38,14 @@ pub(super) fn low_bytes(value: u64, len: usize) -> u64 {
     value & first_bits(8 * len.min(8))
 }
 
-/// Eight bytes from `at`, the first lowest.
+/// Eight bytes of `window` from `at`, as a little-endian number.
 #[inline(always)]
 pub(super) fn eight(window: &[u8; WINDOW], at: usize) -> u64 {
     window[at.min(WINDOW - 8)..].first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes))
 }
 
-/// Shifts into `field` those of the last sixteen of `len` bytes that `chosen` has a bit for.
+/// Shifts some of `bytes` into the low end of `field`: those among the last sixteen of the first
+/// `len` that have a bit in `chosen`.
 #[inline(always)]
 pub(super) fn push_last(
     kernel: impl Kernel,
@@ -56,9 +57,9 @@ pub(super) fn push_last(
     let start = len.saturating_sub(16).min(WINDOW - 16);
     let chosen = (chosen & first_bits(len)) >> start;
     for (chosen, at) in [(chosen as u8, start), ((chosen >> 8) as u8, start + 8)] {
-        // In two halves, since all 64 bits may go.
+        // It shifts twice, because one shift by all 64 bits would overflow.
         let half = 4 * chosen.count_ones();
-        field = field << half << half | kernel.squeeze(eight(bytes, at), chosen);
+        field = field << half << half | kernel.compact(eight(bytes, at), chosen);
     }
     field
 }

@@ -1,57 +1,61 @@
-//! The side that has the message.
+//! The encoding [`Side`] of the walk: it takes tokens from the parser, and turns them into steps.
 //!
-//! It lists a message's decisions before it codes any. Their rows are fetched meanwhile, and the
+//! It lists a message's decisions before it codes any. Their rows are prefetched meanwhile, and the
 //! loop that codes them has hardly a branch to mispredict.
 
 use super::{
     cursor::Cursor,
+    frequencies::{Context, Frequencies, LearningRate, Prefetcher, Recorder},
+    history::History,
     kernel::{Kernel, LANES, Task, cold, dispatch},
-    odds::{Odds, Patience, Prefetcher, Question, Recorder},
     parse::Parser,
-    past::Past,
     range::{Chunks, Encoder, MAX_CHUNKS, max_code_len},
-    side::{Plan, Side},
+    side::{Operands, Side},
     tokens::Token,
 };
 
-/// A step adds at most one chunk to the code.
+/// One batch of steps. A step adds at most one chunk to the code, so the encoder has room for all.
 pub(super) type Steps = [Step; MAX_CHUNKS];
 /// More steps than the walk adds between two calls of [`Side::proceed`].
 const HEADROOM: usize = 256;
 
-/// A decision, or with a lane from [`LANES`] on, that many more raw bits.
+/// One thing to encode. If `lane` is below [`LANES`], it is a decision in `context`. Otherwise it
+/// is `lane - LANES` raw bits, whose value is in `context.narrow`.
 #[derive(Clone, Copy)]
 pub(super) struct Step {
-    question: Question,
+    context: Context,
     lane: u32,
 }
 
 impl Step {
     #[inline(always)]
     pub(super) const fn raw(value: u32, bits: u32) -> Self {
-        Self { question: Question::new(value, 0, 0, Patience::Most), lane: LANES as u32 + bits }
+        Self {
+            context: Context::new(value, 0, 0, LearningRate::Slowest),
+            lane: LANES as u32 + bits,
+        }
     }
 }
 
-/// Codes some steps, and hands the encoder back.
+/// Steps that have been listed, and all that is needed to encode them.
 pub(super) struct Batch<'a, 'b, O> {
     pub(super) steps: &'a [Step],
-    pub(super) odds: &'a mut O,
+    pub(super) frequencies: &'a mut O,
     pub(super) encoder: Encoder,
     pub(super) chunks: &'a mut Chunks,
     pub(super) undo: &'a mut Recorder<'b>,
 }
 
-impl<O: Odds> Batch<'_, '_, O> {
+impl<O: Frequencies> Batch<'_, '_, O> {
     #[inline(always)]
     pub(super) fn code(self) -> Encoder {
-        let steps = self.steps.iter().map(|step| (step.question, step.lane < LANES as u32));
-        if self.odds.is_watched() {
-            self.odds.watch_all(steps.clone());
+        let steps = self.steps.iter().map(|step| (step.context, step.lane < LANES as u32));
+        if self.frequencies.needs_upkeep() {
+            self.frequencies.before_batch(steps.clone());
         }
-        if self.odds.care().is_cold {
+        if self.frequencies.options().is_cold {
             let decisions = steps.filter(|&(_, is_decision)| is_decision);
-            decisions.for_each(|(question, _)| self.odds.prefetch_broad(&question));
+            decisions.for_each(|(context, _)| self.frequencies.prefetch_broad(&context));
         }
         match self.undo.is_idle() {
             true => dispatch(Coding::<O, false>(self)),
@@ -64,17 +68,24 @@ impl<O: Odds> Batch<'_, '_, O> {
 /// own, since the usual one needs every register.
 struct Coding<'a, 'b, O, const SAVES: bool>(Batch<'a, 'b, O>);
 
-impl<O: Odds, const SAVES: bool> Task for Coding<'_, '_, O, SAVES> {
+impl<O: Frequencies, const SAVES: bool> Task for Coding<'_, '_, O, SAVES> {
     type Output = Encoder;
 
     #[inline(always)]
     fn run<K: Kernel>(self, kernel: K) -> Encoder {
-        let Batch { steps, odds, encoder, chunks, undo } = self.0;
+        let Batch { steps, frequencies, encoder, chunks, undo } = self.0;
         if !SAVES {
-            return code(kernel, steps, odds.reborrow(), encoder, chunks, &mut Recorder::default());
+            return code(
+                kernel,
+                steps,
+                frequencies.reborrow(),
+                encoder,
+                chunks,
+                &mut Recorder::default(),
+            );
         }
         let mut recorder = std::mem::take(undo);
-        let encoder = code(kernel, steps, odds.reborrow(), encoder, chunks, &mut recorder);
+        let encoder = code(kernel, steps, frequencies.reborrow(), encoder, chunks, &mut recorder);
         *undo = recorder;
         encoder
     }
@@ -84,21 +95,21 @@ impl<O: Odds, const SAVES: bool> Task for Coding<'_, '_, O, SAVES> {
 fn code(
     kernel: impl Kernel,
     steps: &[Step],
-    mut odds: impl Odds,
+    mut frequencies: impl Frequencies,
     mut encoder: Encoder,
     chunks: &mut Chunks,
     undo: &mut Recorder<'_>,
 ) -> Encoder {
-    odds.assert_not_empty();
-    for Step { question, lane } in steps {
+    frequencies.assert_not_empty();
+    for Step { context, lane } in steps {
         if let Some(bits) = lane.checked_sub(LANES as u32) {
-            encoder.encode_raw(question.narrow, bits, chunks);
+            encoder.encode_raw(context.narrow, bits, chunks);
             continue;
         }
         let lane = *lane as usize;
-        odds.decide(
+        frequencies.decide(
             kernel,
-            question,
+            context,
             undo,
             #[inline(always)]
             |row| {
@@ -115,9 +126,10 @@ pub(super) struct Writer<'a, 'b> {
     prefetcher: Prefetcher,
     steps: &'a mut Steps,
     listed: usize,
-    /// Whether these are the message's first steps.
+    /// Whether no batch of this message has been coded yet.
     is_first: bool,
-    /// Takes a batch of steps, and whether it may have to be undone.
+    /// Encodes a batch of steps. Its second argument says that the message may end up stored, so
+    /// that what the batch teaches may have to be undone.
     code: &'a mut dyn FnMut(&[Step], bool),
 }
 
@@ -138,7 +150,7 @@ impl<'a, 'b> Writer<'a, 'b> {
         self.listed += 1;
     }
 
-    /// Codes the last steps, and says whether an index has changed any.
+    /// Codes the last batch, and returns whether a match from an index has changed the parse.
     #[inline(always)]
     pub(super) fn finish(self) -> bool {
         let must_shrink = self.is_first && max_code_len(self.listed) < self.parser.len;
@@ -148,7 +160,7 @@ impl<'a, 'b> Writer<'a, 'b> {
 }
 
 impl Side for Writer<'_, '_> {
-    const KNOWS: bool = true;
+    const IS_WRITER: bool = true;
 
     #[inline(always)]
     fn message(&self) -> &[u8] {
@@ -164,42 +176,47 @@ impl Side for Writer<'_, '_> {
     fn next_token<const BINARY: bool>(
         &mut self,
         kernel: impl Kernel,
-        past: &Past,
+        history: &History,
         cursor: &Cursor,
     ) -> Token {
-        self.parser.next_token::<BINARY>(kernel, past, cursor)
+        self.parser.next_token::<BINARY>(kernel, history, cursor)
     }
 
     #[inline(always)]
-    fn plain_token<const BINARY: bool>(&mut self, past: &Past, at: usize) -> Option<Token> {
-        self.parser.plain_token::<BINARY>(past, at)
+    fn plain_token<const BINARY: bool>(&mut self, history: &History, at: usize) -> Option<Token> {
+        self.parser.plain_token::<BINARY>(history, at)
     }
 
     #[inline(always)]
     fn instead_of_tail(
         &mut self,
         kernel: impl Kernel,
-        past: &Past,
+        history: &History,
         cursor: &Cursor,
         len: usize,
     ) -> Option<Token> {
-        self.parser.instead_of_tail(kernel, past, cursor, len)
+        self.parser.instead_of_tail(kernel, history, cursor, len)
     }
 
     #[inline(always)]
-    fn plan(&self) -> Plan {
-        self.parser.plan
+    fn operands(&self) -> Operands {
+        self.parser.operands
     }
 
     #[inline(always)]
-    fn agreement<const N: usize>(&self, kernel: impl Kernel, at: usize, source: &[u8; N]) -> usize {
-        self.parser.agreement(kernel, at, source)
+    fn common_len<const N: usize>(
+        &self,
+        kernel: impl Kernel,
+        at: usize,
+        source: &[u8; N],
+    ) -> usize {
+        self.parser.common_len(kernel, at, source)
     }
 
     #[inline(always)]
-    fn decide(&mut self, _: impl Kernel, question: Question, lane: usize) -> usize {
-        self.prefetcher.fetch(question);
-        self.list(Step { question, lane: (lane % LANES) as u32 });
+    fn decide(&mut self, _: impl Kernel, context: Context, lane: usize) -> usize {
+        self.prefetcher.fetch(context);
+        self.list(Step { context, lane: (lane % LANES) as u32 });
         lane % LANES
     }
 

@@ -20,21 +20,22 @@ pub(super) const LANES: usize = 16;
 pub(super) const WINDOW: usize = 64;
 pub(super) const HALF: usize = WINDOW / 2;
 
-/// For each lane, the chance out of 2^15 that a decision falls in an earlier one. That is always
-/// zero for the first, whose place is free for other use.
+/// The cumulative frequencies of a decision: for each lane, the probability out of 2^15 that the
+/// outcome is an earlier lane. For lane 0 that is always zero, so a header is kept there instead.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C, align(32))]
 pub(super) struct Row(pub(super) [i16; LANES]);
 
-/// A start and a width.
+/// A part of the range coder's range, as a start and a width.
 pub(super) type Slice = (u32, u32);
 
 impl Row {
     /// The part of `range` that `lane` has. Its edges are rounded down.
     #[inline(always)]
     pub(super) fn slice(&self, lane: usize, range: u32) -> Slice {
-        /// For each edge, what to keep of the row's lane and what to add: the first lane is not an
-        /// edge, and the last edge is not in the row. It is quicker than a test of the lane.
+        /// For each edge between lanes, a mask for the row's value and a number to add. Edge 0 is
+        /// zero whatever the header holds, and edge 16 is 2^15 and not in the row. The table is
+        /// quicker than a test of the lane.
         static EDGES: [[u32; 2]; LANES + 1] = {
             let mut edges = [[u32::MAX, 0]; _];
             (edges[0], edges[LANES]) = ([0, 0], [0, 1 << 15]);
@@ -48,15 +49,16 @@ impl Row {
     }
 }
 
-/// Masks out the first lane.
+/// A mask that clears a row's header, and leaves the start of each lane.
 const STARTS: Row = Row([0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1]);
 
 /// Marks the branch that calls it as rare, which keeps registers for the others.
 #[cold]
 pub(super) fn cold() {}
 
-/// For each choice of eight bytes, which ones they are from the last to the first, and then `80`.
-static SQUEEZES: [[u8; 8]; 256] = {
+/// For each mask of eight bytes, a shuffle: the indices of the chosen bytes from the last to the
+/// first, and then `80`, which selects a zero.
+static COMPACTIONS: [[u8; 8]; 256] = {
     let (mut table, mut chosen) = ([[0x80; 8]; 256], 0);
     while chosen < table.len() {
         let (mut rest, mut place) = (chosen, 0);
@@ -74,32 +76,33 @@ pub(super) trait Kernel: Copy {
 
     fn load(self, row: &Row) -> Self::Lanes;
 
-    /// Sets `row` to `from + (to - from) * shares / 2^15`, rounded. In the difference, the first
-    /// lane of `from` counts as zero.
-    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, shares: &Row);
+    /// Sets `row` to `from + (to - from) * rates / 2^15`, rounded. In the difference, lane 0 of
+    /// `from` counts as zero.
+    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, rates: &Row);
 
     /// The lane that holds `point`, and its [`slice`](Row::slice) of `range`.
-    fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice);
+    fn find(self, row: &Row, range: u32, point: u32) -> (usize, Slice);
 
-    /// A bit, the first lowest, for each byte that is in one of `ranges`.
+    /// A mask of the bytes that are in one of `ranges`, with the first byte's bit lowest.
     fn within<const N: usize, const R: usize>(
         self,
         bytes: &[u8; N],
         ranges: [RangeInclusive<u8>; R],
     ) -> u64;
 
-    /// A bit for each byte that is the same in both.
+    /// A mask of the bytes that are equal in `a` and `b`.
     fn equal<const N: usize>(self, a: &[u8; N], b: &[u8; N]) -> u64;
 
-    /// Those of eight bytes, the first lowest, that `chosen` has a bit for, side by side, the last lowest.
-    fn squeeze(self, bytes: u64, chosen: u8) -> u64;
+    /// Packs together those of the eight little-endian `bytes` that have a bit in `chosen`, in
+    /// reverse order: the last chosen byte ends up lowest.
+    fn compact(self, bytes: u64, chosen: u8) -> u64;
 
-    /// One more than the index of the `count`th lowest of `bits`, which has that many, up to
-    /// fifteen; zero for none.
+    /// One more than the index of the `count`th lowest set bit of `bits`, or zero if `count` is
+    /// zero. `count` is at most fifteen, and `bits` must have that many set.
     #[inline(always)]
     fn after_nth(self, bits: u64, count: usize) -> usize {
         const ONES: u64 = u64::MAX / 0xff;
-        // The running count of bits, byte by byte, tells which byte it is in.
+        // A running count of set bits, byte by byte, tells which byte holds the wanted bit.
         let pairs = bits - (bits >> 1 & (0x55 * ONES));
         let nibbles = (pairs & (0x33 * ONES)) + (pairs >> 2 & (0x33 * ONES));
         let sums = ((nibbles + (nibbles >> 4)) & (0x0f * ONES)).wrapping_mul(ONES);
@@ -108,7 +111,11 @@ pub(super) trait Kernel: Copy {
         let rest = count - usize::from(((sums << 8) >> start) as u8);
         let byte = usize::from((bits >> start) as u8);
         let from_last = (byte.count_ones() as usize).wrapping_sub(rest);
-        if count == 0 { 0 } else { start as usize + usize::from(SQUEEZES[byte][from_last % 8]) + 1 }
+        if count == 0 {
+            0
+        } else {
+            start as usize + usize::from(COMPACTIONS[byte][from_last % 8]) + 1
+        }
     }
 }
 

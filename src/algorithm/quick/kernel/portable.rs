@@ -2,7 +2,7 @@
 
 use std::{array::from_fn, ops::RangeInclusive};
 
-use super::{Kernel, LANES, Row, SQUEEZES, STARTS, Slice};
+use super::{COMPACTIONS, Kernel, LANES, Row, STARTS, Slice};
 use crate::algorithm::cpu::Portable;
 
 #[inline(always)]
@@ -32,19 +32,19 @@ impl Kernel for Portable {
     }
 
     #[inline(always)]
-    fn blend(self, row: &mut Row, from: Self::Lanes, Row(to): &Row, Row(shares): &Row) {
+    fn blend(self, row: &mut Row, from: Self::Lanes, Row(to): &Row, Row(rates): &Row) {
         let starts = starts(from);
-        let step = |lane: usize| rounded_product(to[lane].wrapping_sub(starts[lane]), shares[lane]);
+        let step = |lane: usize| rounded_product(to[lane].wrapping_sub(starts[lane]), rates[lane]);
         row.0 = from_fn(|lane| from[lane].wrapping_add(step(lane)));
     }
 
     #[inline(always)]
-    fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice) {
+    fn find(self, row: &Row, range: u32, point: u32) -> (usize, Slice) {
         let factor = u32::from((2 * range) as u16);
-        let scaled = starts(odds.0).map(|start| ((u32::from(start as u16) * factor) >> 16) as i16);
+        let scaled = starts(row.0).map(|start| ((u32::from(start as u16) * factor) >> 16) as i16);
         let begun: u16 = scaled.iter().map(|&start| u16::from(start <= point as i16)).sum();
         let lane = usize::from(begun) - 1;
-        (lane, odds.slice(lane, range))
+        (lane, row.slice(lane, range))
     }
 
     #[inline(always)]
@@ -67,8 +67,8 @@ impl Kernel for Portable {
     }
 
     #[inline(always)]
-    fn squeeze(self, bytes: u64, chosen: u8) -> u64 {
-        let (bytes, order) = (bytes.to_le_bytes(), SQUEEZES[usize::from(chosen)]);
+    fn compact(self, bytes: u64, chosen: u8) -> u64 {
+        let (bytes, order) = (bytes.to_le_bytes(), COMPACTIONS[usize::from(chosen)]);
         u64::from_le_bytes(order.map(|at| bytes.get(usize::from(at)).copied().unwrap_or(0)))
     }
 }

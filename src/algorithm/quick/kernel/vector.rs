@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use wide::{i8x16, i16x8, u8x16};
 
-use super::{Kernel, Row, SQUEEZES, STARTS, Slice};
+use super::{COMPACTIONS, Kernel, Row, STARTS, Slice};
 use crate::algorithm::cpu::{Vector, halves, joined};
 
-/// Joins the bits of each sixteen bytes, the first lowest.
+/// Joins the masks for each sixteen bytes into one, the first lowest.
 #[inline(always)]
 fn to_bits<const N: usize>(mask_at: impl Fn(usize) -> u8x16) -> u64 {
     (0..N / 16).fold(0, |bits, part| bits | u64::from(mask_at(part).to_bitmask()) << (16 * part))
@@ -32,24 +32,25 @@ impl Kernel for Vector {
     }
 
     #[inline(always)]
-    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, shares: &Row) {
+    fn blend(self, row: &mut Row, from: Self::Lanes, to: &Row, rates: &Row) {
         let starts = starts(from);
-        let (to, shares) = (self.load(to), self.load(shares));
+        let (to, rates) = (self.load(to), self.load(rates));
         row.0 = joined([
-            from[0] + (to[0] - starts[0]).mul_scale_round(shares[0]),
-            from[1] + (to[1] - starts[1]).mul_scale_round(shares[1]),
+            from[0] + (to[0] - starts[0]).mul_scale_round(rates[0]),
+            from[1] + (to[1] - starts[1]).mul_scale_round(rates[1]),
         ]);
     }
 
     #[inline(always)]
-    fn find(self, odds: &Row, range: u32, point: u32) -> (usize, Slice) {
-        // These sets have no quick high product, so the point is scaled and not the edges.
+    fn find(self, row: &Row, range: u32, point: u32) -> (usize, Slice) {
+        // NEON and WebAssembly have no quick high half of a product, so the point is scaled and not
+        // the edges.
         let last_behind = i16x8::splat(((point << 15 | 0x7fff) / range.max(1)) as i16);
-        let [low, high] = self.load(odds);
+        let [low, high] = self.load(row);
         let ahead = joined([low.simd_gt(last_behind), high.simd_gt(last_behind)]);
         let ahead = i8x16::from_i16x16_saturate(ahead.into());
         let lane = (ahead.to_bitmask() >> 1 | 1 << 15).trailing_zeros() as usize;
-        (lane, odds.slice(lane, range))
+        (lane, row.slice(lane, range))
     }
 
     #[inline(always)]
@@ -72,9 +73,9 @@ impl Kernel for Vector {
     }
 
     #[inline(always)]
-    fn squeeze(self, bytes: u64, chosen: u8) -> u64 {
+    fn compact(self, bytes: u64, chosen: u8) -> u64 {
         let widen = |eight: u64| u8x16::new(u128::from(eight).to_le_bytes());
-        let order = widen(u64::from_le_bytes(SQUEEZES[usize::from(chosen)]));
+        let order = widen(u64::from_le_bytes(COMPACTIONS[usize::from(chosen)]));
         u128::from_le_bytes(widen(bytes).shuffle_zeroing(order).to_array()) as u64
     }
 }

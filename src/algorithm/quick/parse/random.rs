@@ -1,4 +1,4 @@
-//! Telling random characters from the rest, by masks alone.
+//! Telling random characters from the rest, by counting classes of bytes in a window.
 
 use crate::algorithm::quick::{
     alphabets::{BASE64, BASE64_URL, BYTES, LOWER_HEX, Run, UPPER_HEX},
@@ -11,9 +11,10 @@ const MIN_BYTES_LEN: usize = 8;
 const MIN_HEX_LEN: usize = 8;
 const MIN_BASE64_LEN: usize = 16;
 
-/// The characters at the start of `ahead` that look random, out of the first `room`.
+/// The run of hex or base64 characters at the start of `ahead`, of at most `room`, if they look
+/// random.
 ///
-/// `resumes` says that a run has just ended, which lowers the bar.
+/// `resumes` says that a run has just ended, so that less evidence is needed.
 #[inline(always)]
 pub(super) fn text(
     kernel: impl Kernel,
@@ -22,7 +23,8 @@ pub(super) fn text(
     resumes: bool,
 ) -> Option<Run> {
     let (digits, upper) = (digits(kernel, ahead), kernel.within(ahead, [b'A'..=b'Z']));
-    // Most long words are numbers, or have no digit and no capital after their start.
+    // A quick way out: most long words are numbers, or have no digit and no capital after their
+    // start.
     if !resumes && (digits & 0xfff == 0xfff || (digits | upper) & 0xfe == 0) {
         return None;
     }
@@ -32,7 +34,8 @@ pub(super) fn text(
     let url = len_of(lower | upper | kernel.within(ahead, [b'-'..=b'-', b'_'..=b'_']));
     let (alphabet, len) = if url > standard { (BASE64_URL, url) } else { (BASE64, standard) };
     let count = |bits: u64| (bits & first_bits(len)).count_ones() as usize;
-    // Random letters change case at every third step, and names only between words.
+    // Random letters change case at about every third character, and identifiers only between
+    // words.
     let changes = count(lower & upper << 1 | upper & lower << 1);
     if len >= MIN_BASE64_LEN && 7 * changes >= len && 5 * count(upper) >= len {
         return Some(Run { alphabet, len });
@@ -49,10 +52,11 @@ pub(super) fn text(
     upper_hex.into_iter().chain(lower_hex).max_by_key(|run| run.len)
 }
 
-/// The first `len` bytes of `ahead`, if they look random. `later` starts eight bytes on.
+/// The first `len` bytes of `ahead` as a run, if they look random. `later` is the window that
+/// starts eight bytes after `ahead`.
 ///
-/// A run hides what it covers from the odds and from most searches, so a mistake is dear. The bar
-/// is lower only for one that `resumes`.
+/// The frequencies learn nothing from a run and the index gets few of its positions, so a mistake
+/// is costly. Less evidence is needed only if it `resumes` a run that has just ended.
 #[inline(always)]
 pub(super) fn bytes(
     kernel: impl Kernel,
@@ -63,9 +67,10 @@ pub(super) fn bytes(
 ) -> Option<Run> {
     let count = |bits: u64| (bits & first_bits(len)).count_ones() as usize;
     let slack = if resumes { 3 } else { 0 };
-    // Numbers have bytes near zero, arrays of them repeat bytes eight apart, and names have letters.
-    let orderly = count(kernel.within(ahead, [0..=1, 0xff..=0xff]) | kernel.equal(ahead, later));
-    if len < MIN_BYTES_LEN || orderly > 1 + len / 48 + slack {
+    // Signs of structure: integers have bytes near zero, arrays of them repeat bytes eight apart,
+    // and names have letters.
+    let structured = count(kernel.within(ahead, [0..=1, 0xff..=0xff]) | kernel.equal(ahead, later));
+    if len < MIN_BYTES_LEN || structured > 1 + len / 48 + slack {
         return None;
     }
     let small = count(kernel.within(ahead, [0..=15, 0xf0..=0xff]));

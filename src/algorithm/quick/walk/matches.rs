@@ -1,34 +1,37 @@
-//! Copying earlier text.
+//! Coding matches, which copy earlier text.
 //!
-//! A match's place is nearly always predicted, and not spelt out. In text its length is counted in
-//! words, which stay the same from one message to the next where counts of bytes do not.
+//! A match's distance is nearly always predicted, and not coded. In text its length is counted in
+//! words, which stay the same from one message to the next where counts of bytes do not. A *tail*
+//! then counts the bytes that match in the next word.
 
 use super::Walk;
 use crate::algorithm::quick::{
+    contexts,
     kernel::{HALF, Kernel, LANES, WINDOW, cold},
-    questions,
     side::Side,
     tokens::Token,
     words::{self, eight, first_bits},
 };
 
-/// The last lane of a count: at least this many, and another decision follows.
-const GOES_ON: usize = LANES - 1;
-/// The lanes of a tail, after those that are its length.
-const TAIL_GOES_ON: usize = 13;
+/// The escape lane of a count: the count is at least this, and another decision follows.
+const ESCAPE: usize = LANES - 1;
+/// A tail's lower lanes are its length. This one is a length too, after which the tail goes on. The
+/// two above it replace the tail with an operation.
+const TAIL_ESCAPE: usize = 13;
 const TAIL_RECALL: usize = 14;
 const TAIL_END: usize = 15;
 /// In binary, a shorter match than this takes one decision.
 const SHORT_LEN: usize = 12;
 
 impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
-    /// Codes a match and copies it. Returns the next operation if that settled it too.
+    /// Codes a match and copies it. Returns the next operation if the match's tail has coded that
+    /// too.
     #[inline(always)]
     pub(super) fn code_match(&mut self, op: Token) -> Option<Token> {
         let distance = match op {
             Token::RECALL => self.code_recall(),
             Token::FAR => self.code_distance(),
-            _ if S::KNOWS => self.side.plan().distance,
+            _ if S::IS_WRITER => self.side.operands().distance,
             Token::ALIGNED => self.cursor.aligned::<BINARY>(self.position()),
             _ => self.cursor.same,
         };
@@ -53,88 +56,91 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
 
     #[inline(always)]
     fn code_recall(&mut self) -> u32 {
-        let (earlier, plan) = (self.source(self.cursor.same), self.side.plan());
-        let value = plan.value as usize;
+        let (earlier, operands) = (self.source(self.cursor.same), self.side.operands());
+        let value = operands.value as usize;
         let high =
-            self.decide(questions::value_high::<BINARY>(&self.cursor, earlier), value / LANES);
-        let low = self.decide(questions::value_low::<BINARY>(&self.cursor, high), value);
-        if S::KNOWS {
-            return plan.distance;
+            self.decide(contexts::value_high::<BINARY>(&self.cursor, earlier), value / LANES);
+        let low = self.decide(contexts::value_low::<BINARY>(&self.cursor, high), value);
+        if S::IS_WRITER {
+            return operands.distance;
         }
         let key = self.cursor.field_key.wrapping_add((high * LANES + low) as u32);
-        self.past.values.distance_in_slot(key, self.position()).max(1)
+        self.history.values.distance_in_slot(key, self.position()).max(1)
     }
 
-    /// Codes how many bits fewer a distance has than the longest, and then those after its first.
+    /// Codes the distance of a far match: how many bits shorter it is than the longest possible
+    /// distance, and then raw all its bits below the leading one.
     #[inline(always)]
     fn code_distance(&mut self) -> u32 {
         if !BINARY {
             cold();
         }
-        let distance = self.side.plan().distance;
-        let most_bits = (self.past.reach(self.cursor.at) | 1).ilog2() as usize;
+        let distance = self.side.operands().distance;
+        let most_bits = (self.history.reach(self.cursor.at) | 1).ilog2() as usize;
         let spare = most_bits.saturating_sub((distance | 1).ilog2() as usize);
         let mut coded =
-            self.decide(questions::distance::<BINARY>(&self.cursor, false), spare.min(GOES_ON));
-        if coded == GOES_ON {
-            let question = questions::distance::<BINARY>(&self.cursor, true);
-            coded += self.decide(question, spare.wrapping_sub(GOES_ON));
+            self.decide(contexts::distance::<BINARY>(&self.cursor, false), spare.min(ESCAPE));
+        if coded == ESCAPE {
+            let context = contexts::distance::<BINARY>(&self.cursor, true);
+            coded += self.decide(context, spare.wrapping_sub(ESCAPE));
         }
         let bits = most_bits.saturating_sub(coded) as u32;
         1 << bits | self.side.code_raw(distance & !(1 << bits), bits)
     }
 
-    /// Copies whole words, and returns the field that they lead to.
+    /// Codes how many whole words match, and copies them. Returns the field that begins after them.
     #[inline(always)]
     fn code_words(&mut self) -> u64 {
         let (kernel, mut field) = (self.kernel, self.cursor.field);
         loop {
             let source: [u8; WINDOW] = self.source(self.cursor.same);
-            let (ends, names) =
+            let (ends, non_digits) =
                 (words::delimiters(kernel, &source), !words::digits(kernel, &source));
-            let agreed = self.side.agreement(kernel, self.cursor.at, &source);
-            let passed = ends & first_bits(agreed);
-            let count = if agreed == WINDOW { GOES_ON } else { passed.count_ones() as usize };
-            // There is often no digit, and a processor that guesses so need not wait to find out.
-            let first_names = match names as u8 {
+            let matched = self.side.common_len(kernel, self.cursor.at, &source);
+            let passed = ends & first_bits(matched);
+            let count = if matched == WINDOW { ESCAPE } else { passed.count_ones() as usize };
+            // The eight bytes often hold no digit. With a branch for that case, a processor that
+            // predicts it need not wait for the mask.
+            let first_non_digits = match non_digits as u8 {
                 u8::MAX => eight(&source, 0).swap_bytes(),
-                chosen => kernel.squeeze(eight(&source, 0), chosen),
+                chosen => kernel.compact(eight(&source, 0), chosen),
             };
-            let question = questions::words(&self.cursor, first_names);
-            let count = self.decide(question, count.min(GOES_ON));
+            let context = contexts::words(&self.cursor, first_non_digits);
+            let count = self.decide(context, count.min(ESCAPE));
             let len = match count {
-                ..GOES_ON if S::KNOWS => WINDOW - passed.leading_zeros() as usize,
-                GOES_ON if ends == 0 => WINDOW,
+                ..ESCAPE if S::IS_WRITER => WINDOW - passed.leading_zeros() as usize,
+                ESCAPE if ends == 0 => WINDOW,
                 _ => kernel.after_nth(ends, count.min(ends.count_ones() as usize)),
             };
-            field = words::push_last(kernel, field, &source, names, len);
+            field = words::push_last(kernel, field, &source, non_digits, len);
             self.side.put(self.cursor.at, &source);
             self.cursor.pass(len);
-            if count < GOES_ON || !self.side.proceed(self.cursor.at) {
+            if count < ESCAPE || !self.side.proceed(self.cursor.at) {
                 return field;
             }
         }
     }
 
-    /// Copies the start of one more word, unless an operation at its start does better.
+    /// Codes and copies the bytes that match in the next word. If the message ends there or a
+    /// recall does better, it codes and returns that operation instead.
     #[inline(always)]
     fn code_tail(&mut self, is_new_word: bool) -> Option<Token> {
         let mut is_later = false;
         loop {
             let source: [u8; HALF] = self.source(self.cursor.same);
             let ends = words::delimiters(self.kernel, &source) as u32;
-            let agreed = self.side.agreement(self.kernel, self.cursor.at, &source);
+            let matched = self.side.common_len(self.kernel, self.cursor.at, &source);
             let instead = match is_new_word && !is_later {
-                true => self.side.instead_of_tail(self.kernel, self.past, &self.cursor, agreed),
+                true => self.side.instead_of_tail(self.kernel, self.history, &self.cursor, matched),
                 false => None,
             };
             let lane = match instead {
                 Some(Token::END) => TAIL_END,
                 Some(_) => TAIL_RECALL,
-                None => agreed.min(TAIL_GOES_ON),
+                None => matched.min(TAIL_ESCAPE),
             };
-            let question = questions::tail(&self.cursor, is_later, ends.trailing_zeros() as usize);
-            let len = match self.decide(question, lane) {
+            let context = contexts::tail(&self.cursor, is_later, ends.trailing_zeros() as usize);
+            let len = match self.decide(context, lane) {
                 TAIL_END => return Some(Token::END),
                 TAIL_RECALL => return Some(Token::RECALL),
                 len => len,
@@ -142,38 +148,40 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
             let from = self.position().wrapping_sub(self.cursor.same);
             self.side.put(self.cursor.at, &source);
             self.cursor.pass(len);
-            if len < TAIL_GOES_ON || !self.side.proceed(self.cursor.at) {
+            if len < TAIL_ESCAPE || !self.side.proceed(self.cursor.at) {
                 (self.cursor.ends, self.cursor.ends_from) = (ends & u32::MAX << len, from);
-                self.cursor.guess = source[len % HALF];
+                self.cursor.match_byte = source[len % HALF];
                 return None;
             }
             is_later = true;
         }
     }
 
-    /// Counts bytes: a few in one decision, or else sixteens and then ones.
+    /// Codes the length of a match in binary, and copies it. A short length takes one decision, and
+    /// a longer one a count of sixteens and then a count of ones.
     #[inline(always)]
     fn code_binary_length(&mut self) {
         loop {
-            // The questions see at most one byte beyond those that agree. So a writer can spare
-            // itself repeating a short source, unless that is a single byte.
+            // The contexts see at most one byte of the source beyond those that match. So a writer
+            // can read an overlapping source straight from its message without repeating it, unless
+            // the distance is 1.
             let source: [u8; WINDOW] = match self.cursor.same {
-                same @ 2.. if S::KNOWS => {
-                    *self.past.peek(self.side.message(), self.cursor.at, same)
+                same @ 2.. if S::IS_WRITER => {
+                    *self.history.peek(self.side.message(), self.cursor.at, same)
                 }
                 same => self.source(same),
             };
-            let agreed = self.side.agreement(self.kernel, self.cursor.at, &source);
-            let beyond = agreed.saturating_sub(SHORT_LEN);
-            let question = questions::binary_length(&self.cursor, eight(&source, 0) as u16);
-            let lane = self.decide(question, agreed.min(SHORT_LEN + beyond / LANES));
+            let matched = self.side.common_len(self.kernel, self.cursor.at, &source);
+            let beyond = matched.saturating_sub(SHORT_LEN);
+            let context = contexts::binary_length(&self.cursor, eight(&source, 0) as u16);
+            let lane = self.decide(context, matched.min(SHORT_LEN + beyond / LANES));
             self.side.put(self.cursor.at, &source);
             let Some(sixteens) = lane.checked_sub(SHORT_LEN) else { return self.cursor.pass(lane) };
             let len = SHORT_LEN + sixteens * LANES;
             self.cursor.pass(len);
-            if lane < GOES_ON {
-                let question = questions::binary_tail(&self.cursor, eight(&source, len) as u16);
-                let ones = self.decide(question, beyond);
+            if lane < ESCAPE {
+                let context = contexts::binary_tail(&self.cursor, eight(&source, len) as u16);
+                let ones = self.decide(context, beyond);
                 return self.cursor.pass(ones);
             }
             if !self.side.proceed(self.cursor.at) {

@@ -1,33 +1,32 @@
-//! The walk through one message, the same for writer and reader.
+//! The walk through one message, which is the same code for writer and reader.
 //!
-//! A message is a series of [`bytes`] that are spelt out, [`matches`] that copy earlier text, and
-//! runs of random characters that are sent raw. It is in one of two dialects: text, which has
-//! words, or binary.
+//! A message is a series of literal [`bytes`], [`matches`] that copy earlier text, and runs of
+//! random characters that are sent raw. Its data type is either text, which has words, or binary.
 
 mod bytes;
 mod matches;
 
 use super::{
-    alphabets::{ALPHABETS, STRETCHES},
+    alphabets::{ALPHABETS, LENGTH_CLASSES},
+    contexts,
     cursor::Cursor,
+    frequencies::Context,
+    history::{History, bytes_at},
     kernel::{HALF, Kernel, LANES, WINDOW, cold},
-    odds::Question,
-    past::{Past, bytes_at},
-    questions,
     range::CHUNK_BITS,
     side::Side,
     tokens::Token,
     words,
 };
 
-/// Where a field begins. Its value is filed once the message is whole.
+/// Where a field begins. Its value is inserted in the history's table once the message is whole.
 #[derive(Clone, Copy, Default)]
 pub(super) struct FieldStart {
     pub(super) key: u32,
     pub(super) at: u32,
 }
 
-/// A message's fields. Later ones replace earlier ones, from the start.
+/// The starts of a message's fields. With more fields than fit, later ones overwrite the first.
 pub(super) type Starts = [FieldStart; 2048];
 
 #[derive(Clone, Copy, Default)]
@@ -35,7 +34,7 @@ pub(super) struct Walked {
     pub(super) len: usize,
     pub(super) fields: usize,
     pub(super) is_binary: bool,
-    /// Whether the message came to its end.
+    /// Whether the walk reached the `END` token, and did not stop at bad input.
     pub(super) is_whole: bool,
 }
 
@@ -43,13 +42,13 @@ pub(super) struct Walked {
 pub(super) fn walk<K: Kernel, S: Side>(
     kernel: K,
     side: &mut S,
-    past: &Past,
+    history: &History,
     starts: &mut Starts,
 ) -> Walked {
-    let cursor = Cursor::new(past.position(0), past.latest);
-    match side.decide(kernel, questions::dialect(), side.is_binary(kernel).into()) {
-        0 => Walk::<K, S, false> { kernel, side, past, starts, fields: 0, cursor }.run(),
-        1 => Walk::<K, S, true> { kernel, side, past, starts, fields: 0, cursor }.run(),
+    let cursor = Cursor::new(history.position(0), history.latest);
+    match side.decide(kernel, contexts::data_type(), side.is_binary(kernel).into()) {
+        0 => Walk::<K, S, false> { kernel, side, history, starts, fields: 0, cursor }.run(),
+        1 => Walk::<K, S, true> { kernel, side, history, starts, fields: 0, cursor }.run(),
         _ => Walked::default(),
     }
 }
@@ -57,7 +56,7 @@ pub(super) fn walk<K: Kernel, S: Side>(
 struct Walk<'a, K, S, const BINARY: bool> {
     kernel: K,
     side: &'a mut S,
-    past: &'a Past,
+    history: &'a History,
     starts: &'a mut Starts,
     fields: usize,
     cursor: Cursor,
@@ -89,19 +88,19 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
     }
 
     #[inline(always)]
-    fn decide(&mut self, question: Question, lane: usize) -> usize {
-        self.side.decide(self.kernel, question, lane)
+    fn decide(&mut self, context: Context, lane: usize) -> usize {
+        self.side.decide(self.kernel, context, lane)
     }
 
     #[inline(always)]
     fn position(&self) -> u32 {
-        self.past.position(self.cursor.at)
+        self.history.position(self.cursor.at)
     }
 
-    /// What a match at `distance` would copy next.
+    /// The next `N` bytes that a match at `distance` would copy.
     #[inline(always)]
     fn source<const N: usize>(&self, distance: u32) -> [u8; N] {
-        self.past.source(self.side.message(), self.cursor.at, distance)
+        self.history.source(self.side.message(), self.cursor.at, distance)
     }
 
     /// The byte `len` back, or zero before the message.
@@ -118,7 +117,8 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
         self.fields += 1;
     }
 
-    /// Looks further along the earlier text, if its word goes on beyond what has been seen.
+    /// Refills the cursor's `ends` with the next delimiters of the match source, if it has none
+    /// left.
     #[inline(always)]
     fn find_ends(&mut self) {
         if self.cursor.ends == 0 {
@@ -133,28 +133,30 @@ impl<K: Kernel, S: Side, const BINARY: bool> Walk<'_, K, S, BINARY> {
     #[inline(always)]
     fn code_run(&mut self) {
         cold();
-        let run = self.side.plan().run;
+        let run = self.side.operands().run;
         let last = run.len.wrapping_sub(1);
-        let lane = run.alphabet * STRETCHES + last / LANES;
-        let lane = self.decide(questions::run::<BINARY>(&self.cursor, 0), lane);
-        let (Some(alphabet), stretch) = (ALPHABETS.get(lane / STRETCHES), lane % STRETCHES) else {
+        let lane = run.alphabet * LENGTH_CLASSES + last / LANES;
+        let lane = self.decide(contexts::run::<BINARY>(&self.cursor, 0), lane);
+        let (Some(alphabet), class) = (ALPHABETS.get(lane / LENGTH_CLASSES), lane % LENGTH_CLASSES)
+        else {
             return;
         };
-        let question = questions::run::<BINARY>(&self.cursor, 1 + stretch);
-        let len = stretch * LANES + self.decide(question, last) + 1;
+        let context = contexts::run::<BINARY>(&self.cursor, 1 + class);
+        let len = class * LANES + self.decide(context, last) + 1;
 
         let mut bytes: [u8; WINDOW] = *bytes_at(self.side.message(), self.cursor.at);
         for group in bytes[..len].chunks_mut((CHUNK_BITS / alphabet.bits) as usize) {
             let bits = group.len() as u32 * alphabet.bits;
-            let packed = self.side.code_raw(if S::KNOWS { alphabet.pack(group) } else { 0 }, bits);
-            if !S::KNOWS {
+            let packed =
+                self.side.code_raw(if S::IS_WRITER { alphabet.pack(group) } else { 0 }, bits);
+            if !S::IS_WRITER {
                 alphabet.unpack(packed, group);
             }
         }
         self.side.put(self.cursor.at, &bytes);
         self.cursor.begin_op(Token::RUN);
         self.cursor.pass(len);
-        self.cursor.guess = 0;
+        self.cursor.match_byte = 0;
         if !BINARY {
             self.find_ends();
         }

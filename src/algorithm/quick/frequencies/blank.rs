@@ -4,7 +4,7 @@
 //! row, all zeros, has the same tag as an unused one and stands in for it. It is set up just before
 //! a decision could read its frequencies.
 
-use super::{Row, UNUSED, question::slot};
+use super::{Row, UNUSED, context::slot};
 use crate::{algorithm::quick::kernel::LANES, work};
 
 pub(super) const BLANK: Row = Row([0; LANES]);

@@ -1,6 +1,6 @@
-//! Which rows a decision asks.
+//! The context of a decision, which selects the rows that code it.
 
-use super::row::Patience;
+use super::row::LearningRate;
 use crate::algorithm::{
     prefetch::prefetch,
     quick::{cursor::hash, kernel::Row},
@@ -9,41 +9,44 @@ use crate::algorithm::{
 pub(in super::super) const ROOTS: usize = 64;
 
 #[derive(Clone, Copy)]
-pub(in super::super) struct Question {
-    /// The key of the narrow context.
+pub(in super::super) struct Context {
+    /// The key of the narrow row, which is tried first.
     pub(in super::super) narrow: u32,
-    /// The broad context, which is seldom needed and so not yet hashed.
+    /// What the key of the broad row is made from. That key is seldom needed, and so not yet
+    /// hashed.
     broad: u32,
-    /// The purpose above the patience, so that they are stored at once.
-    habits: u32,
+    /// The purpose in the upper bytes and the first age in the lowest, so that one store writes
+    /// both.
+    purpose_and_age: u32,
 }
 
-impl Question {
-    /// `purpose`, modulo [`ROOTS`], is the root's number.
+impl Context {
+    /// `purpose` says which kind of decision this is. Modulo [`ROOTS`], it is the number of the
+    /// root.
     #[inline(always)]
     pub(in super::super) const fn new(
         narrow: u32,
         broad: u32,
         purpose: usize,
-        patience: Patience,
+        rate: LearningRate,
     ) -> Self {
-        Self { narrow, broad, habits: (purpose as u32) << 8 | patience as u32 }
+        Self { narrow, broad, purpose_and_age: (purpose as u32) << 8 | rate as u32 }
     }
 
     #[inline(always)]
     pub(super) fn broad_key(self) -> u32 {
-        hash(u64::from(self.broad) << 8 | u64::from(self.habits >> 8))
+        hash(u64::from(self.broad) << 8 | u64::from(self.purpose_and_age >> 8))
     }
 
     #[inline(always)]
     pub(super) fn root(self) -> usize {
-        (self.habits >> 8) as usize % ROOTS
+        (self.purpose_and_age >> 8) as usize % ROOTS
     }
 
     /// The age at which a new narrow row starts.
     #[inline(always)]
     pub(super) fn first_age(self) -> u8 {
-        self.habits as u8
+        self.purpose_and_age as u8
     }
 }
 
@@ -53,7 +56,7 @@ pub(super) fn slot(key: u32, len: usize) -> usize {
     key as usize & (len - 1)
 }
 
-/// Starts fetching rows, with no borrow of them.
+/// Prefetches rows by address, so that it needs no borrow of the table while that is being changed.
 #[derive(Clone, Copy)]
 pub(in super::super) struct Prefetcher {
     rows: *const Row,
@@ -69,7 +72,7 @@ impl Prefetcher {
     }
 
     #[inline(always)]
-    pub(in super::super) fn fetch(self, question: Question) {
-        prefetch(self.rows.wrapping_add(slot(question.narrow, self.len)));
+    pub(in super::super) fn fetch(self, context: Context) {
+        prefetch(self.rows.wrapping_add(slot(context.narrow, self.len)));
     }
 }

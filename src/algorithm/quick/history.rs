@@ -1,8 +1,8 @@
-//! The text that matches copy from: earlier messages, and the start of this one.
+//! The history: the sliding window of earlier messages that matches copy from.
 
 use super::{
     kernel::{WINDOW, cold},
-    places::Places,
+    positions::PositionTable,
 };
 use crate::{
     algorithm::{prefetch::prefetch, take_up_to},
@@ -12,29 +12,31 @@ use crate::{
 /// Follows each message in the ring, so that its last word ends.
 const TERMINATOR: u8 = b'\n';
 
-/// Earlier messages. Positions count bytes from the first, and wrap. Stale bytes and positions
-/// are harmless, because both sides have the same ones.
+/// A ring buffer of earlier messages. A position counts bytes from the start of the first message,
+/// and wraps at 32 bits. Stale bytes and positions are harmless, because writer and reader have the
+/// same ones.
 #[derive(Clone)]
-pub(super) struct Past {
-    /// A power of two, and then a copy of the first window.
+pub(super) struct History {
+    /// The ring, whose length is a power of two. A copy of its first [`WINDOW`] bytes follows, so
+    /// that a read never has to wrap.
     ring: Vec<u8>,
     mask: u32,
     /// Bytes ever appended.
     len: u64,
     /// The distance from the end to the start of the latest message.
     pub(super) latest: u32,
-    /// Where each field last had each value.
-    pub(super) values: Places,
+    /// For each field and value, the position where that field last had that value.
+    pub(super) values: PositionTable,
 }
 
-impl Past {
+impl History {
     pub(super) fn new(capacity: usize, values: usize) -> Self {
         Self {
             ring: vec![0; capacity + WINDOW],
             mask: capacity as u32 - 1,
             len: 0,
             latest: 1,
-            values: Places::new(values),
+            values: PositionTable::new(values),
         }
     }
 
@@ -49,14 +51,15 @@ impl Past {
         (self.len as u32).wrapping_add(at as u32)
     }
 
-    /// The longest distance that is of use at byte `at` of the next message.
+    /// The longest distance that a match at byte `at` of the next message can have: back to the
+    /// oldest byte in the ring, and within 24 bits.
     #[inline(always)]
     pub(super) fn reach(&self, at: usize) -> u32 {
         (self.len.min(self.capacity() as u64) + at as u64).min((1 << 24) - 1) as u32
     }
 
-    /// Starts fetching the latest message, which the next is sure to look at, and the place where
-    /// that will go.
+    /// Prefetches 512 bytes from the start of the latest message. The next message is sure to be
+    /// compared with it, and will be appended just after it.
     #[inline]
     pub(super) fn prefetch(&self) {
         const LINE: u32 = 64;
@@ -95,7 +98,7 @@ impl Past {
         }
     }
 
-    /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
+    /// Goes back to `origin`, which this began as a copy of, or with no origin to being empty.
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
         let (len, latest) = origin.map_or((0, 1), |origin| (origin.len, origin.latest));
         let capacity = self.capacity();
@@ -113,8 +116,9 @@ impl Past {
         (self.len, self.latest) = (len, latest);
     }
 
-    /// What lies `distance` before byte `at` of `message`, which has a window's room after `at`.
-    /// Only a writer may look further than `distance` bytes into it.
+    /// The `N` bytes that start `distance` before byte `at` of `message`, in the message or in the
+    /// ring. `message` must have a window's room after `at`. If `distance` is below `N`, the result
+    /// runs past `at`, where only a writer's message is valid.
     #[inline(always)]
     pub(super) fn peek<'a, const N: usize>(
         &'a self,
@@ -131,7 +135,8 @@ impl Past {
         }
     }
 
-    /// What a match at `distance` would copy next.
+    /// The next `N` bytes that a match at `distance` would copy. A match that overlaps itself
+    /// repeats its first `distance` bytes.
     #[inline(always)]
     pub(super) fn source<const N: usize>(
         &self,
@@ -151,7 +156,7 @@ impl Past {
 /// The `N` bytes from `at`, which callers have left room for.
 #[inline(always)]
 pub(super) fn bytes_at<const N: usize>(text: &[u8], at: usize) -> &[u8; N] {
-    // No text is longer than this allows, and the sum then needs no check for overflow.
+    // No text is longer than 32 bits can count. Saying so spares `at + N` a check for overflow.
     let at = at as u32 as usize;
     &text[at..at + N].as_chunks().0[0]
 }

@@ -1,7 +1,7 @@
 //! What has to happen before a decision touches its rows: noting them for a later restore, and
 //! setting up blank ones. Most streams need neither, so all of it is out of the coding loops.
 
-use super::{Question, Row, blank::Blanks, question::slot};
+use super::{Context, Row, blank::Blanks, context::slot};
 use crate::algorithm::journal::Journal;
 
 #[derive(Clone)]
@@ -14,35 +14,35 @@ impl Upkeep {
     /// Gets ready for one decision, given the keys of its two rows.
     #[cold]
     #[inline(never)]
-    pub(super) fn watch(&mut self, table: &mut [Row], narrow_key: u32, broad_key: u32) {
+    pub(super) fn before_decision(&mut self, table: &mut [Row], narrow_key: u32, broad_key: u32) {
         if self.blanks.remain() {
-            return self.watch_with_blanks(table, narrow_key, broad_key);
+            return self.prepare_and_note(table, narrow_key, broad_key);
         }
         self.note(table.len(), narrow_key, broad_key);
     }
 
     /// Gets ready for a writer's steps. Each is a context, and whether the step is a decision.
     #[inline(never)]
-    pub(super) fn watch_all(
+    pub(super) fn before_batch(
         &mut self,
         table: &mut [Row],
-        steps: impl ExactSizeIterator<Item = (Question, bool)> + Clone,
+        steps: impl ExactSizeIterator<Item = (Context, bool)> + Clone,
     ) {
         let len = table.len();
         if self.blanks.remain() {
-            for (question, _) in steps.filter(|&(_, is_decision)| is_decision) {
-                self.watch(table, question.narrow, question.broad_key());
+            for (context, _) in steps.filter(|&(_, is_decision)| is_decision) {
+                self.before_decision(table, context.narrow, context.broad_key());
             }
         } else {
             // Needless notes for raw bits cost less than a test of each step.
-            self.changed.note(steps.clone().map(|(question, _)| slot(question.narrow, len)));
-            self.changed.note(steps.map(|(question, _)| slot(question.broad_key(), len)));
+            self.changed.note(steps.clone().map(|(context, _)| slot(context.narrow, len)));
+            self.changed.note(steps.map(|(context, _)| slot(context.broad_key(), len)));
         }
     }
 
     /// It is a function of its own so that a table with no blanks saves no registers for it.
     #[inline(never)]
-    fn watch_with_blanks(&mut self, table: &mut [Row], narrow_key: u32, broad_key: u32) {
+    fn prepare_and_note(&mut self, table: &mut [Row], narrow_key: u32, broad_key: u32) {
         self.blanks.prepare(table, narrow_key, broad_key);
         self.note(table.len(), narrow_key, broad_key);
     }

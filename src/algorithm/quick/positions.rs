@@ -1,8 +1,9 @@
-//! A table from hashes to the latest position that had them.
+//! A hash table from keys to the latest position that had each, with no chains.
 
 use crate::algorithm::{journal::Journal, prefetch::prefetch};
 
-/// An entry is the top byte of its key, above these bits of a position.
+/// The bits of an entry that hold a position. The byte above them is the top byte of the key, which
+/// screens out most collisions.
 const POSITION_MASK: u32 = (1 << 24) - 1;
 
 #[inline(always)]
@@ -11,13 +12,13 @@ fn entry(key: u32, position: u32) -> u32 {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Places {
-    /// A power of two.
+pub(super) struct PositionTable {
+    /// Their number is a power of two.
     entries: Vec<u32>,
     changed: Journal,
 }
 
-impl Places {
+impl PositionTable {
     pub(super) fn new(len: usize) -> Self {
         Self { entries: vec![0; len], changed: Journal::default() }
     }
@@ -27,8 +28,9 @@ impl Places {
         self.changed = Journal::sparing(self.entries.len());
     }
 
-    /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
-    /// Only what [`file_all`](Self::file_all) changed is sure to.
+    /// Goes back to `origin`, which this began as a copy of, or with no origin to being empty. It
+    /// may miss changes by [`insert`](Self::insert), since only [`insert_all`](Self::insert_all)
+    /// notes its changes in the journal.
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
         self.changed.restore_from(&mut self.entries, origin.map(|origin| &origin.entries[..]));
     }
@@ -51,14 +53,14 @@ impl Places {
     }
 
     #[inline(always)]
-    pub(super) fn file(&mut self, key: u32, position: u32) {
+    pub(super) fn insert(&mut self, key: u32, position: u32) {
         let slot = self.slot(key);
         self.entries[slot] = entry(key, position);
     }
 
-    /// Files pairs of a key and a position.
+    /// Inserts pairs of a key and a position, and notes their slots for [`restore`](Self::restore).
     #[inline(always)]
-    pub(super) fn file_all(&mut self, pairs: impl ExactSizeIterator<Item = (u32, u32)> + Clone) {
+    pub(super) fn insert_all(&mut self, pairs: impl ExactSizeIterator<Item = (u32, u32)> + Clone) {
         let entries = &mut self.entries[..];
         let mask = entries.len() - 1;
         for (key, position) in pairs.clone() {
@@ -67,13 +69,15 @@ impl Places {
         self.changed.note(pairs.map(|(key, _)| key as usize & mask));
     }
 
-    /// How far before `position` the one in the slot for `key` is, whichever key filed it.
+    /// The distance from `position` back to the position in the slot for `key`, even if another key
+    /// put it there.
     #[inline(always)]
     pub(super) fn distance_in_slot(&self, key: u32, position: u32) -> u32 {
         position.wrapping_sub(self.entries[self.slot(key)]) & POSITION_MASK
     }
 
-    /// How far before `position` the one filed under `key` is, or zero if there is none.
+    /// The distance from `position` back to the position that was inserted under `key`, or zero if
+    /// the slot holds another key's.
     #[inline(always)]
     pub(super) fn distance(&self, key: u32, position: u32) -> u32 {
         let is_own = (self.entries[self.slot(key)] ^ key) <= POSITION_MASK;

@@ -1,4 +1,5 @@
-//! Rows as they were before a message changed them.
+//! An undo log: rows as they were before a message changed them. A stream's writer needs it when a
+//! message does not shrink, since the reader learns from a stored message in another way.
 
 use std::slice::IterMut;
 
@@ -7,19 +8,19 @@ use crate::algorithm::quick::kernel::LANES;
 
 /// The most rows that one decision changes.
 const ROWS_PER_DECISION: usize = 3;
-/// The room that is kept for the next message.
+/// The most entries that stay allocated for the next message.
 const MAX_IDLE_LEN: usize = 16 << 10;
 
 #[derive(Clone, Copy, Default)]
 struct Saved {
     lanes: [i16; LANES],
-    /// The roots' slots follow the table's.
+    /// The row's slot in the table, or for a root the table's length plus the root's number.
     slot: u32,
 }
 
 #[derive(Default)]
 pub(in super::super) struct Undo {
-    /// The first `len`, and then room.
+    /// The first `len` entries are the log, and the rest are room for more.
     saved: Vec<Saved>,
     len: usize,
 }
@@ -33,7 +34,7 @@ impl Undo {
         self.len = 0;
     }
 
-    /// Lets `work` save the rows of so many decisions.
+    /// Calls `work` with a recorder that has room for the rows of `decisions` decisions.
     #[inline]
     pub(in super::super) fn record<T>(
         &mut self,
@@ -50,14 +51,14 @@ impl Undo {
         result
     }
 
-    /// Each slot and its row, the latest first.
+    /// Each saved row with its slot, the latest first, which is the order to put them back in.
     pub(super) fn rewind(&self) -> impl Iterator<Item = (usize, Row)> {
         self.saved[..self.len].iter().rev().map(|saved| (saved.slot as usize, Row(saved.lanes)))
     }
 }
 
-/// Room that was made beforehand, so that the loop that fills it has no call in it. By default it
-/// has none, and saves nothing.
+/// Appends to an [`Undo`], in room that was reserved beforehand so that the coding loop makes no
+/// call. The default recorder has no room, and saves nothing.
 #[derive(Default)]
 pub(in super::super) struct Recorder<'a>(IterMut<'a, Saved>);
 

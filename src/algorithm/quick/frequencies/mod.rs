@@ -1,11 +1,14 @@
-//! The odds of each decision: one row of frequencies, chosen by a narrow context.
+//! The probability model: each decision is coded with one row of cumulative frequencies, which its
+//! context selects from a hash table.
 //!
-//! A context that has no row yet starts from that of a broad one, and that from a root, which is
-//! never evicted. Those learn only when they stand in, so they know what new contexts are like.
+//! A context has a narrow key, which is specific, and a broad key, which many contexts share. If
+//! the narrow key has no row yet, the decision falls back to the broad key's row, and failing that
+//! to a root, which is never evicted. The new row starts as a copy of that fallback. Broad rows and
+//! roots learn only when they are the fallback, so they describe contexts that are new.
 
 mod blank;
+mod context;
 mod either;
-mod question;
 mod row;
 mod table;
 mod undo;
@@ -13,15 +16,15 @@ mod upkeep;
 
 use self::{
     blank::{BLANK, Blanks},
-    question::slot,
+    context::slot,
     row::Header,
     table::Table,
     upkeep::Upkeep,
 };
 pub(super) use self::{
+    context::{Context, Prefetcher, ROOTS},
     either::Either,
-    question::{Prefetcher, Question, ROOTS},
-    row::Patience,
+    row::LearningRate,
     undo::{Recorder, Undo},
 };
 pub(super) use super::kernel::Row;
@@ -29,8 +32,8 @@ use super::kernel::{Kernel, cold};
 use crate::algorithm::{journal::Journal, prefetch::prefetch};
 
 const UNUSED: Row = Row::even(Header::new(0, 0));
-const FIRST_ROOTS: [Row; ROOTS] = [Row::even(Header::new(0, Patience::Most as u8)); ROOTS];
-const BROAD_PATIENCE: Patience = Patience::SixtyFour;
+const FIRST_ROOTS: [Row; ROOTS] = [Row::even(Header::new(0, LearningRate::Slowest as u8)); ROOTS];
+const BROAD_RATE: LearningRate = LearningRate::Slow;
 
 #[derive(Clone)]
 pub(super) struct Rows {
@@ -67,20 +70,20 @@ impl Rows {
     #[inline]
     pub(super) fn learning(&mut self) -> Learning<'_> {
         let Self { table, roots, upkeep } = self;
-        let is_watched = upkeep.changed.is_open() | upkeep.blanks.remain();
+        let needs_upkeep = upkeep.changed.is_open() | upkeep.blanks.remain();
         Learning {
             table: table.rows_mut(),
             roots,
             upkeep,
-            is_watched,
+            needs_upkeep,
             least_age: 0,
-            care: Care::default(),
+            options: WriteOptions::default(),
         }
     }
 
-    /// Learning that never forgets, for rows that will be frozen.
+    /// A view in which every new row has the slowest learning rate, for rows that will be frozen.
     pub(super) fn fitting(&mut self) -> Learning<'_> {
-        Learning { least_age: Patience::Most as u8, ..self.learning() }
+        Learning { least_age: LearningRate::Slowest as u8, ..self.learning() }
     }
 
     pub(super) fn undo(&mut self, undo: &Undo) {
@@ -93,7 +96,7 @@ impl Rows {
         }
     }
 
-    /// Goes back to `origin`, which this began as a copy of, or with none forgets everything.
+    /// Goes back to `origin`, which this began as a copy of, or with no origin forgets everything.
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
         *self.roots = origin.map_or(FIRST_ROOTS, |origin| *origin.roots);
         let (table, Upkeep { changed, blanks }) = (self.table.rows_mut(), &mut self.upkeep);
@@ -110,44 +113,46 @@ impl Rows {
 
 /// What a writer must do for a message besides coding it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Care {
+pub(super) struct WriteOptions {
     pub(super) may_be_undone: bool,
-    /// The rows have probably left the cache.
+    /// The rows have probably left the processor's cache, so broad rows are worth prefetching too.
     pub(super) is_cold: bool,
 }
 
-/// A view of rows, which may learn from the decisions that they code.
-pub(super) trait Odds {
-    /// Gives `code` the row for `question`, and returns the lane that it names.
+/// A view of the rows of cumulative frequencies, which may learn from the decisions that it codes.
+pub(super) trait Frequencies {
+    /// Calls `code` with the row for `context`, and returns the lane that `code` returns. A view
+    /// that learns saves each row in `undo` before changing it.
     fn decide(
         &mut self,
         kernel: impl Kernel,
-        question: &Question,
+        context: &Context,
         undo: &mut Recorder<'_>,
         code: impl FnOnce(&Row) -> usize,
     ) -> usize;
 
     fn table(&self) -> &[Row];
 
-    /// A copy that can live in registers.
-    fn reborrow(&mut self) -> impl Odds;
+    /// A copy of this view by value, so that a coding loop can keep its fields in registers.
+    fn reborrow(&mut self) -> impl Frequencies;
 
-    fn care(&self) -> Care {
-        Care::default()
+    fn options(&self) -> WriteOptions {
+        WriteOptions::default()
     }
 
-    /// Whether every question must first be shown to [`watch`](Self::watch).
+    /// Whether [`before_decision`](Self::before_decision) must be called for every decision,
+    /// because a journal is open or rows are still blank.
     #[inline(always)]
-    fn is_watched(&self) -> bool {
+    fn needs_upkeep(&self) -> bool {
         false
     }
 
-    fn watch(&mut self, _: Question) {}
+    fn before_decision(&mut self, _: Context) {}
 
-    /// Does what [`watch`](Self::watch) does for all of a writer's steps. Each is a context, and
-    /// whether the step is a decision and not raw bits.
-    fn watch_all(&mut self, steps: impl ExactSizeIterator<Item = (Question, bool)> + Clone) {
-        steps.for_each(|(question, _)| self.watch(question));
+    /// Does what [`before_decision`](Self::before_decision) does, for all of a writer's steps. Each
+    /// is a context, and whether the step is a decision and not raw bits.
+    fn before_batch(&mut self, steps: impl ExactSizeIterator<Item = (Context, bool)> + Clone) {
+        steps.for_each(|(context, _)| self.before_decision(context));
     }
 
     #[inline(always)]
@@ -155,16 +160,17 @@ pub(super) trait Odds {
         Prefetcher::of(self.table())
     }
 
-    /// Starts fetching the broad row for `question`, if it has no narrow one.
+    /// Prefetches the broad row for `context`, if the table has no narrow row for it.
     #[inline(always)]
-    fn prefetch_broad(&self, question: &Question) {
+    fn prefetch_broad(&self, context: &Context) {
         let row = |key| &self.table()[slot(key, self.table().len())];
-        if !row(question.narrow).is_for(question.narrow) {
-            prefetch(row(question.broad_key()));
+        if !row(context.narrow).is_for(context.narrow) {
+            prefetch(row(context.broad_key()));
         }
     }
 
-    /// Says once that the table is not empty, so that masked slots need no check each.
+    /// Tells the compiler once that the table is not empty, so that masked slots need no bounds
+    /// check each.
     #[inline(always)]
     fn assert_not_empty(&self) {
         assert!(!self.table().is_empty());
@@ -178,23 +184,20 @@ pub(super) struct Frozen<'a> {
     roots: &'a [Row; ROOTS],
 }
 
-impl Odds for Frozen<'_> {
+impl Frequencies for Frozen<'_> {
     #[inline(always)]
     fn decide(
         &mut self,
         _: impl Kernel,
-        question: &Question,
+        context: &Context,
         _: &mut Recorder<'_>,
         code: impl FnOnce(&Row) -> usize,
     ) -> usize {
-        let mut row = &self.table[slot(question.narrow, self.table.len())];
-        if !row.is_for(question.narrow) {
-            let broad = &self.table[slot(question.broad_key(), self.table.len())];
-            row = if broad.is_for(question.broad_key()) {
-                broad
-            } else {
-                &self.roots[question.root()]
-            };
+        let mut row = &self.table[slot(context.narrow, self.table.len())];
+        if !row.is_for(context.narrow) {
+            let broad = &self.table[slot(context.broad_key(), self.table.len())];
+            row =
+                if broad.is_for(context.broad_key()) { broad } else { &self.roots[context.root()] };
         }
         code(row)
     }
@@ -205,7 +208,7 @@ impl Odds for Frozen<'_> {
     }
 
     #[inline(always)]
-    fn reborrow(&mut self) -> impl Odds {
+    fn reborrow(&mut self) -> impl Frequencies {
         *self
     }
 }
@@ -214,10 +217,10 @@ pub(super) struct Learning<'a> {
     table: &'a mut [Row],
     roots: &'a mut [Row; ROOTS],
     upkeep: &'a mut Upkeep,
-    is_watched: bool,
+    needs_upkeep: bool,
     /// The least age at which a new narrow row starts.
     least_age: u8,
-    pub(super) care: Care,
+    pub(super) options: WriteOptions,
 }
 
 impl Learning<'_> {
@@ -227,38 +230,43 @@ impl Learning<'_> {
     }
 }
 
-impl Odds for Learning<'_> {
+impl Frequencies for Learning<'_> {
     #[inline(always)]
     fn decide(
         &mut self,
         kernel: impl Kernel,
-        question: &Question,
+        context: &Context,
         undo: &mut Recorder<'_>,
         code: impl FnOnce(&Row) -> usize,
     ) -> usize {
         let table = &mut *self.table;
-        let narrow = slot(question.narrow, table.len());
+        let narrow = slot(context.narrow, table.len());
         undo.save(narrow, &table[narrow]);
-        if table[narrow].is_for(question.narrow) {
+        if table[narrow].is_for(context.narrow) {
             let row = &mut table[narrow];
             let lane = code(row);
             row.learn(kernel, lane);
             return lane;
         }
         cold();
-        let (broad_key, root) = (question.broad_key(), question.root());
+        let (broad_key, root) = (context.broad_key(), context.root());
         let broad = slot(broad_key, table.len());
         undo.save(broad, &table[broad]);
         undo.save(table.len() + root, &self.roots[root]);
         let has_broad = table[broad].is_for(broad_key);
-        let lender = if has_broad { &mut table[broad] } else { &mut self.roots[root] };
-        let (odds, lane) = (kernel.load(lender), code(lender));
-        lender.learn(kernel, lane);
+        let fallback = if has_broad { &mut table[broad] } else { &mut self.roots[root] };
+        let (frequencies, lane) = (kernel.load(fallback), code(fallback));
+        fallback.learn(kernel, lane);
         if !has_broad {
-            table[broad].inherit(kernel, odds, Header::new(broad_key, BROAD_PATIENCE as u8), lane);
+            table[broad].inherit(
+                kernel,
+                frequencies,
+                Header::new(broad_key, BROAD_RATE as u8),
+                lane,
+            );
         }
-        let header = Header::new(question.narrow, question.first_age().max(self.least_age));
-        table[narrow].inherit(kernel, odds, header, lane);
+        let header = Header::new(context.narrow, context.first_age().max(self.least_age));
+        table[narrow].inherit(kernel, frequencies, header, lane);
         lane
     }
 
@@ -268,28 +276,28 @@ impl Odds for Learning<'_> {
     }
 
     #[inline(always)]
-    fn reborrow(&mut self) -> impl Odds {
+    fn reborrow(&mut self) -> impl Frequencies {
         self.borrowed()
     }
 
     #[inline(always)]
-    fn care(&self) -> Care {
-        self.care
+    fn options(&self) -> WriteOptions {
+        self.options
     }
 
     #[inline(always)]
-    fn is_watched(&self) -> bool {
-        self.is_watched
+    fn needs_upkeep(&self) -> bool {
+        self.needs_upkeep
     }
 
     #[inline(always)]
-    fn watch(&mut self, question: Question) {
+    fn before_decision(&mut self, context: Context) {
         cold();
-        self.upkeep.watch(self.table, question.narrow, question.broad_key());
+        self.upkeep.before_decision(self.table, context.narrow, context.broad_key());
     }
 
     #[inline(always)]
-    fn watch_all(&mut self, steps: impl ExactSizeIterator<Item = (Question, bool)> + Clone) {
-        self.upkeep.watch_all(self.table, steps);
+    fn before_batch(&mut self, steps: impl ExactSizeIterator<Item = (Context, bool)> + Clone) {
+        self.upkeep.before_batch(self.table, steps);
     }
 }
