@@ -101,7 +101,10 @@ fn fingerprints_unless_repetitive<const NEAR: usize, const FAR: usize>(
         let Some(near) = word(before + 1).map(hash) else { return };
         repeats.add(near);
         if let Some(far) = word(before + 1 + FINGERPRINT_SPAN) {
-            fingerprints.offer(hash(near ^ far));
+            // Anchors that every length of block has come first, so that a message keeps its
+            // fingerprints when it grows past `MAX_DENSE_LEN`.
+            let is_extra = block[before] != ANCHOR_BYTES[0];
+            fingerprints.offer(u64::from(is_extra) << 63 | hash(near ^ far) >> 1);
         }
     };
     let [first, second, third] = ANCHOR_BYTES;

@@ -8,7 +8,7 @@ use super::noise::{Fingerprints, fingerprints_if_noise};
 
 const SETS: usize = 128;
 const WAYS: usize = 8;
-/// An entry is the top bits of a fingerprint, above this many bits of the time when it was last met.
+/// An entry is the top of a fingerprint, above this many bits of the time when it was last met.
 const TIME_BITS: u32 = 12;
 const TIME_MASK: u32 = (1 << TIME_BITS) - 1;
 /// Time is counted in bytes given to the codec. This many ticks fill its history.

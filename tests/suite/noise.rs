@@ -115,6 +115,16 @@ fn it_shrinks_behind_a_header_that_changes() {
     }
 }
 
+/// Blocks over 8 KiB are searched more sparsely than shorter ones.
+#[test]
+fn it_is_recognised_when_it_grows_a_little() {
+    for seed in 0..40 {
+        let message = random(seed, 8193);
+        let rounds = [1, 0, 1].map(|skipped| vec![message[skipped..].to_vec()]);
+        assert_learns(&Algorithm::Quick.into(), &rounds, &format!("seed {seed}"));
+    }
+}
+
 #[test]
 fn random_messages_in_rotation_shrink() {
     for algorithm in CODECS {
