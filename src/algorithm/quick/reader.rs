@@ -85,7 +85,7 @@ impl<O: Frequencies> Side for Reader<'_, O> {
             self.frequencies.before_decision(context);
         }
         let mut has_reached = false;
-        let lane = self.frequencies.decide(
+        let lane = self.frequencies.decide::<false>(
             kernel,
             &context,
             &mut Recorder::default(),

@@ -107,7 +107,7 @@ fn code(
             continue;
         }
         let lane = *lane as usize;
-        frequencies.decide(
+        frequencies.decide::<true>(
             kernel,
             context,
             undo,

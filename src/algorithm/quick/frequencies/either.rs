@@ -23,7 +23,7 @@ impl<'a> From<Learning<'a>> for Either<'a> {
 
 impl Frequencies for Either<'_> {
     #[inline(always)]
-    fn decide(
+    fn decide<const IS_WRITER: bool>(
         &mut self,
         kernel: impl Kernel,
         context: &Context,
@@ -31,8 +31,12 @@ impl Frequencies for Either<'_> {
         code: impl FnOnce(&Row) -> usize,
     ) -> usize {
         match self {
-            Self::Frozen(frequencies) => frequencies.decide(kernel, context, undo, code),
-            Self::Learning(frequencies) => frequencies.decide(kernel, context, undo, code),
+            Self::Frozen(frequencies) => {
+                frequencies.decide::<IS_WRITER>(kernel, context, undo, code)
+            }
+            Self::Learning(frequencies) => {
+                frequencies.decide::<IS_WRITER>(kernel, context, undo, code)
+            }
         }
     }
 

@@ -123,7 +123,7 @@ pub(super) struct WriteOptions {
 pub(super) trait Frequencies {
     /// Calls `code` with the row for `context`, and returns the lane that `code` returns. A view
     /// that learns saves each row in `undo` before changing it.
-    fn decide(
+    fn decide<const IS_WRITER: bool>(
         &mut self,
         kernel: impl Kernel,
         context: &Context,
@@ -186,7 +186,7 @@ pub(super) struct Frozen<'a> {
 
 impl Frequencies for Frozen<'_> {
     #[inline(always)]
-    fn decide(
+    fn decide<const IS_WRITER: bool>(
         &mut self,
         _: impl Kernel,
         context: &Context,
@@ -232,7 +232,7 @@ impl Learning<'_> {
 
 impl Frequencies for Learning<'_> {
     #[inline(always)]
-    fn decide(
+    fn decide<const IS_WRITER: bool>(
         &mut self,
         kernel: impl Kernel,
         context: &Context,
@@ -242,7 +242,8 @@ impl Frequencies for Learning<'_> {
         let table = &mut *self.table;
         let narrow = slot(context.narrow, table.len());
         undo.save(narrow, &table[narrow]);
-        if table[narrow].is_for(context.narrow) {
+        let is_for = if IS_WRITER { Row::is_for_by_byte } else { Row::is_for };
+        if is_for(&table[narrow], context.narrow) {
             let row = &mut table[narrow];
             let lane = code(row);
             row.learn(kernel, lane);

@@ -72,7 +72,13 @@ impl Row {
 
     #[inline(always)]
     pub(super) fn is_for(&self, key: u32) -> bool {
-        // Reading the tag as a byte saves the coding loops a shift and a register.
+        (self.0[0] >> 8) as u8 == (key >> 24) as u8
+    }
+
+    /// Gives what [`is_for`](Self::is_for) does, but reads the tag as a byte. That saves the
+    /// writer's loop a shift and a register, and costs the reader's more than it saves.
+    #[inline(always)]
+    pub(super) fn is_for_by_byte(&self, key: u32) -> bool {
         let tag_at = usize::from(cfg!(target_endian = "little"));
         bytemuck::bytes_of(self)[tag_at] == (key >> 24) as u8
     }
