@@ -13,7 +13,7 @@ const SAMPLE_LEN: usize = 16;
 /// A block is cut into strata with a sample in each: strata of this length, if their number allows.
 const STRATUM_LEN: usize = 48;
 const MIN_SAMPLES: usize = MIN_LEN / SAMPLE_LEN;
-const MAX_SAMPLES: usize = 192;
+const MAX_SAMPLES: usize = 160;
 /// One sample of noise in 32,768 is all ASCII or has none. This many such samples are text.
 const MIN_TEXT_SAMPLES: usize = 4;
 
@@ -96,15 +96,14 @@ fn fingerprints_unless_repetitive<const NEAR: usize, const FAR: usize>(
     mut repeats: Repeats<NEAR, FAR>,
 ) -> Option<Fingerprints> {
     let mut fingerprints = Fingerprints::new(block.len());
-    let word = |at: usize| block.get(at..)?.first_chunk().map(|&word| u64::from_le_bytes(word));
     let visit = |before: usize| {
-        let Some(near) = word(before + 1).map(hash) else { return };
+        let Some(near) = word_at(block, before + 1).map(hash) else { return };
         repeats.add(near);
-        if let Some(far) = word(before + 1 + FINGERPRINT_SPAN) {
-            // Anchors that every length of block has come first, so that a message keeps its
-            // fingerprints when it grows past `MAX_DENSE_LEN`.
-            let is_extra = block[before] != ANCHOR_BYTES[0];
-            fingerprints.offer(u64::from(is_extra) << 63 | hash(near ^ far) >> 1);
+        // Anchors that every length of block has rank first, so that a message keeps its
+        // fingerprints when it grows past `MAX_DENSE_LEN`.
+        let rank = u64::from(block[before] != ANCHOR_BYTES[0]) << 63 | near >> 1;
+        if rank < fingerprints.bar {
+            fingerprints.insert(rank, word_at(block, before + 1 + FINGERPRINT_SPAN));
         }
     };
     let [first, second, third] = ANCHOR_BYTES;
@@ -113,6 +112,11 @@ fn fingerprints_unless_repetitive<const NEAR: usize, const FAR: usize>(
         _ => memchr::memchr_iter(first, block).for_each(visit),
     }
     (repeats.found <= repeats.anchors / ANCHORS_PER_REPEAT).then_some(fingerprints)
+}
+
+#[inline]
+fn word_at(block: &[u8], at: usize) -> Option<u64> {
+    block.get(at..)?.first_chunk().map(|&word| u64::from_le_bytes(word))
 }
 
 const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -151,35 +155,38 @@ impl<const NEAR: usize, const FAR: usize> Repeats<NEAR, FAR> {
     }
 }
 
-/// The least few hashes at a block's anchors (a bottom-k sketch). Blocks that share most of their
-/// bytes, at any offset, share most of these.
+/// The few anchors of a block whose hashes rank lowest (a bottom-k sketch). Blocks that share most
+/// of their bytes, at any offset, share most of these.
 pub(super) struct Fingerprints {
-    /// The first `len` count, in rising order. [`u64::MAX`] marks a place that is still empty.
+    /// The first `len` count, in rising order. Each is the top half of an anchor's rank, above a
+    /// hash of the word [`FINGERPRINT_SPAN`] further on. [`u64::MAX`] marks an empty place.
     least: [u64; MAX_FINGERPRINTS],
     len: usize,
+    /// The last of those that count, which a rank must be below to get in.
+    bar: u64,
 }
 
 impl Fingerprints {
     fn new(block_len: usize) -> Self {
-        Self {
-            least: [u64::MAX; _],
-            len: MAX_FINGERPRINTS.min(2 + block_len / LEN_PER_FINGERPRINT),
-        }
+        let len = MAX_FINGERPRINTS.min(2 + block_len / LEN_PER_FINGERPRINT);
+        Self { least: [u64::MAX; _], len, bar: u64::MAX }
     }
 
-    #[inline]
-    fn offer(&mut self, mut hash: u64) {
-        if hash < self.least[self.len - 1] {
-            for kept in &mut self.least[..self.len] {
-                (*kept, hash) = (hash.min(*kept), hash.max(*kept));
-            }
+    /// An anchor too near the end of the block has no `far_word`, and is left out.
+    #[inline(never)]
+    fn insert(&mut self, rank: u64, far_word: Option<u64>) {
+        let Some(far_word) = far_word else { return };
+        let mut new = rank >> 32 << 32 | hash(far_word) >> 32;
+        for kept in &mut self.least[..self.len] {
+            (*kept, new) = (new.min(*kept), new.max(*kept));
         }
+        self.bar = self.least[self.len - 1];
     }
 
-    /// Each fingerprint, hashed again because the least hashes all start with zeros.
+    /// Each fingerprint, hashed again because the lowest ranks all start with zeros.
     pub(super) fn iter(&self) -> impl Iterator<Item = u32> {
         let kept = self.least[..self.len].iter().filter(|&&least| least != u64::MAX);
-        kept.map(|&least| (hash(least ^ least >> 32) >> 32) as u32)
+        kept.map(|&least| (hash(least) >> 32) as u32)
     }
 }
 
