@@ -1,6 +1,7 @@
 //! The algorithms: bytes in, bytes out, and no knowledge of any transport.
 
 mod absent;
+mod aligned;
 #[cfg(feature = "bwt")]
 mod bwt;
 mod contract;
@@ -8,6 +9,7 @@ pub(crate) mod cpu;
 mod journal;
 mod matching;
 mod noise;
+mod noise_filter;
 mod predict;
 mod prefetch;
 mod primed;

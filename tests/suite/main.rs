@@ -19,11 +19,14 @@ mod http;
 mod io;
 mod limits;
 mod model;
+mod noise;
 mod originals;
 mod payloads;
 mod peers;
 mod process;
 mod queue;
+#[cfg(target_os = "linux")]
+mod residency;
 mod rule;
 mod skrot;
 mod standard;
