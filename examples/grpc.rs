@@ -7,7 +7,7 @@
 //! FILE holds lines, records behind 4-byte little-endian lengths, or what a `RecordLayer` saved.
 
 #[path = "grpc/raw.rs"]
-mod raw;
+pub(crate) mod raw;
 #[path = "grpc/records.rs"]
 mod records;
 

@@ -30,8 +30,8 @@ async fn main() -> Result<(), tower::BoxError> {
         (FolderStore::new(folder.path()), Model::train((1000..3000).map(reading))?);
     store.put(&model).await?;
     let producer = Producer::new(Config::default().model(model)?);
-    let reading = Config::default().accept_only([Algorithm::Predict, Algorithm::Quick]);
-    let consumer = Consumer::builder(reading).store(store).build();
+    let config = Config::default().accept_only([Algorithm::Predict, Algorithm::Quick]);
+    let consumer = Consumer::builder(config).store(store).build();
 
     let mut options = MqttOptions::new("tightwire-example", host, port);
     options.set_manual_acks(true);

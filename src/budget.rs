@@ -5,7 +5,7 @@ use std::{
     future::poll_fn,
     panic::AssertUnwindSafe,
     pin::{Pin, pin},
-    sync::Arc,
+    sync::{Arc, LazyLock},
     task::{Context, Poll, ready},
 };
 
@@ -49,6 +49,17 @@ impl MemoryBudget {
         Self(Arc::new(AssertUnwindSafe(Semaphores { total, units, overdraft })))
     }
 
+    /// The budget of readers that have been given none, if the process's address space is limited.
+    ///
+    /// Tables take pages only as they are used, but all their addresses at once, and a process that
+    /// runs out of those aborts. The share leaves room for the messages that have been handed on.
+    pub(crate) fn of_address_space() -> Option<Self> {
+        static SHARED: LazyLock<Option<MemoryBudget>> = LazyLock::new(|| {
+            Some(MemoryBudget::new(usize::try_from(address_space_limit()? / 3).ok()?))
+        });
+        SHARED.clone()
+    }
+
     /// The bytes that no reader holds or waits for.
     pub fn available(&self) -> usize {
         self.0.units.available_permits() * UNIT
@@ -75,6 +86,16 @@ impl fmt::Debug for MemoryBudget {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("MemoryBudget").field("available", &self.available()).finish()
     }
+}
+
+#[cfg(target_os = "linux")]
+fn address_space_limit() -> Option<u64> {
+    rustix::process::getrlimit(rustix::process::Resource::As).current
+}
+
+#[cfg(not(target_os = "linux"))]
+fn address_space_limit() -> Option<u64> {
+    None
 }
 
 enum Grant {

@@ -2,7 +2,7 @@
 
 #[allow(dead_code, reason = "the example uses the rest")]
 #[path = "../../examples/grpc.rs"]
-mod example;
+pub mod example;
 
 use std::path::Path;
 

@@ -148,10 +148,18 @@ impl Consumer {
         Started::Done(Ok(message))
     }
 
+    /// Makes this consumer and its clones remember the payloads that they fail to open.
+    #[cfg(feature = "nats")]
+    pub(super) fn remembering_failures(self) -> Self {
+        self.opener.unopened.get_or_init(Default::default);
+        self
+    }
+
     /// Whether `payload` is an envelope that this consumer has lately failed to open.
     #[cfg(feature = "nats")]
     pub(super) fn has_failed_on(&self, payload: &[u8]) -> bool {
-        wire::is_envelope(payload) && self.opener.unopened.contains(payload)
+        wire::is_envelope(payload)
+            && self.opener.unopened.get().is_some_and(|set| set.contains(payload))
     }
 }
 

@@ -1,7 +1,10 @@
 //! Opening one envelope: on this thread if that is quick, and else in steps that wait for the
 //! blocking pool or for a model from the store.
 
-use std::{io, sync::Arc};
+use std::{
+    io,
+    sync::{Arc, OnceLock},
+};
 
 use bytes::Bytes;
 
@@ -21,8 +24,9 @@ use crate::{
 pub(super) struct Opener {
     pub(super) config: Config,
     pub(super) meter: Meter,
-    /// The payloads that did not open, so that one which is sent on is not packed again.
-    pub(super) unopened: RecentSet,
+    /// The payloads that did not open, so that one which is sent on is not packed again. Only
+    /// a client that also publishes asks for them.
+    pub(super) unopened: OnceLock<RecentSet>,
     cache: Option<Arc<Cache>>,
     /// For envelopes that name no fetched model.
     unpackers: Unpackers,
@@ -203,8 +207,8 @@ impl Opener {
         let codec =
             wire::algorithm_of(envelope).filter(|&codec| self.config.check_accepts(codec).is_ok());
         meter.time(codec, spent);
-        if cfg!(feature = "nats") {
-            self.unopened.insert(envelope);
+        if let Some(unopened) = self.unopened.get() {
+            unopened.insert(envelope);
         }
         let Error::MissingModel { model } = error else {
             meter.error(codec, &error);

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{blocking::FinishTimes, gate::Gate, memory::Bounds};
-use crate::{Config, sync::lock};
+use crate::{Config, MemoryBudget, sync::lock};
 
 /// What a server's connections may hold together, unless the user has given a budget.
 const DEFAULT_SERVER_MEMORY: usize = 512 << 20;
@@ -32,9 +32,10 @@ impl Default for Flow {
 }
 
 impl Flow {
-    /// The flow of a reader that has its connection to itself, if `config` bounds its memory.
+    /// The flow of a reader that has its connection to itself, if anything bounds its memory.
     pub(crate) fn of_reader(config: &Config) -> Option<Arc<Self>> {
-        let memory = Some(Bounds::of_reader(config.memory_budget.clone()?));
+        let budget = config.memory_budget.clone().or_else(MemoryBudget::of_address_space)?;
+        let memory = Some(Bounds::of_reader(budget));
         Some(Arc::new(Self { memory, ..Self::default() }))
     }
 

@@ -26,12 +26,14 @@ const MIN_WATCHED_WORK: usize = STEP_LEN;
 thread_local! {
     /// The work done on this thread since its scheduler last polled for I/O.
     static WORK_SINCE_POLL: Cell<usize> = const { Cell::new(0) };
+    /// The scheduler holds a clone of this until it has polled for I/O, or has stopped.
+    static POLL_WATCH: Arc<ResetOnWake> = Arc::new(ResetOnWake);
 }
 
 /// Whether other tasks are waiting for this thread, or for the blocking pool.
 #[inline]
 pub(super) fn is_congested() -> bool {
-    WORK_SINCE_POLL.get() > 2 * MAX_COST || blocking::has_backlog()
+    (WORK_SINCE_POLL.get() > 2 * MAX_COST && is_poll_awaited()) || blocking::has_backlog()
 }
 
 /// The most work that a step may be now, and stay on this thread.
@@ -59,9 +61,16 @@ pub(super) fn record(done: usize) {
     let before = WORK_SINCE_POLL.get();
     let after = before.saturating_add(done);
     WORK_SINCE_POLL.set(after);
-    if before < MIN_WATCHED_WORK && after >= MIN_WATCHED_WORK {
-        wake_after_io_poll(&Arc::new(ResetOnDrop).into());
+    if before / MIN_WATCHED_WORK != after / MIN_WATCHED_WORK && !is_poll_awaited() {
+        // Any more than this was left by a runtime that has stopped.
+        WORK_SINCE_POLL.set(done.max(MIN_WATCHED_WORK));
+        _ = POLL_WATCH.try_with(|watch| wake_after_io_poll(&watch.clone().into()));
     }
+}
+
+#[cold]
+fn is_poll_awaited() -> bool {
+    POLL_WATCH.try_with(|watch| Arc::strong_count(watch) > 1).unwrap_or(false)
 }
 
 /// Arranges for a task that yields to be polled again.
@@ -87,15 +96,11 @@ fn wake_after_io_poll(waker: &Waker) {
     _ = pin!(yield_now()).poll(&mut Context::from_waker(waker));
 }
 
-/// The scheduler drops this on its own thread, whether it wakes it or stops first.
-struct ResetOnDrop;
+/// The scheduler wakes this on its own thread.
+struct ResetOnWake;
 
-impl Wake for ResetOnDrop {
-    fn wake(self: Arc<Self>) {}
-}
-
-impl Drop for ResetOnDrop {
-    fn drop(&mut self) {
+impl Wake for ResetOnWake {
+    fn wake(self: Arc<Self>) {
         WORK_SINCE_POLL.set(0);
     }
 }

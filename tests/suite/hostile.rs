@@ -26,6 +26,11 @@ impl Attack {
         [&self.head, &self.unit, &self.tail]
     }
 
+    /// Whether a reader ends it with an error, as it may only for what no writer makes.
+    pub fn is_refused(&self) -> bool {
+        ["copies of nothing", "sizes in turn"].iter().any(|name| self.name.ends_with(name))
+    }
+
     /// Its `Content-Encoding`.
     pub fn coding(&self) -> String {
         format!("{}{}", if self.raw { "" } else { "tw-" }, self.algorithm)

@@ -18,6 +18,7 @@ mod hostile;
 mod http;
 mod io;
 mod limits;
+mod log;
 mod model;
 mod noise;
 mod originals;
@@ -32,6 +33,8 @@ mod skrot;
 mod standard;
 mod stream;
 mod support;
+#[cfg(all(feature = "grpc", feature = "tungstenite"))]
+mod transports;
 mod tunnel;
 #[cfg(all(feature = "axum", feature = "tungstenite"))]
 mod websocket;

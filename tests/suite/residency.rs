@@ -2,7 +2,13 @@
 //!
 //! Resident memory belongs to a whole process, so each case runs in a child of the test program.
 
-use std::{env, fs, process::Command};
+use std::{
+    env,
+    ffi::OsString,
+    fs,
+    process::{self, Command},
+    thread,
+};
 
 use tightwire::{
     Algorithm, Config,
@@ -52,10 +58,10 @@ fn anonymous_bytes() -> usize {
     line.split_whitespace().next().unwrap().parse::<usize>().unwrap() << 10
 }
 
-/// The child's part. It does nothing when run with the other tests.
-#[test]
-fn child_reads_a_file() {
-    let Some(path) = env::var_os(WIRE_PATH) else { return };
+/// A child's part: it reads the file at `path`, and says how much memory that took.
+fn report_on(path: OsString) {
+    // With huge pages, the first write to a table would bring in 2 MiB of it.
+    rustix::thread::disable_transparent_huge_pages(true).unwrap();
     let wire = fs::read(path).unwrap();
     let before = anonymous_bytes();
     let _reader = reader_after(&wire);
@@ -65,16 +71,16 @@ fn child_reads_a_file() {
 /// Asserts that reading the streams that `write` gives for each size leaves at most `max` of that
 /// size resident.
 fn assert_resident(write: impl Fn(&Config, usize) -> Vec<u8>, max: impl Fn(usize) -> usize) {
-    // With huge pages, the first write to a table brings in 2 MiB of it.
-    let huge_pages = fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled");
-    if huge_pages.is_ok_and(|setting| setting.contains("[always]")) {
-        return eprintln!("not measured, because every mapping gets huge pages");
+    if let Some(path) = env::var_os(WIRE_PATH) {
+        report_on(path);
+        process::exit(0);
     }
+    let this_test = thread::current().name().unwrap().to_owned();
     let file = tempfile::NamedTempFile::new().unwrap();
     for (config, size) in large_configs() {
         fs::write(&file, left_open(&config, write(&config, size))).unwrap();
         let output = Command::new(env::current_exe().unwrap())
-            .args(["--exact", "residency::child_reads_a_file", "--nocapture"])
+            .args(["--exact", &this_test, "--nocapture"])
             .env(WIRE_PATH, file.path())
             .output()
             .unwrap();

@@ -277,3 +277,21 @@ async fn every_socket_probes_its_peer_within_a_minute() {
         assert!(left <= 6000, "{left}");
     }
 }
+
+#[tokio::test]
+async fn a_server_reads_only_the_codecs_that_it_is_given() {
+    let target = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let onward = target.local_addr().unwrap().to_string();
+    let server = TunnelEnd::start("server", &onward, "--accept-only predict,quick");
+    for codec in ["quick", "sr"] {
+        let client = TunnelEnd::start("client", &server.address, &format!("--codec {codec}"));
+        let mut near = TcpStream::connect(&client.address).await.unwrap();
+        if codec == "quick" {
+            let mut far = without_hanging(target.accept()).await.unwrap().0;
+            pass(&mut near, &mut far, &text(500)).await;
+        } else {
+            near.write_all(&text(500)).await.unwrap();
+            assert!(server.lines_with("not accept", 1)[0].contains("sr"));
+        }
+    }
+}

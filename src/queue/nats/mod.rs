@@ -74,6 +74,7 @@ pub struct Client {
 impl Client {
     /// Wraps a connection.
     pub fn new(inner: async_nats::Client, producer: Producer, consumer: Consumer) -> Self {
+        let consumer = consumer.remembering_failures();
         Self { inner, producer, consumer, plain_requesters: Arc::default() }
     }
 
@@ -175,7 +176,7 @@ pub struct JetStream {
 impl JetStream {
     /// Wraps a context.
     pub fn new(inner: jetstream::Context, producer: Producer, consumer: Consumer) -> Self {
-        Self { inner, producer, consumer }
+        Self { inner, producer, consumer: consumer.remembering_failures() }
     }
 
     /// The context, to manage streams and consumers.

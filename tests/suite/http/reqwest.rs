@@ -1,6 +1,11 @@
 //! reqwest, over a real socket.
 
-use std::sync::{Arc, Mutex};
+use std::{
+    pin::Pin,
+    sync::{Arc, Mutex},
+    task::{Context, Poll},
+    time::Duration,
+};
 
 use ::reqwest::Client;
 use axum::{middleware::Next, response::Redirect, routing::get};
@@ -88,4 +93,51 @@ async fn a_damaged_reply_is_an_error() {
     let (url, _) = watched_server().await;
     let reply = client().get(format!("{url}damaged")).send().await.unwrap();
     assert!(format!("{:?}", reply.bytes().await.unwrap_err()).contains("UnknownFormat"));
+}
+
+#[tokio::test]
+async fn a_stalled_upload_still_times_out() {
+    let (url, _) = watched_server().await;
+    let plain = Client::builder().no_proxy().timeout(Duration::from_millis(100)).build().unwrap();
+    let client = ClientBuilder::new(plain).with(RequestCompressionLayer::new(Config::default()));
+    // Its length says that it is worth waiting for.
+    let stalled = futures_util::stream::iter([Ok::<_, Infallible>(text(100))]);
+    let stalled = Body::from_stream(stalled.chain(futures_util::stream::pending()));
+    let body = ::reqwest::Body::wrap(Declared(sync_wrapper::SyncWrapper::new(stalled), 5000));
+    let error = without_hanging(client.build().post(url).body(body).send()).await.unwrap_err();
+    assert!(error.is_timeout(), "{error}");
+}
+
+/// A body that declares a length.
+struct Declared(sync_wrapper::SyncWrapper<Body>, u64);
+
+impl http_body::Body for Declared {
+    type Data = Bytes;
+    type Error = axum::Error;
+
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
+        Pin::new(self.get_mut().0.get_mut()).poll_frame(cx)
+    }
+
+    fn size_hint(&self) -> http_body::SizeHint {
+        http_body::SizeHint::with_exact(self.1)
+    }
+}
+
+#[tokio::test]
+async fn a_default_content_encoding_is_kept() {
+    let (url, seen) = watched_server().await;
+    let defaults = header_map(&[("content-encoding", "gzip")]);
+    let plain = Client::builder().no_proxy().default_headers(defaults).build().unwrap();
+    let client = ClientBuilder::new(plain).with(RequestCompressionLayer::new(Config::default()));
+    let client = client.build();
+    for message in [text(20_000), vec![0; 3 * MIB]] {
+        let gzipped = to_raw(tightwire::Algorithm::Gzip, &message);
+        let reply = client.post(&url).body(gzipped).send().await.unwrap();
+        assert!(reply.bytes().await.unwrap() == message);
+        assert_eq!(std::mem::take(&mut *seen.lock().unwrap())[0].0, "gzip");
+    }
 }

@@ -85,6 +85,29 @@ async fn core_nats_keeps_subjects_headers_and_replies() {
 
 #[tokio::test]
 #[ignore = "needs nats-server"]
+async fn a_message_that_did_not_open_can_be_sent_on_and_opens_later() {
+    let server = Server::nats("");
+    let connection = async_nats::connect(server.address()).await.unwrap();
+    let modelled = Config::default().model(model()).unwrap();
+    for marked in [false, true] {
+        let client = |config: &Config| {
+            let producer = Producer::builder(config).marked(marked).build().unwrap();
+            let consumer = Consumer::builder(config).marked(marked).build();
+            Client::new(connection.clone(), producer, consumer)
+        };
+        let (with_model, without) = (client(&modelled), client(&Config::default()));
+        let mut first = without.subscribe("first").await.unwrap();
+        let mut retries = with_model.subscribe("retries").await.unwrap();
+        let payload = Bytes::from(events(7, 1).concat());
+        with_model.publish("first", payload.clone()).await.unwrap();
+        let unopened = without_hanging(first.next()).await.unwrap().unwrap_err().message;
+        without.publish("retries", unopened.payload).await.unwrap();
+        assert_eq!(without_hanging(retries.next()).await.unwrap().unwrap().payload, payload);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
 async fn an_undecodable_message_is_not_acknowledged_and_opens_once_its_model_arrives() {
     let server = Server::nats("");
     let context = jetstream::new(async_nats::connect(server.address()).await.unwrap());

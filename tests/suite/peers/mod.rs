@@ -2,6 +2,7 @@
 //! ignores them; `.ci/run` installs the programs and runs them.
 
 mod brokers;
+mod instructions;
 mod jetstream_fleet;
 mod object_store;
 mod redis;

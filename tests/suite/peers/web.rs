@@ -93,6 +93,35 @@ fn a_10_gb_bomb_gets_413_over_a_real_connection() {
     );
 }
 
+#[cfg(feature = "metrics")]
+#[test]
+#[ignore = "needs curl"]
+fn prometheus_can_scrape_what_the_example_server_saved_and_refused() {
+    let (site, plain) = (Site::start(), text(50_000));
+    site.put("page.json", &plain);
+    let wire = site.curl("/files/page.json", &["-H", "accept-encoding: gzip"], b"").1;
+    site.curl("/files/page.json", &[], b"");
+    for stranger in 0..20 {
+        let coding = format!("content-encoding: stranger{stranger}");
+        site.curl(&format!("/stranger{stranger}"), &["-H", &coding, "--data", "x"], b"");
+    }
+    let (head, _) = site.curl("/echo", &["-H", "content-encoding: tw-bwt", "--data", "x"], b"");
+    assert!(head.starts_with("http/1.1 415"), "{head}");
+
+    let page = String::from_utf8(site.curl("/metrics", &[], b"").1).unwrap();
+    let value = |metric: &str, labels: &[&str]| {
+        let mut lines = page.lines().filter(|line| line.starts_with(metric));
+        let line = lines.find(|line| labels.iter().all(|label| line.contains(label)));
+        line.and_then(|line| line.rsplit(' ').next()?.parse::<usize>().ok())
+    };
+    let gzipped = [r#"transport="http""#, r#"codec="gzip""#, r#"name="/files""#];
+    assert_eq!(value("tightwire_plain_bytes_total", &gzipped), Some(plain.len()), "{page}");
+    assert_eq!(value("tightwire_wire_bytes_total", &gzipped), Some(wire.len()), "{page}");
+    assert_eq!(value("tightwire_fallbacks_total", &["no_layer", "/files"]), Some(1), "{page}");
+    assert_eq!(value("tightwire_errors_total", &["unsupported", "/echo"]), Some(1), "{page}");
+    assert!(!page.contains("stranger"), "{page}");
+}
+
 #[test]
 #[ignore = "needs the gzip, zstd and brotli programs"]
 fn the_standard_programs_read_ours_and_we_read_theirs() {

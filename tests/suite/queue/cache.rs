@@ -244,3 +244,47 @@ async fn a_model_unused_for_an_hour_goes_when_another_comes() {
     tokio::time::sleep(Duration::from_secs(3601)).await;
     assert_eq!((open(&[1, 3, 1]).await, open(&[0]).await), (4, 5));
 }
+
+#[tokio::test]
+async fn a_paused_fetch_holds_up_no_other_message() {
+    let models = Vec::from_iter((0..6).map(|seed| Model::train(events(seed, 50)).unwrap()));
+    let consumer = consumer_of(Mock::holding(&models));
+    let _paused = Vec::from_iter(models[..5].iter().map(|model| {
+        let mut opening = Box::pin(consumer.unpack(needing(model).0));
+        assert!(opening.as_mut().now_or_never().is_none());
+        opening
+    }));
+    for model in [&models[0], &models[5]] {
+        let (envelope, message) = needing(model);
+        assert_eq!(without_hanging(consumer.unpack(envelope)).await.unwrap(), message);
+    }
+}
+
+#[tokio::test]
+async fn a_store_that_panics_fails_only_the_message_that_asked() {
+    let (store, (envelope, message)) = (Mock::holding(&[model()]), needing(&model()));
+    let consumer = consumer_of(store.clone());
+    store.shelf().panics = true;
+    for _ in 0..10 {
+        let error = without_hanging(consumer.unpack(envelope.clone())).await.unwrap_err();
+        assert!(error.is_retryable() && error.message == envelope);
+    }
+    store.shelf().panics = false;
+    assert_eq!(without_hanging(consumer.unpack(envelope)).await.unwrap(), message);
+}
+
+#[test]
+fn a_message_that_is_too_long_is_decoded_once_whatever_models_share_its_tag() {
+    let [first, second] = twin_models();
+    let writer = Config::default().model(first.clone()).unwrap();
+    let envelope = Producer::new(writer).pack("", &text(300_000)).unwrap();
+    let work_with = |models: &[Model]| {
+        let limited = Config::default().max_message(200_000);
+        let consumer = Consumer::new(models.iter().cloned().fold(limited, Config::accept_model));
+        // With no runtime, all the work is done on this thread.
+        let open = || finish(consumer.unpack(envelope.clone())).unwrap_err();
+        open();
+        tightwire::__measure_work(open).1
+    };
+    assert!(work_with(&[first.clone(), second]) < work_with(&[first]) * 3 / 2);
+}

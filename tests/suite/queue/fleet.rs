@@ -223,3 +223,28 @@ async fn no_note_keeps_a_fleet_from_its_model() {
         settle(&replicas(&store, 3, Training::new()), events).await;
     }
 }
+
+#[tokio::test]
+async fn when_no_model_pays_only_the_first_replica_finds_out_by_training() {
+    let sealed: Shape = |seed, count| {
+        let mut next = numbers(seed);
+        (0..count).map(|_| (0..200).map(|_| next() as u8).collect()).collect()
+    };
+    let store = Full::default();
+    let finished_claim = || {
+        let notes = store.0.shelf().notes.clone();
+        notes.into_values().find(|note| note.starts_with("done"))
+    };
+    let first = replicas(&store, 1, Training::new());
+    send_until(&[(&first, sealed)], || finished_claim().is_some()).await;
+    let claim = finished_claim().unwrap();
+    assert!(claim.contains(" futile "), "{claim}");
+
+    // Each of the others has many times the samples that it needs, and the time to use them.
+    let (others, rounds) = (replicas(&store, 5, Training::new()), std::cell::Cell::new(0));
+    send_until(&[(&others, sealed)], || rounds.replace(rounds.get() + 1) > 200).await;
+    assert_eq!((finished_claim(), models_of(&others)), (Some(claim), [None].into()));
+
+    // A replica whose messages do compress is not put off.
+    settle(&replicas(&store, 1, Training::new()), events).await;
+}

@@ -18,6 +18,7 @@ pub struct Shelf {
     pub files: BTreeMap<ModelId, Vec<u8>>,
     pub down: bool,
     pub hangs: bool,
+    pub panics: bool,
     /// What each call takes.
     pub delay: Option<Duration>,
     pub finds: usize,
@@ -48,6 +49,8 @@ impl Mock {
         if self.shelf().hangs {
             std::future::pending::<()>().await;
         }
+        let panics = self.shelf().panics;
+        assert!(!panics, "the store was told to panic");
         let mut shelf = self.shelf();
         let result = work(&mut shelf);
         if shelf.down { Err(io::ErrorKind::ConnectionRefused.into()) } else { Ok(result) }

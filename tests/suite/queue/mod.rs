@@ -2,7 +2,6 @@
 
 mod cache;
 mod fleet;
-mod log;
 mod mock;
 mod stores;
 mod training;
@@ -18,7 +17,7 @@ use tightwire::{
 use tower::{Layer, ServiceExt, service_fn};
 
 use self::mock::{Full, Mock, Shelf};
-use crate::{heap, support::*};
+use crate::{heap, log, support::*};
 
 fn consumer_of(store: impl ModelStore) -> Consumer {
     Consumer::builder(Config::default()).store(store).retry_after(Duration::ZERO).build()

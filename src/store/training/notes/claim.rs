@@ -58,3 +58,20 @@ impl fmt::Display for Note {
         writeln!(f)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_futile_training_only_adds_words_to_the_note() {
+        let text = "done 00000000000000ff 1700000000 futile 1.025 1.0\n";
+        let state = State::Done(Some(Futile { ratio: 1.025, stream_ratio: 1.0 }));
+        let note = Note { state, token: 255, unix_seconds: 1_700_000_000 };
+        assert_eq!((Note::parse(text), note.to_string()), (Some(note), text.into()));
+        for unreadable in ["futile", "futile NaN 1", "futile 1 -1", "other 1 1"] {
+            let note = Note::parse(&format!("done ff 7 {unreadable}")).unwrap();
+            assert_eq!(note.state, State::Done(None));
+        }
+    }
+}

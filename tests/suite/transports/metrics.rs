@@ -1,0 +1,87 @@
+//! The same counters on every transport, as Prometheus would read them.
+
+use metrics_exporter_prometheus::PrometheusBuilder;
+
+use super::*;
+
+/// The sum of the counter `tightwire_{metric}_total` over the series that have all of `labels`.
+fn total(metric: &str, labels: &[(&str, &str)]) -> u64 {
+    let recorder = PrometheusBuilder::new().build_recorder();
+    ::metrics::with_local_recorder(&recorder, tightwire::metrics::publish);
+    let (page, start) = (recorder.handle().render(), format!("tightwire_{metric}_total{{"));
+    let has_labels =
+        |line: &str| labels.iter().all(|(key, value)| line.contains(&format!("{key}={value:?}")));
+    let lines = page.lines().filter(|line| line.starts_with(&start) && has_labels(line));
+    lines.map(|line| line.rsplit(' ').next().unwrap().parse::<u64>().unwrap()).sum()
+}
+
+/// Counters belong to the process, so each case has a name of its own.
+fn name(case: &str, transport: Transport) -> &'static str {
+    format!("{case} on {transport:?}").leak()
+}
+
+/// The label `transport` of its writer, and of its reader.
+fn labels_of(transport: Transport) -> [&'static str; 2] {
+    match transport {
+        Transport::Framed | Transport::Connection => ["framed"; 2],
+        Transport::Io => ["io"; 2],
+        Transport::WebSocket => ["websocket"; 2],
+        Transport::Broadcast => ["broadcast", "websocket"],
+        Transport::Http => ["http"; 2],
+        Transport::Grpc => ["grpc"; 2],
+        Transport::Queue => ["queue"; 2],
+    }
+}
+
+#[tokio::test]
+async fn counters_agree_with_the_totals() {
+    for transport in Transport::ALL {
+        let name = name("traffic", transport);
+        let ends = Ends { name, ..Ends::writing(Algorithm::Quick) };
+        let carried = transport.carry(&ends, &vec![compressible("news"); 200]).await.unwrap();
+        let sides = [("sent", carried.sent), ("received", carried.received)];
+        for (label, (direction, totals)) in labels_of(transport).into_iter().zip(sides) {
+            let labels = [
+                ("transport", label),
+                ("direction", direction),
+                ("codec", "quick"),
+                ("name", name),
+            ];
+            assert_eq!(
+                ["messages", "plain_bytes", "wire_bytes"].map(|metric| total(metric, &labels)),
+                [totals.messages, totals.plain_bytes, totals.wire_bytes],
+                "{labels:?}"
+            );
+            assert!(total("coding_nanoseconds", &labels) > 0, "{labels:?}");
+        }
+        assert_eq!(total("errors", &[("name", name)]), 0, "{name}");
+    }
+}
+
+#[tokio::test]
+async fn a_refusal_is_counted_by_its_kind() {
+    for transport in Transport::ALL {
+        let name = name("refusal", transport);
+        let ends = Ends { name, accepted: Some(vec![Algorithm::Sr]), ..Ends::default() };
+        _ = transport.carry(&ends, &[compressible("news")]).await;
+        let labels = [("name", name), ("direction", "received"), ("kind", "unsupported")];
+        assert_eq!(total("errors", &labels), 1, "{name}");
+    }
+}
+
+#[tokio::test]
+async fn a_fallback_is_counted_by_its_reason() {
+    let without_rules = [Transport::Io, Transport::Broadcast, Transport::Http];
+    for (reason, message, exceptions) in [
+        ("secret", compressible("token"), &without_rules[..]),
+        ("did_not_shrink", noise(3000), &[Transport::Io]),
+        ("too_short", b"a".to_vec(), &[Transport::Io]),
+    ] {
+        for transport in Transport::all_but(exceptions) {
+            let name = name(reason, transport);
+            let ends = Ends { name, secrets: &["token"], ..Ends::default() };
+            transport.carry(&ends, std::slice::from_ref(&message)).await.unwrap();
+            assert_eq!(total("fallbacks", &[("name", name), ("reason", reason)]), 1, "{name}");
+        }
+    }
+}
