@@ -2,7 +2,7 @@
 //!
 //! | You have | Use |
 //! | --- | --- |
-//! | messages on a connection | [`codec::Codec`], with tokio-util's `Framed` |
+//! | messages on a connection | [`codec::Codec`] with tokio-util's `Framed`, or [`codec::Connection`] |
 //! | an `AsyncRead` or `AsyncWrite` | [`io`] |
 //! | a WebSocket | `websocket` |
 //! | the same messages for many subscribers | [`broadcast`] |
