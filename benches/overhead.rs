@@ -118,7 +118,7 @@ async fn messages_alone(config: &Config, model: Model) -> Result {
         let request = Request::post("/market.Trades/Put")
             .header("content-type", "application/grpc")
             .body(Body::new(Full::new(Bytes::from(framed))))?;
-        channel.clone().oneshot(request).await.map(drop)
+        channel.clone().oneshot(request).await.map(drop).map_err(BoxError::from)
     };
     time("grpc", grpc).await?;
 
@@ -128,7 +128,7 @@ async fn messages_alone(config: &Config, model: Model) -> Result {
     let server = CompressionLayer::new().codings([config]).model(model).min_size(0).layer(handler);
     let http = async |message| {
         let request = Request::get("/").header("accept-encoding", "tw-quick").body(message)?;
-        Ok(server.clone().oneshot(request).await?.into_body().collect().await.map(drop)?)
+        server.clone().oneshot(request).await?.into_body().collect().await.map(drop)
     };
     time("http", http).await
 }

@@ -2,6 +2,7 @@
 
 use std::{
     collections::VecDeque,
+    future::poll_fn,
     task::{Context, Poll, Waker},
 };
 
@@ -28,6 +29,7 @@ use crate::{
     Config, Error, Result,
     runtime::{
         Direction, Elapsed, Fallback, Meter, Transport, blocking_pool_for, offload, on_this_thread,
+        poll_thread_turn,
     },
     wire::Stats,
 };
@@ -161,6 +163,7 @@ impl RequestCompressionLayer {
         len: u64,
         max_len: u64,
     ) -> Option<Bytes> {
+        poll_fn(poll_thread_turn).await;
         let trial = self.trial(data, len, max_len)?;
         let cost = trial.cost();
         let outcome = match blocking_pool_for(cost) {

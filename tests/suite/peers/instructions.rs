@@ -9,8 +9,9 @@ use super::*;
 use crate::hostile::{Attack, attacks};
 
 const SMALL_LEN: usize = 20_000;
-/// For each byte in or out, in an optimised build with overflow checks.
-const MAX_INSTRUCTIONS_PER_BYTE: usize = 4096;
+/// For each byte in or out, in an optimised build with overflow checks: three for each unit of work
+/// that the rule allows.
+const MAX_INSTRUCTIONS_PER_BYTE: usize = 3 * 512;
 
 /// The instructions that reading about `len` bytes of `attack` takes, and the bytes in and out.
 fn read(attack: &Attack, len: usize) -> [usize; 2] {

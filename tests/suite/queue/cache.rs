@@ -276,7 +276,7 @@ async fn a_store_that_panics_fails_only_the_message_that_asked() {
 #[test]
 fn a_message_that_is_too_long_is_decoded_once_whatever_models_share_its_tag() {
     let [first, second] = twin_models();
-    let writer = Config::default().model(first.clone()).unwrap();
+    let writer = Config::new(Algorithm::Quick).model(first.clone()).unwrap();
     let envelope = Producer::new(writer).pack("", &text(300_000)).unwrap();
     let work_with = |models: &[Model]| {
         let limited = Config::default().max_message(200_000);

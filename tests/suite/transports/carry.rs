@@ -3,7 +3,7 @@
 use std::{convert::Infallible, error::Error, sync::Arc};
 
 use bytes::{Buf, Bytes};
-use futures_util::{SinkExt, StreamExt, TryStreamExt, future::try_join, stream};
+use futures_util::{SinkExt, StreamExt, TryStreamExt, stream};
 use http_body::Frame;
 use http_body_util::{BodyExt, Full, StreamBody};
 use tightwire::{
@@ -45,6 +45,7 @@ pub enum Transport {
 #[derive(Clone, Default)]
 pub struct Ends {
     pub writer: Config,
+    pub model: Option<Model>,
     pub name: &'static str,
     pub accepted: Option<Vec<Algorithm>>,
     pub budget: Option<MemoryBudget>,
@@ -58,7 +59,8 @@ impl Ends {
     }
 
     fn writer(&self) -> Config {
-        self.writer.clone().name(self.name)
+        let config = self.writer.clone().name(self.name);
+        self.model.iter().cloned().try_fold(config, Config::model).unwrap()
     }
 
     fn reader(&self) -> Config {
@@ -165,33 +167,33 @@ async fn sockets(ends: &Ends) -> [WebSocket<DuplexStream>; 2] {
     [WebSocket::new(near, agreement, ends.writer()), WebSocket::new(far, agreement, ends.reader())]
 }
 
-async fn receive(socket: &mut WebSocket<DuplexStream>, count: usize) -> Result<Vec<u8>, BoxError> {
-    Ok(socket.take(count).map_ok(Message::into_data).try_collect::<Vec<_>>().await?.concat())
+/// `near` goes first, or a reader that refuses would wait for it to answer the close.
+async fn receive([near, mut far]: [WebSocket<DuplexStream>; 2], count: usize) -> Outcome {
+    let sent = near.sent();
+    drop(near);
+    let messages = far.by_ref().take(count).map_ok(Message::into_data);
+    let plain = messages.try_collect::<Vec<_>>().await?.concat();
+    Ok(Carried { plain, sent, received: far.received() })
 }
 
 async fn websocket(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
-    let ([mut near, mut far], count) = (sockets(ends).await, messages.len());
+    let ([mut near, far], count) = (sockets(ends).await, messages.len());
     ends.rules().for_each(|rule| near.store_if(rule));
     near.send_all(&mut stream::iter(messages).map(Message::binary).map(Ok)).await?;
-    let plain = receive(&mut far, count).await?;
-    Ok(Carried { plain, sent: near.sent(), received: far.received() })
+    receive([near, far], count).await
 }
 
 async fn broadcast(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
-    let ([mut near, mut far], count) = (sockets(ends).await, messages.len());
+    let ([mut near, far], count) = (sockets(ends).await, messages.len());
     let feed = Broadcast::with_backlog(ends.writer(), count, 64 * MIB);
     let mut subscriber = near.subscribe(&feed);
     for message in messages {
         feed.send_async(message).await?;
     }
-    let relay = async {
-        for _ in 0..count {
-            near.send_shared(&subscriber.next().await.unwrap()?).await?;
-        }
-        Ok(())
-    };
-    let ((), plain) = try_join(relay, receive(&mut far, count)).await?;
-    Ok(Carried { plain, sent: feed.stats(), received: far.received() })
+    for _ in 0..count {
+        near.send_shared(&subscriber.next().await.unwrap()?).await?;
+    }
+    Ok(Carried { sent: feed.stats(), ..receive([near, far], count).await? })
 }
 
 async fn http(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
@@ -199,6 +201,7 @@ async fn http(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
     let mut server = RequestDecompressionLayer::new().name(ends.name);
     server = ends.accepted.iter().cloned().fold(server, RequestDecompressionLayer::accept_only);
     server = ends.budget.iter().cloned().fold(server, RequestDecompressionLayer::memory_budget);
+    server = ends.model.iter().cloned().fold(server, RequestDecompressionLayer::accept_model);
     let echo = axum::Router::new().route("/", axum::routing::post(async |body: Bytes| body));
     let echo = echo.layer(axum::extract::DefaultBodyLimit::disable()).layer(server.clone());
     let mut plain = Vec::new();
@@ -223,6 +226,12 @@ async fn grpc(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
     let handler = service_fn(move |request: ::http::Request<tonic::body::Body>| {
         let slot = slot.clone();
         async move {
+            // As tonic does with a coding that the layer has left in place.
+            if request.headers().contains_key("grpc-encoding") {
+                let mut refusal = tonic::Status::unimplemented("").into_http();
+                refusal.headers_mut().insert("grpc-accept-encoding", "identity".parse().unwrap());
+                return Ok(refusal);
+            }
             *slot.lock().await = Some(request.into_body().collect().await);
             Ok::<_, Infallible>(tonic::Status::ok("").into_http::<tonic::body::Body>())
         }

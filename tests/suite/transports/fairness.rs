@@ -4,7 +4,7 @@ use std::{future::poll_fn, pin::pin, sync::atomic::Ordering::Relaxed};
 
 use bytes::Bytes;
 use futures_util::{FutureExt, StreamExt};
-use tightwire::{Model, broadcast::Broadcast};
+use tightwire::broadcast::Broadcast;
 
 use super::*;
 
@@ -67,10 +67,10 @@ async fn the_highest_levels_let_others_run() {
 
 #[tokio::test]
 async fn the_first_use_of_a_model_lets_others_run() {
-    let file = Model::from_sample(&text(MIB)).unwrap();
+    let file = Model::train(events(2, 10_000)).unwrap();
     let ends = || {
         let unused = Model::from_bytes(file.as_bytes()).unwrap();
-        Ends::writing(Config::default().model(unused).unwrap())
+        Ends { model: Some(unused), ..Ends::writing(Algorithm::Quick) }
     };
     assert_fair("a new model", ends, &[text(400)]).await;
 }

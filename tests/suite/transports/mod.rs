@@ -8,7 +8,7 @@ mod metrics;
 mod settings;
 mod visibility;
 
-use tightwire::{Algorithm, Config, MemoryBudget};
+use tightwire::{Algorithm, Config, MemoryBudget, Model};
 
 use self::carry::{Carried, Ends, Transport};
 use crate::support::*;

@@ -35,7 +35,7 @@ async fn a_reader_runs_only_the_codecs_that_it_names() {
                 Ok(Carried { plain, received, .. }) if transport == Transport::Grpc => {
                     assert!(plain == messages[0] && received.messages == 0, "{case}")
                 }
-                // Such a message is stored in an envelope, which runs no codec.
+                // What does not shrink goes uncompressed, and runs no codec.
                 Ok(Carried { received, .. }) => assert!(received.ratio() >= 1.0, "{case}"),
                 Err(why) if transport == Transport::Http => assert!(why.starts_with("415")),
                 Err(why) => assert!(why.contains(algorithm.name()), "{case}: {why}"),
