@@ -52,10 +52,11 @@ impl MemoryBudget {
     /// The budget of readers that have been given none, if the process's address space is limited.
     ///
     /// Tables take pages only as they are used, but all their addresses at once, and a process that
-    /// runs out of those aborts. The share leaves room for the messages that have been handed on.
+    /// runs out of those aborts. The share leaves room for the messages that have been handed on,
+    /// and for the freed blocks that an allocator keeps for each thread.
     pub(crate) fn of_address_space() -> Option<Self> {
         static SHARED: LazyLock<Option<MemoryBudget>> = LazyLock::new(|| {
-            Some(MemoryBudget::new(usize::try_from(address_space_limit()? / 3).ok()?))
+            Some(MemoryBudget::new(usize::try_from(address_space_limit()? / 6).ok()?))
         });
         SHARED.clone()
     }

@@ -20,7 +20,7 @@ use tonic::{
 };
 use tower::{Layer, ServiceExt, service_fn};
 
-use super::{CONNECTIONS, MAX_MEDIAN_MILLIS, Siege};
+use super::{CONNECTIONS, MAX_MEDIAN_MILLIS, Siege, during_attacks};
 use crate::grpc::example::raw::Raw;
 
 /// The calls in flight, over all hostile connections.
@@ -84,29 +84,16 @@ pub async fn run() -> Result<()> {
             let channel = ClientLayer::new(Config::default()).layer(endpoint.connect().await?);
             let mut bystander = tonic::client::Grpc::new(channel);
 
-            // Thousands of calls on the bystander's thread would delay it there.
-            let (stop, stopped) = tokio::sync::oneshot::channel::<()>();
-            let attackers = tokio::task::spawn_blocking(move || {
-                let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-                runtime.block_on(async {
-                    let mut attackers = JoinSet::new();
-                    for _ in 0..count {
-                        let channel = endpoint.connect().await?;
-                        for _ in 0..CALLS / count {
-                            attackers.spawn(attack(
-                                channel.clone(),
-                                algorithm,
-                                framed.clone(),
-                                ends,
-                            ));
-                        }
+            let attacks = async move || {
+                let mut attacks = JoinSet::new();
+                for _ in 0..count {
+                    let channel = endpoint.connect().await?;
+                    for _ in 0..CALLS / count {
+                        attacks.spawn(attack(channel.clone(), algorithm, framed.clone(), ends));
                     }
-                    tokio::select! {
-                        _ = stopped => Ok(()),
-                        Some(ended) = attackers.join_next() => ended?,
-                    }
-                })
-            });
+                }
+                Ok(attacks)
+            };
             let call = async || {
                 let message = Bytes::from(r#"{"type":"ping","from":"a bystander"}"#.repeat(4));
                 bystander.ready().await.map_err(|error| anyhow::anyhow!("{error:?}"))?;
@@ -115,9 +102,7 @@ pub async fn run() -> Result<()> {
                 ensure!(reply.into_inner() == message, "the echo differs");
                 Ok(())
             };
-            siege.watch(&name, Some(MAX_MEDIAN_MILLIS), call).await?;
-            drop(stop);
-            attackers.await??;
+            during_attacks(attacks, siege.watch(&name, Some(MAX_MEDIAN_MILLIS), call)).await?;
         }
     }
     Ok(())

@@ -27,8 +27,8 @@ pub const SERVER_FLAG: &str = "--siege-server";
 const ADDRESS_SPACE: u64 = 3 << 30;
 const DURATION: Duration = Duration::from_secs(2);
 const MAX_SLOWEST_MILLIS: f64 = 500.0;
-/// A bystander that waits this long has been forgotten.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// A wait this long ends the run.
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How many hostile connections there are.
 #[cfg(any(feature = "grpc", feature = "tungstenite"))]
@@ -69,6 +69,28 @@ pub async fn run(_: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Runs `watch` while the attacks that `start` makes go on. They have a thread of their own, since
+/// on the bystander's they would delay it there. An attack that ends has been turned away.
+#[cfg(any(feature = "grpc", feature = "tungstenite"))]
+async fn during_attacks(
+    start: impl AsyncFnOnce() -> Result<tokio::task::JoinSet<Result<()>>> + Send + 'static,
+    watch: impl Future<Output = Result<()>>,
+) -> Result<()> {
+    let (stop, stopped) = tokio::sync::oneshot::channel::<()>();
+    let attackers = tokio::task::spawn_blocking(move || {
+        tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+            let mut attacks = start().await?;
+            tokio::select! {
+                _ = stopped => Ok(()),
+                Some(ended) = attacks.join_next() => bail!("an attack has ended: {ended:?}"),
+            }
+        })
+    });
+    watch.await?;
+    drop(stop);
+    attackers.await?
+}
+
 /// A server that stops when this is dropped.
 struct Siege {
     server: Process,
@@ -93,7 +115,7 @@ impl Siege {
         while started.elapsed() < DURATION {
             sleep(Duration::from_millis(10)).await;
             let asked = Instant::now();
-            timeout(PATIENCE, exchange()).await??;
+            timeout(TIMEOUT, exchange()).await??;
             waits.push(asked.elapsed().as_secs_f64() * 1e3);
         }
         waits.sort_by(f64::total_cmp);

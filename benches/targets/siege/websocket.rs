@@ -14,11 +14,11 @@ use tokio_tungstenite::{
     tungstenite::{ClientRequestBuilder, Message},
 };
 
-use super::{CONNECTIONS, MAX_MEDIAN_MILLIS, Siege};
+use super::{CONNECTIONS, MAX_MEDIAN_MILLIS, Siege, during_attacks};
 use crate::hostile::largest;
 
 const MAX_MESSAGE: usize = 16 << 20;
-/// Attackers share the bystander's thread, so each keeps only a backlog of this much ahead.
+/// How far an attacker sends ahead of its echoes.
 const BACKLOG_LEN: usize = 64 << 10;
 
 pub async fn serve(listener: TcpListener) -> Result<()> {
@@ -55,12 +55,12 @@ fn cases() -> Result<Vec<(String, Bytes)>> {
 }
 
 /// Sends `payload` for ever, and reads the echoes without decoding them.
-async fn attack(url: &str, payload: Bytes) -> Result<impl Future<Output = ()> + use<>> {
+async fn attack(url: String, payload: Bytes) -> Result<()> {
     let request = ClientRequestBuilder::new(url.parse()?).with_sub_protocol(PROTOCOL);
     let (sink, echoes) = connect_async(request).await?.0.split();
     let ahead = (BACKLOG_LEN / payload.len()).clamp(2, 200);
     let turns = stream::repeat(()).take(ahead).chain(echoes.map(drop));
-    Ok(async move { _ = turns.map(|()| Ok(Message::Binary(payload.clone()))).forward(sink).await })
+    Ok(turns.map(|()| Ok(Message::Binary(payload.clone()))).forward(sink).await?)
 }
 
 pub async fn run() -> Result<()> {
@@ -69,11 +69,10 @@ pub async fn run() -> Result<()> {
             let siege = Siege::start("websocket")?;
             let url = format!("ws://{}/", siege.address);
             let (mut bystander, _) = connect(&url, Config::default()).await?;
-            let mut attacks = Vec::new();
-            for _ in 0..count {
-                attacks.push(attack(&url, payload.clone()).await?);
-            }
-            let mut attackers = JoinSet::from_iter(attacks);
+            let (target, sent) = (url.clone(), payload.clone());
+            let attacks = async move || {
+                Ok(JoinSet::from_iter((0..count).map(|_| attack(target.clone(), sent.clone()))))
+            };
             let echo = async || {
                 let message = Message::text(r#"{"type":"ping","from":"a bystander"}"#);
                 bystander.send(message.clone()).await?;
@@ -82,8 +81,7 @@ pub async fn run() -> Result<()> {
                 Ok(())
             };
             let name = format!("{name}, {} bytes, from {count}", payload.len());
-            siege.watch(&name, Some(MAX_MEDIAN_MILLIS), echo).await?;
-            ensure!(attackers.try_join_next().is_none(), "an attacker was turned away");
+            during_attacks(attacks, siege.watch(&name, Some(MAX_MEDIAN_MILLIS), echo)).await?;
         }
     }
     Ok(())
