@@ -58,7 +58,11 @@ const SECTIONS: &[(&str, Section)] = &[
     ("http", http::run),
     #[cfg(feature = "grpc")]
     ("grpc", grpc::run),
-    ("siege", siege::run),
+    ("siege", siege::http::run),
+    #[cfg(feature = "tungstenite")]
+    ("siege-websocket", siege::websocket::run),
+    #[cfg(feature = "grpc")]
+    ("siege-grpc", siege::grpc::run),
     ("events", events::run),
     ("sockets", sockets::run),
     #[cfg(feature = "axum")]
@@ -97,10 +101,9 @@ fn main() -> Result<()> {
     if env::args().any(|word| word == events::SERVER_FLAG) {
         return events::serve(&corpus);
     }
-    for (name, run) in SECTIONS
-        .iter()
-        .filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|word| word == name))
-    {
+    for (name, run) in SECTIONS.iter().filter(|(name, _)| {
+        chosen.is_empty() || chosen.iter().any(|word| name.starts_with(word.as_str()))
+    }) {
         println!("\n## {name}\n");
         run(&corpus)?;
     }

@@ -52,6 +52,11 @@ impl<C, R> Driver<C, R> {
         Self { place: Place::Here(coder), flow, turns, claim, recent_cost: 0, spent }
     }
 
+    /// Sets the [expected cost](Self::expected_cost) of the first steps.
+    pub(super) fn expecting(self, cost: usize) -> Self {
+        Self { recent_cost: cost, ..self }
+    }
+
     /// The coder, unless it is away or gone.
     #[inline]
     pub(crate) fn coder(&self) -> Option<&C> {

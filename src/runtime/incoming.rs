@@ -14,6 +14,10 @@ use crate::{
     wire::{Progress, ReaderState, Stats},
 };
 
+/// What a new peer's steps are taken to cost. It is enough for them to leave a congested thread,
+/// which a hundred new peers would otherwise hold for one long step each.
+const FIRST_STEP_COST: usize = 2 * load::MAX_COST_IF_CONGESTED;
+
 /// A decompressor of messages that works a frame at a time.
 pub(crate) trait MessageReader: Send + 'static {
     type Message: Send + 'static;
@@ -61,7 +65,8 @@ pub(crate) struct Incoming<D: MessageReader> {
 
 impl<D: MessageReader> Incoming<D> {
     pub(crate) fn new(reader: D, meter: Meter, flow: Option<Arc<Flow>>) -> Self {
-        let driver = Driver::new(Reading { reader, input: Bytes::new() }, flow);
+        let driver =
+            Driver::new(Reading { reader, input: Bytes::new() }, flow).expecting(FIRST_STEP_COST);
         Self {
             driver,
             meter,

@@ -19,7 +19,7 @@ use crate::{algorithm::STEP_LEN, work};
 /// The most work in a step that stays on the thread: one block in a slow codec.
 pub(super) const MAX_COST: usize = STEP_LEN * work::SLOW_BYTE;
 /// The same on a congested thread. It is about what handing a step over costs.
-const MAX_COST_IF_CONGESTED: usize = 16 << 10;
+pub(super) const MAX_COST_IF_CONGESTED: usize = 16 << 10;
 /// Less work than this is not worth asking the scheduler about.
 const MIN_WATCHED_WORK: usize = STEP_LEN;
 

@@ -1,6 +1,6 @@
 //! A short call, while hostile connections keep many calls in flight.
 
-use std::convert::Infallible;
+use std::{convert::Infallible, path::Path};
 
 use anyhow::{Result, ensure};
 use bytes::Bytes;
@@ -58,7 +58,8 @@ async fn attack(channel: Channel, algorithm: Algorithm, framed: Bytes, ends: boo
     }
 }
 
-pub async fn run() -> Result<()> {
+#[tokio::main(flavor = "current_thread")]
+pub async fn run(_: &Path) -> Result<()> {
     use Algorithm::{Predict, Quick};
     let cases = [
         (Predict, LONG_LEN, true),

@@ -1,5 +1,7 @@
 //! A plain `GET`, while 100 hostile requests are in flight to a server with default settings.
 
+use std::path::Path;
+
 use anyhow::{Result, ensure};
 use axum::{Router, body::Body, routing::get, serve::ListenerExt};
 use bytes::Bytes;
@@ -49,7 +51,8 @@ fn cases() -> Result<Vec<(String, String, Vec<u8>)>> {
     Ok(cases)
 }
 
-pub async fn run() -> Result<()> {
+#[tokio::main(flavor = "current_thread")]
+pub async fn run(_: &Path) -> Result<()> {
     for (name, coding, body) in cases()? {
         let siege = Siege::start("http")?;
         let (url, body) = (format!("http://{}/", siege.address), Bytes::from(body));

@@ -3,12 +3,12 @@
 //! The server is this program again, on two threads and under a cap on its address space.
 
 #[cfg(feature = "grpc")]
-mod grpc;
-mod http;
+pub mod grpc;
+pub mod http;
 #[cfg(feature = "tungstenite")]
-mod websocket;
+pub mod websocket;
 
-use std::{env, path::Path, process::Command, time::Duration};
+use std::{env, process::Command, time::Duration};
 
 use anyhow::{Result, bail};
 use tokio::{
@@ -50,23 +50,6 @@ pub async fn serve() -> Result<()> {
         Some("grpc") => grpc::serve(listener).await,
         other => bail!("{other:?} is not a transport"),
     }
-}
-
-#[tokio::main(flavor = "current_thread")]
-pub async fn run(_: &Path) -> Result<()> {
-    println!("HTTP\n");
-    http::run().await?;
-    #[cfg(feature = "tungstenite")]
-    {
-        println!("\nWebSocket\n");
-        websocket::run().await?;
-    }
-    #[cfg(feature = "grpc")]
-    {
-        println!("\ngRPC\n");
-        grpc::run().await?;
-    }
-    Ok(())
 }
 
 /// Runs `watch` while the attacks that `start` makes go on. They have a thread of their own, since

@@ -1,5 +1,7 @@
 //! A short message's echo, while hostile sockets send without pause.
 
+use std::path::Path;
+
 use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
@@ -63,7 +65,8 @@ async fn attack(url: String, payload: Bytes) -> Result<()> {
     Ok(turns.map(|()| Ok(Message::Binary(payload.clone()))).forward(sink).await?)
 }
 
-pub async fn run() -> Result<()> {
+#[tokio::main(flavor = "current_thread")]
+pub async fn run(_: &Path) -> Result<()> {
     for (name, payload) in cases()? {
         for count in CONNECTIONS {
             let siege = Siege::start("websocket")?;
