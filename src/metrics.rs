@@ -1,4 +1,4 @@
-//! Counters for every transport, reported through the [`metrics`](::metrics) crate.
+//! Counters for every transport, reported through the [`metrics`] crate.
 //!
 //! Turning the feature `metrics` on and installing a recorder is all that it takes. Counters are
 //! kept for each thread, and one background thread hands their totals to the global recorder every

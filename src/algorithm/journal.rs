@@ -4,7 +4,12 @@
 //! time that the list is full, and so takes 8 KiB however large the table is. After very many
 //! changes it closes, and the next restore goes through the whole table.
 
+use super::IS_SLIM;
 use crate::work;
+
+/// Whether it is worth code to leave unused pages alone. In the JavaScript package it is not: the
+/// allocator writes every page of a table anyway, and each byte of code is downloaded.
+pub(super) const SPARES_PAGES: bool = !IS_SLIM;
 
 /// With more changes than this share of a table, it is as cheap to restore all of it.
 const CELLS_PER_NOTE: usize = 4;
@@ -39,6 +44,9 @@ impl Journal {
     /// A journal for a large table of `len` cells that has not changed yet. It is open from the
     /// start and never restores an unchanged cell, so pages that nothing wrote to take no memory.
     pub(super) fn sparing(len: usize) -> Self {
+        if !SPARES_PAGES {
+            return Self::default();
+        }
         let mut journal = Self { is_sparing: true, ..Self::default() };
         journal.open(len);
         journal
@@ -64,7 +72,7 @@ impl Journal {
     #[inline(always)]
     pub(super) fn note_pair(&mut self, [first, second]: [usize; 2]) {
         // Testing the capacity here lets the compiler drop the code that would grow the list.
-        if self.room > 2 && self.cells.capacity() - self.cells.len() >= 2 {
+        if !IS_SLIM && self.room > 2 && self.cells.capacity() - self.cells.len() >= 2 {
             self.room -= 2;
             self.cells.extend_from_slice(&[first as u32, second as u32]);
         } else {
@@ -87,7 +95,7 @@ impl Journal {
     #[cold]
     #[inline(never)]
     fn fold(&mut self, more: impl Iterator<Item = usize>) {
-        if self.folds_left == 0 {
+        if !SPARES_PAGES || self.folds_left == 0 {
             self.room = 0;
             return;
         }
@@ -107,7 +115,7 @@ impl Journal {
     fn open(&mut self, table_len: usize) {
         let notes = table_len / CELLS_PER_NOTE;
         (self.room, self.folds_left) = (notes, 0);
-        if notes > FOLDED_LIST_LEN && (self.is_sparing || notes > MAX_LIST_LEN) {
+        if SPARES_PAGES && notes > FOLDED_LIST_LEN && (self.is_sparing || notes > MAX_LIST_LEN) {
             (self.room, self.folds_left) = (FOLDED_LIST_LEN, notes / FOLDED_LIST_LEN - 1);
             self.group_log = table_len.div_ceil(MAX_GROUPS).next_power_of_two().ilog2();
             self.table_len = table_len;
@@ -123,7 +131,7 @@ impl Journal {
         if self.room > 0 {
             self.cells.iter().for_each(|&cell| table[cell as usize] = original(cell as usize));
             work::count(self.cells.len());
-            if !self.groups.is_empty() {
+            if SPARES_PAGES && !self.groups.is_empty() {
                 self.restore_groups(table, original);
             }
         } else {
@@ -159,7 +167,7 @@ impl Journal {
         original: &impl Fn(usize) -> T,
     ) {
         let pairs = cells.iter_mut().enumerate().map(|(at, cell)| (cell, original(start + at)));
-        if self.is_sparing {
+        if SPARES_PAGES && self.is_sparing {
             // Without the hint, the compiler may drop a test that only skips writing the same value.
             let changed = pairs.filter(|(cell, value)| **cell != *value);
             changed.for_each(|(cell, value)| *std::hint::black_box(cell) = value);

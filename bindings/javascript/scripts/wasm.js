@@ -49,11 +49,36 @@ function installTarget() {
 const PANICS = /panicking|panic_|_fail|capacity_overflow|handle_(alloc_)?error/;
 
 /**
- * @param {Uint8Array} compiled
+ * Zeroes the source location of every panic, and the file names that those point to. Only the
+ * functions in PANICS would read them, and they compress badly.
+ * @param {Buffer} compiled
+ * @returns {Buffer}
+ */
+function withoutLocations(compiled) {
+  /** @type {any} binaryen's declarations still have the old names of these two methods. */
+  const module = binaryen.readBinary(compiled);
+  /** @type {{ offset: number, data: ArrayBuffer }} */
+  const { offset, data } = module.getDataSegmentInfo(module.getDataSegment(".rodata"));
+  const [original, result] = [Buffer.from(data), Buffer.from(compiled)];
+  const constants = result.subarray(result.indexOf(original));
+  // A location is the address and length of a name, then a line and a column.
+  for (let at = 0; at + 16 <= original.length; at += 4) {
+    const start = original.readUInt32LE(at) - offset;
+    const end = start + original.readUInt32LE(at + 4);
+    if (start < 0 || end > original.length) continue;
+    if (/^[\w./\\-]+\.rs$/.test(original.toString("latin1", start, end))) {
+      constants.fill(0, start, end).fill(0, at, at + 16);
+    }
+  }
+  return result;
+}
+
+/**
+ * @param {Buffer} compiled
  * @returns {Uint8Array}
  */
 function shrink(compiled) {
-  const module = binaryen.readBinary(compiled);
+  const module = binaryen.readBinary(withoutLocations(compiled));
   const { BulkMemory, BulkMemoryOpt, NontrappingFPToInt, SIMD128, SignExt } = binaryen.Features;
   module.setFeatures(BulkMemory | BulkMemoryOpt | NontrappingFPToInt | SIMD128 | SignExt);
   for (let index = 0; index < module.getNumFunctions(); index++) {
@@ -63,6 +88,9 @@ function shrink(compiled) {
   }
   binaryen.setOptimizeLevel(2);
   binaryen.setShrinkLevel(1);
+  module.optimize();
+  // Rebuilding the control flow from scratch gives a smaller one than LLVM's.
+  module.runPasses(["flatten", "rereloop"]);
   module.optimize();
   module.optimize();
   module.runPasses(["strip-producers", "strip-target-features"]);

@@ -5,6 +5,7 @@
 //! a decision could read its frequencies.
 
 use super::{Row, UNUSED, context::slot};
+use crate::algorithm::journal::SPARES_PAGES;
 use crate::{algorithm::quick::kernel::LANES, work};
 
 pub(super) const BLANK: Row = Row([0; LANES]);
@@ -27,7 +28,7 @@ impl Blanks {
 
     #[inline(always)]
     pub(super) fn remain(&self) -> bool {
-        self.countdown > 0
+        SPARES_PAGES && self.countdown > 0
     }
 
     /// Sets up the rows that a decision with these keys may read. Some blanks must

@@ -29,7 +29,10 @@ pub(super) use self::{
 };
 pub(super) use super::kernel::Row;
 use super::kernel::{Kernel, cold};
-use crate::algorithm::{journal::Journal, prefetch::prefetch};
+use crate::algorithm::{
+    journal::{Journal, SPARES_PAGES},
+    prefetch::prefetch,
+};
 
 const UNUSED: Row = Row::even(Header::new(0, 0));
 const FIRST_ROOTS: [Row; ROOTS] = [Row::even(Header::new(0, LearningRate::Slowest as u8)); ROOTS];
@@ -50,7 +53,7 @@ impl Rows {
     /// Rows that code as [`new`](Self::new) ones do, but take memory only as they are used. They
     /// cannot be frozen, and until many are in use each decision is a little slower.
     pub(super) fn lazy(len: usize) -> Self {
-        Self::of(Table::zeroed(len), Blanks::all(len))
+        if SPARES_PAGES { Self::of(Table::zeroed(len), Blanks::all(len)) } else { Self::new(len) }
     }
 
     fn of(table: Table, blanks: Blanks) -> Self {
