@@ -81,14 +81,31 @@ pub(super) fn has_backlog() -> bool {
 
 /// The result of a job. Dropping it cancels a job that has not started.
 #[derive(Debug)]
-pub(crate) struct Job<T>(oneshot::Receiver<T>);
+pub(crate) struct Job<T> {
+    result: oneshot::Receiver<T>,
+    has_yielded: bool,
+}
+
+impl<T> Job<T> {
+    /// A job that ends when its result is sent, or fails when the sender is dropped.
+    pub(crate) fn channel() -> (oneshot::Sender<T>, Self) {
+        let (sender, result) = oneshot::channel();
+        (sender, Self { result, has_yielded: false })
+    }
+}
 
 impl<T> Future for Job<T> {
     type Output = Result<T>;
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<T>> {
-        let result = ready!(Pin::new(&mut self.0).poll(cx));
+        // On a busy core the worker may run in this thread's place, and be done before the first
+        // poll. Other tasks have then waited for the whole job, and must still get their turn.
+        if !std::mem::replace(&mut self.has_yielded, true) {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
+        let result = ready!(Pin::new(&mut self.result).poll(cx));
         Poll::Ready(result.map_err(|_| Error::job_lost()))
     }
 }
@@ -129,13 +146,13 @@ pub(crate) async fn in_background<T: Send + 'static>(
 
 /// Makes `job` send its result, and not start unless that is still wanted.
 fn cancellable<T>(job: impl FnOnce() -> T) -> (impl FnOnce(), Job<T>) {
-    let (sender, receiver) = oneshot::channel();
+    let (sender, result) = Job::channel();
     let run = move || {
         if !sender.is_closed() {
             drop(sender.send(job()));
         }
     };
-    (run, Job(receiver))
+    (run, result)
 }
 
 fn submit(
@@ -251,6 +268,7 @@ impl Drop for Worker {
 mod tests {
     use std::{collections::HashSet, sync::Arc};
 
+    use futures_util::FutureExt;
     use tokio::runtime::Builder;
 
     use super::*;
@@ -303,8 +321,16 @@ mod tests {
     }
 
     #[test]
+    fn a_job_that_is_done_before_it_is_polled_still_yields() {
+        let (sender, mut job) = Job::channel();
+        sender.send(7).unwrap();
+        assert_eq!((&mut job).now_or_never(), None);
+        assert_eq!(job.now_or_never(), Some(Ok(7)));
+    }
+
+    #[test]
     fn a_job_on_a_stopped_runtime_fails() {
         let handle = Builder::new_current_thread().build().unwrap().handle().clone();
-        assert!(offload(&handle, None, 1, || ()).0.blocking_recv().is_err());
+        assert!(offload(&handle, None, 1, || ()).result.blocking_recv().is_err());
     }
 }
