@@ -128,7 +128,7 @@ impl Algorithm {
 
     /// Its number on the wire, and its implementation.
     #[inline(always)]
-    fn registration(self) -> (u8, &'static dyn Spec) {
+    const fn registration(self) -> (u8, &'static dyn Spec) {
         match self {
             Self::Predict => (1, &predict::Predict),
             Self::Splay => (2, &splay::Form::Bytes),
@@ -162,7 +162,7 @@ impl Algorithm {
         self.spec().takes_model()
     }
 
-    pub(crate) fn id(self) -> u8 {
+    pub(crate) const fn id(self) -> u8 {
         self.registration().0
     }
 
@@ -179,9 +179,17 @@ impl Algorithm {
         NAMES.get(usize::from(id).checked_sub(1)?).copied()
     }
 
+    #[inline]
     pub(crate) fn from_id(id: u8) -> Result<Self, Error> {
-        let found = Self::ALL.iter().find(|algorithm| algorithm.id() == id);
-        found.copied().ok_or(Error::UnknownAlgorithm { id })
+        // Every envelope names its algorithm, in five bits.
+        const BY_ID: [Option<Algorithm>; 32] = {
+            let (mut by_id, mut rest) = ([None; 32], Algorithm::ALL);
+            while let [first, others @ ..] = rest {
+                (by_id[first.id() as usize], rest) = (Some(*first), others);
+            }
+            by_id
+        };
+        BY_ID.get(usize::from(id)).copied().flatten().ok_or(Error::UnknownAlgorithm { id })
     }
 
     pub(crate) fn names() -> String {

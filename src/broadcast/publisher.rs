@@ -20,7 +20,7 @@ use crate::{
     Config, Error, Result,
     algorithm::check_len,
     error::ErrorKind,
-    runtime::{Direction, Flow, Meter, Transport, is_long, offload_detached, timed},
+    runtime::{Direction, Flow, Job, Meter, Transport, is_long, offload_detached, timed},
     sync::lock,
     work,
 };
@@ -93,14 +93,11 @@ impl Publisher {
     }
 
     /// Compresses a short `message` on this thread. Any other is left to the blocking pool, and the
-    /// sender of the returned channel is dropped when that is done.
-    pub(super) fn start(
-        self: &Arc<Self>,
-        message: Message,
-    ) -> Result<Option<oneshot::Receiver<()>>> {
+    /// returned job ends once subscribers can take it.
+    pub(super) fn start(self: &Arc<Self>, message: Message) -> Result<Option<Job<()>>> {
         let mut state = lock(&self.state);
         let Some(reserved) = self.reserve(&mut state, message, false)? else { return Ok(None) };
-        let (on_done, done) = oneshot::channel();
+        let (on_done, done) = Job::channel();
         if let Some(drain) = self.enqueue(state, Reserved { _on_done: Some(on_done), ..reserved }) {
             drain.finish_elsewhere();
         }
@@ -126,8 +123,8 @@ impl Publisher {
             backlog.reserve(restarts)
         };
         let reserved = Reserved { message, is_secret, counts, _on_done: None };
-        match &mut state.streams {
-            Some(streams) if !is_long(reserved.cost(streams)) => self.compress(streams, reserved),
+        match state.streams.as_mut().map(|streams| (reserved.cost(streams), streams)) {
+            Some((cost, streams)) if !is_long(cost) => self.compress(streams, reserved, cost),
             _ => return Ok(Some(reserved)),
         }
         Ok(None)
@@ -148,8 +145,7 @@ impl Publisher {
     }
 
     /// Compresses a message, and fills its slot.
-    fn compress(&self, streams: &mut Streams, reserved: Reserved) {
-        let cost = reserved.cost(streams);
+    fn compress(&self, streams: &mut Streams, reserved: Reserved, cost: usize) {
         let Reserved { message, is_secret, counts, _on_done } = reserved;
         let (sent, spent) = timed(cost, || streams.code(message, is_secret, counts));
         let Sent { message, algorithm, main, newcomers, .. } = &sent;
@@ -193,7 +189,8 @@ impl Drain {
         state.queued_len -= next.held_len();
         drop(state);
         self.publisher.has_room.notify_all();
-        self.publisher.compress(streams, next);
+        let cost = next.cost(streams);
+        self.publisher.compress(streams, next, cost);
     }
 
     /// Leaves the rest of the queue to the blocking pool, where it takes turns with other peers.

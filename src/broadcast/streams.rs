@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     Config,
+    runtime::MessageWriter,
     wire::{MessageCompressor, websocket::payload_of},
 };
 
@@ -101,18 +102,20 @@ struct Stream {
 impl Stream {
     /// `None` if the codec fails or panics. The next message then starts over.
     fn code(&mut self, message: &Message, is_secret: bool) -> Option<Coded> {
-        let opens_stream = self.open.is_none();
-        let mut compressor =
-            self.open.take().unwrap_or_else(|| MessageCompressor::new(&self.config));
-        let write = if is_secret { MessageCompressor::store } else { MessageCompressor::compress };
-        let mut frames = Vec::new();
         // The compressor is dropped after a panic, so nothing half-done is used again.
-        let written = AssertUnwindSafe(|| write(&mut compressor, message.bytes(), &mut frames));
-        catch_unwind(written).ok()?.ok()?;
+        let coded = catch_unwind(AssertUnwindSafe(|| self.try_code(message, is_secret)));
+        let coded = coded.ok().flatten();
+        self.open.take_if(|_| coded.is_none());
+        coded
+    }
+
+    fn try_code(&mut self, message: &Message, is_secret: bool) -> Option<Coded> {
+        let (opens_stream, mut frames) = (self.open.is_none(), Vec::new());
+        let compressor = self.open.get_or_insert_with(|| MessageCompressor::new(&self.config));
+        compressor.write((), message.bytes(), is_secret, &mut frames).ok()?;
         frames.shrink_to_fit();
         let payload = payload_of(&frames, opens_stream, message.kind(), &self.config).ok()?;
         let end = compressor.end_marker()?;
-        self.open = Some(compressor);
         Some(Coded { opens_stream, frames: frames.into(), end, payload: payload.into() })
     }
 }

@@ -9,7 +9,7 @@ use super::Wrapped;
 use crate::{
     Algorithm, Config, Result,
     algorithm::{STEP_LEN, trim},
-    runtime::{Direction, Meter, SecretMarks, Transport, on_task_budget, timed},
+    runtime::{Direction, MessageWriter, Meter, SecretMarks, Transport, on_task_budget, timed},
     wire::{MessageCompressor, MessageDecompressor, Stats},
 };
 
@@ -174,10 +174,9 @@ impl Codec {
 
     pub(super) fn encode_slice(&mut self, message: &[u8], dst: &mut BytesMut) -> io::Result<()> {
         let is_secret = self.secrets.covers(message);
-        let write = if is_secret { MessageCompressor::store } else { MessageCompressor::compress };
         let cost = message.len();
         let (written, spent) = timed(cost, || {
-            on_task_budget(cost, || write(&mut self.compressor, message, &mut self.frames))
+            on_task_budget(cost, || self.compressor.write((), message, is_secret, &mut self.frames))
         });
         written.inspect_err(|error| self.sent.error(Some(self.algorithm), error))?;
         self.sent.written(self.algorithm, is_secret, message.len(), self.frames.len(), spent);

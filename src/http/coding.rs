@@ -274,10 +274,10 @@ impl Coding {
 
 impl Drop for Coding {
     fn drop(&mut self) {
-        if let (Some(Served { claim: Some(heir), .. }), Some(engine)) =
+        if let (Some(Served { claim: Some(slot), .. }), Some(engine)) =
             (&self.served, self.engine.get_mut())
         {
-            heir.keep(engine.take_claim());
+            slot.keep(engine.take_claim());
         }
     }
 }

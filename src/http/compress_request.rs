@@ -28,8 +28,8 @@ use super::{
 use crate::{
     Config, Error, Result,
     runtime::{
-        Direction, Elapsed, Fallback, Meter, Transport, blocking_pool_for, offload, on_this_thread,
-        poll_thread_turn,
+        Direction, Fallback, Meter, Transport, poll_thread_turn,
+        step::{self, Timed},
     },
     wire::Stats,
 };
@@ -147,7 +147,7 @@ impl RequestCompressionLayer {
                 });
                 let outcome = self
                     .trial(&ahead.data, len, u64::MAX)
-                    .map(|trial| on_this_thread(trial.cost(), || trial.run()));
+                    .map(|trial| step::run_here(trial.cost(), || trial.run()));
                 let coded = outcome.and_then(|outcome| self.accept(request, len, outcome));
                 self.whole_or_streamed(request, ahead, len, coded)
             }
@@ -165,12 +165,7 @@ impl RequestCompressionLayer {
     ) -> Option<Bytes> {
         poll_fn(poll_thread_turn).await;
         let trial = self.trial(data, len, max_len)?;
-        let cost = trial.cost();
-        let outcome = match blocking_pool_for(cost) {
-            Some(runtime) => offload(&runtime, None, cost, move || trial.run()).await,
-            None => Ok(on_this_thread(cost, || trial.run())),
-        };
-        self.accept(request, len, outcome.unwrap_or_else(|error| (Err(error), Elapsed::default())))
+        self.accept(request, len, step::run(None, trial.cost(), move || trial.run()).await)
     }
 
     fn trial(&self, data: &VecDeque<Bytes>, len: u64, max_len: u64) -> Option<Trial> {
@@ -184,7 +179,7 @@ impl RequestCompressionLayer {
         &self,
         request: &mut Parts,
         len: u64,
-        (finding, spent): (Result<Finding>, Elapsed),
+        (finding, spent): Timed<Finding>,
     ) -> Option<Bytes> {
         let (meter, codec) = (self.meter.named(request.uri.path()), Some(self.encoder.algorithm));
         let Finding::Whole(coded) = finding.inspect_err(|error| meter.error(codec, error)).ok()?

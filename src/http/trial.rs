@@ -8,7 +8,7 @@ use super::coders::Coders;
 use crate::{
     Result,
     algorithm::STEP_LEN,
-    runtime::{Coder, Cue, Elapsed, timed},
+    runtime::{Coder, Cue},
 };
 
 /// With none of its bytes to go by, a shorter body is not expected to pay for a coding.
@@ -64,11 +64,11 @@ impl Trial {
         self.coder.cost(Cue::End, len.min(STEP_LEN)).saturating_mul(len.div_ceil(STEP_LEN))
     }
 
-    pub(super) fn run(self) -> (Result<Finding>, Elapsed) {
-        timed(self.cost(), || match self.terms {
+    pub(super) fn run(self) -> Result<Finding> {
+        match self.terms {
             Terms::Whole { max_len } => self.compress_whole(max_len),
             Terms::Sample { len, header_len } => self.sample(len, header_len),
-        })
+        }
     }
 
     fn compress_whole(self, max_len: u64) -> Result<Finding> {

@@ -19,9 +19,12 @@ use super::{
     trial::{Finding, MAX_SAMPLE_LEN, MIN_UNSEEN_LEN, Terms, Trial},
 };
 use crate::{
-    Algorithm, Result,
+    Algorithm,
     algorithm::STEP_LEN,
-    runtime::{Elapsed, Fallback, Job, Meter, blocking_pool_for, is_long, offload, on_this_thread},
+    runtime::{
+        Elapsed, Fallback, Meter, blocking_pool_for, is_long,
+        step::{self, Timed},
+    },
 };
 
 /// A response, or what it is waiting for.
@@ -32,7 +35,7 @@ pub(super) enum Responding<B> {
 
 /// A response whose trial is on the blocking pool. Its body has ended, so its type plays no part.
 pub(super) struct OnTrial {
-    job: Job<(Result<Finding>, Elapsed)>,
+    job: step::Away<Finding>,
     response: Option<(Undecided, Ahead<()>)>,
 }
 
@@ -91,7 +94,7 @@ impl Undecided {
             if ahead.len() == held
                 && let Some(ended) = ahead.detach()
             {
-                let job = offload(&runtime, None, cost, move || trial.run());
+                let job = step::send_away(&runtime, None, cost, move || trial.run());
                 return Responding::OnTrial(Box::new(OnTrial {
                     job,
                     response: Some((self, ended)),
@@ -101,7 +104,7 @@ impl Undecided {
                 return Responding::Ready(self.stream(asked, meter, ahead));
             }
         }
-        let outcome = on_this_thread(cost, || trial.run());
+        let outcome = step::run_here(cost, || trial.run());
         Responding::Ready(self.decide(asked, meter, ahead, outcome))
     }
 
@@ -110,7 +113,7 @@ impl Undecided {
         asked: &Asked,
         meter: &Meter,
         mut ahead: Ahead<B>,
-        (finding, spent): (Result<Finding>, Elapsed),
+        (finding, spent): Timed<Finding>,
     ) -> Response<Body<B>> {
         let codec = Some(self.algorithm);
         let coded = match finding {
@@ -159,7 +162,6 @@ impl OnTrial {
         meter: &Meter,
     ) -> Poll<Option<Response<Body<B>>>> {
         let outcome = ready!(Pin::new(&mut self.job).poll(cx));
-        let outcome = outcome.unwrap_or_else(|error| (Err(error), Elapsed::default()));
         Poll::Ready(self.response.take().and_then(|(undecided, mut ahead)| {
             Some(undecided.decide(asked, meter, ahead.detach()?, outcome))
         }))

@@ -116,7 +116,8 @@ impl Consumer {
         poll_fn(poll_thread_turn).await;
         match self.start(message) {
             Started::Done(opened) => opened,
-            Started::Unfinished(opening) => self.opener.finish(opening).await,
+            // Boxed, or every message would pay for moving the state of the few that wait.
+            Started::Unfinished(opening) => Box::pin(self.opener.finish(opening)).await,
         }
     }
 

@@ -13,8 +13,9 @@ use crate::{
     Config, Error, Model, Result,
     error::ErrorKind,
     runtime::{
-        Attempt, Direction, Elapsed, Flow, Meter, Transport, Unpackers, blocking_pool_for, offload,
-        on_this_thread, timed,
+        Attempt, Direction, Elapsed, Flow, Meter, Transport, Unpackers, blocking_pool_for,
+        on_this_thread,
+        step::{self, Timed},
     },
     store::{Cache, Entry},
     wire,
@@ -36,7 +37,7 @@ pub(super) struct Opener {
 pub(super) enum Started<M> {
     Done(Result<M, UnpackError<M>>),
     /// For [`Opener::finish`].
-    Unfinished(Opening<M>),
+    Unfinished(Box<Opening<M>>),
 }
 
 /// A message that did not open at once.
@@ -92,15 +93,14 @@ impl Opener {
         let attempt = Attempt::first(envelope.len(), usize::MAX, &self.config);
         if blocking_pool_for(attempt.cost(envelope, models.iter(&self.config))).is_some() {
             let (next, spent) = (Next::Attempt(attempt), Elapsed::default());
-            return Started::Unfinished(Opening { message, models, next, spent });
+            return Started::Unfinished(Box::new(Opening { message, models, next, spent }));
         }
-        let (opened, spent) =
-            on_this_thread(0, || timed(0, || self.decode(envelope, &models, attempt)));
+        let (opened, spent) = step::run_here(0, || self.decode(envelope, &models, attempt));
         match opened {
             Ok(payload) => Started::Done(Ok(self.succeed(message, payload, spent))),
             Err(error) => {
                 let next = self.after(attempt, error, envelope.len());
-                Started::Unfinished(Opening { message, models, next, spent })
+                Started::Unfinished(Box::new(Opening { message, models, next, spent }))
             }
         }
     }
@@ -108,9 +108,9 @@ impl Opener {
     /// Goes on until the message is open, or nothing is left to try. No attempt is made twice.
     pub(super) async fn finish<M: Message>(
         self: &Arc<Self>,
-        opening: Opening<M>,
+        opening: Box<Opening<M>>,
     ) -> Result<M, UnpackError<M>> {
-        let Opening { message, mut models, mut next, mut spent } = opening;
+        let Opening { message, mut models, mut next, mut spent } = *opening;
         let (envelope, mut store_failure) = (Bytes::copy_from_slice(message.payload()), None);
         let error = loop {
             next = match next {
@@ -150,37 +150,24 @@ impl Opener {
         envelope: &Bytes,
         models: &Candidates,
         attempt: Attempt,
-    ) -> (Result<Bytes>, Elapsed) {
+    ) -> Timed<Bytes> {
         let cost = attempt.cost(envelope, models.iter(&self.config));
         let (opener, envelope, models) = (self.clone(), envelope.clone(), models.clone());
-        let step = move || timed(cost, || opener.decode(&envelope, &models, attempt));
-        let Some(runtime) = blocking_pool_for(cost) else { return on_this_thread(0, step) };
-        let job = offload(&runtime, Some(&self.flow), cost, step);
-        job.await.unwrap_or_else(|error| (Err(error), Elapsed::default()))
+        step::run(Some(&self.flow), cost, move || opener.decode(&envelope, &models, attempt)).await
     }
 
     #[inline]
     fn decode(&self, envelope: &[u8], models: &Candidates, attempt: Attempt) -> Result<Bytes> {
         let unpackers = models.fetched.as_ref().map_or(&self.unpackers, |entry| &entry.unpackers);
-        let mut payload = Vec::new();
-        let opened = unpackers.unpack(
-            envelope,
-            &self.config,
-            models.iter(&self.config),
-            attempt,
-            &mut payload,
-        );
+        let opened =
+            unpackers.unpack_to_bytes(envelope, &self.config, models.iter(&self.config), attempt);
         if let (Some(cache), Some(entry)) = (&self.cache, &models.fetched)
             && let Some(algorithm) = wire::algorithm_of(envelope)
         {
             // There is no telling how far a damaged envelope got.
-            cache.note_use(
-                entry,
-                algorithm,
-                if opened.is_ok() { payload.len() } else { usize::MAX },
-            );
+            cache.note_use(entry, algorithm, opened.as_ref().map_or(usize::MAX, Bytes::len));
         }
-        opened.map(|()| wire::hand_out(&mut payload))
+        opened
     }
 
     fn after(&self, attempt: Attempt, error: Error, envelope_len: usize) -> Next {

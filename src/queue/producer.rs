@@ -15,7 +15,8 @@ use crate::{
     Config, Model, Result,
     runtime::{
         Direction, Elapsed, Fallback, Flow, Meter, Packers, Secrets, Transport, blocking_pool_for,
-        offload, on_this_thread, poll_thread_turn, timed,
+        poll_thread_turn,
+        step::{self, Timed},
     },
     store::{Coordinator, LiveModel, Store, Trainer},
     sync::lock,
@@ -190,14 +191,8 @@ impl Producer {
         }
         let group = self.group(topic);
         let packers = group.live.packers();
-        let cost = packers.cost(payload.len());
-        self.count(
-            topic,
-            &group,
-            &packers,
-            payload,
-            on_this_thread(cost, || pack(&packers, payload, cost)),
-        )
+        let packed = step::run_here(packers.cost(payload.len()), || pack(&packers, payload));
+        self.count(topic, &group, &packers, payload, packed)
     }
 
     /// Like [`pack`](Self::pack), but takes turns with other tasks, and leaves a long payload or a
@@ -218,12 +213,10 @@ impl Producer {
             match blocking_pool_for(cost).filter(|_| payload.len() <= self.0.config.max_message) {
                 Some(runtime) => {
                     let (packers, payload) = (packers.clone(), payload.to_vec());
-                    let job = offload(&runtime, Some(&self.0.flow), cost, move || {
-                        pack(&packers, &payload, cost)
-                    });
-                    job.await.unwrap_or_else(|error| (Err(error), Elapsed::default()))
+                    let pack = move || pack(&packers, &payload);
+                    step::send_away(&runtime, Some(&self.0.flow), cost, pack).await
                 }
-                None => on_this_thread(cost, || pack(&packers, payload, cost)),
+                None => step::run_here(cost, || pack(&packers, payload)),
             };
         self.count(topic, &group, &packers, payload, packed)
     }
@@ -329,7 +322,7 @@ impl Producer {
         group: &Group,
         packers: &Packers,
         payload: &[u8],
-        (envelope, spent): (Result<Bytes>, Elapsed),
+        (envelope, spent): Timed<Bytes>,
     ) -> Result<Bytes> {
         let (meter, codec) = (self.0.meter.named(topic), self.0.config.algorithm());
         let envelope = envelope.inspect_err(|error| meter.error(Some(codec), error))?;
@@ -372,9 +365,9 @@ impl Producer {
 }
 
 #[inline]
-fn pack(packers: &Packers, payload: &[u8], cost: usize) -> (Result<Bytes>, Elapsed) {
+fn pack(packers: &Packers, payload: &[u8]) -> Result<Bytes> {
     let mut envelope = Vec::with_capacity(payload.len().min(256) / 2 + 16);
-    timed(cost, || packers.pack(payload, &mut envelope).map(|()| envelope.into()))
+    packers.pack(payload, &mut envelope).map(|()| envelope.into())
 }
 
 fn is_marked_envelope(message: &impl Message) -> bool {

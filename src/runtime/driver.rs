@@ -117,11 +117,15 @@ impl<C, R> Driver<C, R> {
         if self.is_away() {
             return self.poll_returned(cx);
         }
+        self.poll_turn(cx).map(|()| Ok(None))
+    }
+
+    /// Ready once it is this coder's turn on this thread.
+    #[inline]
+    pub(crate) fn poll_turn(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         ready!(self.turns.poll_turn(cx));
-        if let Some(gate) = self.flow.as_ref().and_then(|flow| flow.gate.as_ref()) {
-            ready!(gate.poll_open(cx));
-        }
-        Poll::Ready(Ok(None))
+        let gate = self.flow.as_ref().and_then(|flow| flow.gate.as_ref());
+        gate.map_or(Poll::Ready(()), |gate| gate.poll_open(cx))
     }
 
     /// Ready once the flow's bounds let this reader hold `bytes`, having received `wire_len`.

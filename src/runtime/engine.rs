@@ -9,7 +9,7 @@ use tokio::runtime::Handle;
 
 use super::{Claim, Driver, Flow, Meter, blocking_pool_for, load, memory::TABLES_ALLOWANCE};
 use crate::{
-    Algorithm, Result,
+    Algorithm, Error, Result,
     algorithm::{STEP_LEN, take_up_to},
     error::Fuse,
     wire::{ByteCompressor, ByteDecompressor, Stats},
@@ -248,13 +248,20 @@ impl Engine {
     }
 
     /// Counts what a step has moved, and remembers its error.
+    #[inline]
     fn count(&mut self, result: Result<Status>) -> Result<Status> {
         let before = self.stats;
         if let Some(coder) = self.driver.coder() {
             (self.stats, self.algorithm) = (coder.stats(), coder.algorithm());
         }
         self.meter.add(self.algorithm, self.stats.minus(before), self.driver.take_spent());
-        self.fuse.guard(|| result.inspect_err(|error| self.meter.error(self.algorithm, error)))
+        result.or_else(|error| self.fail(error))
+    }
+
+    #[cold]
+    fn fail(&mut self, error: Error) -> Result<Status> {
+        self.meter.error(self.algorithm, &error);
+        self.fuse.guard(|| Err(error))
     }
 
     /// Takes the coder away for good. Call it only when no step is under way.

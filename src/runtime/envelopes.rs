@@ -1,5 +1,7 @@
 //! Coding messages that each stand alone, from any number of tasks.
 
+use bytes::Bytes;
+
 use super::{PAID_PER_WIRE_BYTE, Pool, load};
 use crate::{
     Config, Error, Limit, Model, Result,
@@ -12,7 +14,7 @@ use crate::{
 pub(crate) struct Packers {
     config: Config,
     params: Params,
-    idle: Pool<Packer>,
+    idle: Pool<Box<Packer>>,
 }
 
 impl Packers {
@@ -32,15 +34,19 @@ impl Packers {
 
     #[inline]
     pub(crate) fn pack(&self, message: &[u8], out: &mut Vec<u8>) -> Result<()> {
-        self.idle.with(|| Packer::new(&self.config), |packer| packer.pack(message, out))
+        self.idle.with(|| Box::new(Packer::new(&self.config)), |packer| packer.pack(message, out))
     }
 }
 
-/// Decompressors for envelopes. They keep the models that they have used alive.
+/// Decompressors for envelopes, each set with a buffer to decode into. They keep the models that
+/// they have used alive.
 #[derive(Default)]
-pub(crate) struct Unpackers(Pool<Decompressors>);
+pub(crate) struct Unpackers(Pool<(Decompressors, Vec<u8>)>);
 
 impl Unpackers {
+    /// The largest buffer that is kept.
+    pub(crate) const MAX_BUFFER_LEN: usize = 8 << 10;
+
     /// Appends the message in `envelope` to `out`, if it is no longer than `attempt` allows.
     /// `models` are those to try, of which only the ones with the envelope's tag are used.
     #[inline]
@@ -52,8 +58,27 @@ impl Unpackers {
         attempt: Attempt,
         out: &mut Vec<u8>,
     ) -> Result<()> {
-        self.0.with(Decompressors::default, |decompressors| {
+        self.0.with(Default::default, |(decompressors, _)| {
             decompressors.open(envelope, config, models, attempt.max_len, out)
+        })
+    }
+
+    /// Like [`unpack`](Self::unpack), for a message that is handed on by itself.
+    #[inline]
+    pub(crate) fn unpack_to_bytes<'a>(
+        &self,
+        envelope: &[u8],
+        config: &Config,
+        models: impl Iterator<Item = &'a Model>,
+        attempt: Attempt,
+    ) -> Result<Bytes> {
+        self.0.with(Default::default, |(decompressors, buffer)| {
+            let opened = decompressors.open(envelope, config, models, attempt.max_len, buffer);
+            let message = opened.map(|()| wire::hand_out(buffer));
+            if buffer.capacity() > Self::MAX_BUFFER_LEN {
+                *buffer = Vec::new();
+            }
+            message
         })
     }
 

@@ -4,6 +4,7 @@
 //! | Part | Job |
 //! | --- | --- |
 //! | [`Driver`] | owns a coder, and runs each of its steps on this thread or on the blocking pool |
+//! | [`step`] | does the same for one step that keeps no coder |
 //! | [`Engine`] | drives a byte stream |
 //! | [`Incoming`], [`Outgoing`] | drive a stream of messages |
 //! | [`Packers`], [`Unpackers`] | code envelopes, with coders from a [`Pool`] |
@@ -31,6 +32,7 @@ mod outgoing;
 mod pool;
 mod samples;
 mod secrets;
+pub(crate) mod step;
 mod turns;
 
 #[cfg(any(feature = "grpc", feature = "http"))]

@@ -56,6 +56,7 @@ impl Head {
         out.extend_from_slice(&fields.to_be_bytes()[9 - self.len()..]);
     }
 
+    #[inline]
     fn parse(envelope: &[u8]) -> Result<(Self, &[u8])> {
         let (&first, rest) = envelope.split_first().ok_or(Error::Truncated)?;
         if !is_envelope(envelope) {
@@ -63,13 +64,13 @@ impl Head {
         }
         let algorithm =
             (first != STORED).then(|| Algorithm::from_id(first & ALGORITHM_MASK)).transpose()?;
-        let has_model = first & WITH_MODEL != 0;
-        let (fields, payload) =
-            rest.split_at_checked(4 + usize::from(has_model)).ok_or(Error::Truncated)?;
-        let fields = fields.iter().fold(0, |fields, &byte| fields << 8 | u64::from(byte));
-        if !has_model {
-            return Ok((Self { algorithm, model: None, check: fields as u32 }, payload));
+        let (&word, rest) = rest.split_first_chunk().ok_or(Error::Truncated)?;
+        let word = u32::from_be_bytes(word);
+        if first & WITH_MODEL == 0 {
+            return Ok((Self { algorithm, model: None, check: word }, rest));
         }
+        let (&last, payload) = rest.split_first().ok_or(Error::Truncated)?;
+        let fields = u64::from(word) << 8 | u64::from(last);
         if !algorithm.is_some_and(Algorithm::takes_model) {
             return Err(Error::corrupt(
                 "an envelope names a model for an algorithm that takes none",

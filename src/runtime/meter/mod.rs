@@ -65,9 +65,15 @@ impl Meter {
     /// This meter under the name that the application gives to `key`: a path, method or topic.
     #[inline]
     pub(crate) fn named(&self, key: &str) -> Cow<'_, Self> {
+        self.named_with(|| key)
+    }
+
+    /// Like [`named`](Self::named), for a key that takes work to find.
+    #[inline]
+    pub(crate) fn named_with<'a>(&self, key: impl FnOnce() -> &'a str) -> Cow<'_, Self> {
         let Naming::By(name_of) = self.naming else { return Cow::Borrowed(self) };
         let named =
-            Self::new(self.labels.transport, self.labels.direction, Naming::Fixed(name_of(key)));
+            Self::new(self.labels.transport, self.labels.direction, Naming::Fixed(name_of(key())));
         Cow::Owned(Self { totals: self.totals.clone(), ..named })
     }
 

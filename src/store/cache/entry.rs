@@ -45,7 +45,7 @@ impl Entry {
             });
             model.as_bytes().len() + model.primer().content_len() + built.sum::<usize>()
         };
-        self.models.iter().map(held_len).sum()
+        self.models.iter().map(held_len).sum::<usize>() + decompressors * Unpackers::MAX_BUFFER_LEN
     }
 
     fn longest_in(&self, algorithm: Algorithm) -> &AtomicUsize {
