@@ -59,7 +59,7 @@ pub(super) struct Recoded {
     /// The longest output so far. tonic's buffer stays that large until the call ends.
     held_len: usize,
     /// Where the memory that has been granted goes when this body is dropped.
-    pub(super) heir: Option<ClaimSlot>,
+    pub(super) claim_slot: Option<ClaimSlot>,
     /// It follows `output`, and stays, so that an error is never followed by a clean end.
     failure: Option<Error>,
 }
@@ -83,7 +83,7 @@ impl Recoded {
             in_hand: None,
             output: Vec::new(),
             held_len: 0,
-            heir: None,
+            claim_slot: None,
             failure: None,
         }
     }
@@ -223,7 +223,7 @@ impl Recoded {
                 ready!(self.poll_recode(cx))?;
                 continue;
             }
-            ready!(self.driver.poll_ready(cx))?;
+            ready!(self.driver.poll_turn(cx));
             let Some(piece) = self.splitter.next() else { break };
             self.driver.charge(0);
             self.take_piece(piece)?;
@@ -279,8 +279,8 @@ impl http_body::Body for Recoded {
 
 impl Drop for Recoded {
     fn drop(&mut self) {
-        if let Some(heir) = &self.heir {
-            heir.keep(self.driver.take_claim());
+        if let Some(slot) = &self.claim_slot {
+            slot.keep(self.driver.take_claim());
         }
     }
 }

@@ -87,7 +87,7 @@ impl Choices {
     }
 }
 
-const _: () = assert!(MAX_MODELS < u16::BITS as usize);
+const _: () = assert!(MAX_MODELS + 1 < u16::BITS as usize);
 
 /// What one layer reads and writes.
 pub(super) struct Codings {
@@ -96,6 +96,8 @@ pub(super) struct Codings {
     read: Vec<Arc<Coding>>,
     /// Those that it reads, for `grpc-accept-encoding`.
     pub(super) offer: Option<HeaderValue>,
+    /// What may be written to a peer that makes the same offer, as most do.
+    for_same_offer: Choices,
 }
 
 impl Codings {
@@ -122,7 +124,9 @@ impl Codings {
         let read: Vec<_> = own_algorithm.chain(other_algorithms).collect();
         let tokens = read.iter().map(|coding| coding.token.as_bytes());
         let offer = HeaderValue::from_bytes(&Vec::from_iter(tokens).join(&b',')).ok();
-        Self { written, read, offer: offer.filter(|offer| !offer.is_empty()) }
+        let for_same_offer =
+            Choices(if is_read(config.algorithm()) { (1 << written.len()) - 1 } else { 0 });
+        Self { written, read, offer: offer.filter(|offer| !offer.is_empty()), for_same_offer }
     }
 
     /// The coding that `headers` give for their body, if it is one of these.
@@ -139,6 +143,10 @@ impl Codings {
 
     /// What may be written to the sender of `headers`, or `None` if it offers nothing of ours.
     pub(super) fn offered_in(&self, headers: &HeaderMap) -> Option<Choices> {
+        let lines = headers.get_all(headers::ACCEPT_ENCODING);
+        if self.offer.as_ref().is_some_and(|offer| lines.iter().eq([offer])) {
+            return Some(self.for_same_offer);
+        }
         let bit = |token: &[u8]| {
             let index = self.written.iter().position(|coding| coding.token == token);
             index.map_or(0, |index| 1 << index)

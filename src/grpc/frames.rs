@@ -122,6 +122,9 @@ impl Splitter {
     }
 
     fn take(&mut self, len: usize) -> Option<Bytes> {
+        if self.input.is_empty() && len > 0 {
+            return None;
+        }
         let more = self.input.split_to((len - self.held.len()).min(self.input.len()));
         if more.len() == len {
             return Some(more);

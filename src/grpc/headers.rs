@@ -11,6 +11,8 @@ pub(super) const ENCODING: HeaderName = HeaderName::from_static("grpc-encoding")
 pub(super) const ACCEPT_ENCODING: HeaderName = HeaderName::from_static("grpc-accept-encoding");
 /// In a response's headers, it says that the call has ended with no message.
 pub(super) const STATUS: HeaderName = HeaderName::from_static("grpc-status");
+/// What an error says.
+pub(super) const MESSAGE: HeaderName = HeaderName::from_static("grpc-message");
 /// A service that forwards a request's metadata repeats its client's offers, which it cannot keep.
 /// This field is optional and unused, and tonic and grpc-go drop it when they forward, so offers
 /// that come with it are the sender's own.

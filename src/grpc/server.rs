@@ -135,7 +135,7 @@ where
         let mut claim = None;
         if let Some(coding) = call.take_coding(&mut head.headers) {
             let mut unpacked = call.unpack(coding, body);
-            unpacked.heir = Some(claim.insert(ClaimSlot::default()).clone());
+            unpacked.claim_slot = Some(claim.insert(ClaimSlot::default()).clone());
             body = Body::new(unpacked);
         }
         let response = self.inner.call(Request::from_parts(head, body));

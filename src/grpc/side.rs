@@ -52,13 +52,13 @@ impl Side {
 
     /// Counts a call to `uri` in which this side compresses nothing.
     pub(super) fn fall_back(&self, uri: &Uri, reason: Fallback) {
-        self.sent.named(secrets::method(uri)).fallback(None, reason);
+        self.sent.named_with(|| secrets::method(uri)).fallback(None, reason);
     }
 }
 
 impl Call {
     fn meter<'a>(&self, meter: &'a Meter) -> Cow<'a, Meter> {
-        meter.named(secrets::method(&self.uri))
+        meter.named_with(|| secrets::method(&self.uri))
     }
 
     /// The best coding among `choices`. Anything less than this side's first is counted.

@@ -156,11 +156,15 @@ where
             if let Some((replay, mut inner)) = retry
                 && replay.is_refusal(response.headers())
             {
-                let offered = side.codings.offered_in(response.headers());
-                let reason =
-                    if offered.is_some() { Fallback::ModelsDiffer } else { Fallback::NoLayer };
+                let offered = side.codings.offered_in(response.headers()).unwrap_or(Choices::NONE);
+                // All that this side writes is in one algorithm, so only a model can set them apart.
+                let reason = if offered == Choices::NONE {
+                    Fallback::NoLayer
+                } else {
+                    Fallback::ModelsDiffer
+                };
                 side.fall_back(uri, reason);
-                servers.note(uri, offered.unwrap_or(Choices::NONE));
+                servers.note(uri, offered);
                 poll_fn(|cx| inner.poll_ready(cx)).await?;
                 if let Some(request) = replay.into_plain_request() {
                     response = inner.call(request).await?.map(Body::new);

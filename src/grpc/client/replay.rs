@@ -70,15 +70,16 @@ impl Replay {
     /// handler has seen a message. A server that could read it offers it even with an error.
     pub(super) fn is_refusal(&self, response: &HeaderMap) -> bool {
         let field = |name| response.get(name).and_then(|value| value.to_str().ok());
-        let message = field("grpc-message").unwrap_or_default();
-        let complains = match field(headers::STATUS.as_str()) {
+        let says = |word| field(headers::MESSAGE).is_some_and(|message| message.contains(word));
+        let complains = match field(headers::STATUS) {
             // UNIMPLEMENTED, as the protocol says. Not every library sends its list with it.
             Some("12") => {
                 response.contains_key(headers::ACCEPT_ENCODING)
-                    || ["encoding", "ompress"].iter().any(|word| message.contains(word))
+                    || says("encoding")
+                    || says("ompress")
             }
             // INTERNAL, from gRPC's C core under Python, Ruby and C++.
-            Some("13") => message.contains("grpc-encoding"),
+            Some("13") => says("grpc-encoding"),
             _ => false,
         };
         complains && !headers::offers(response).any(|token| self.coding.token == token)

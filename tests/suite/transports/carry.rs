@@ -218,10 +218,21 @@ async fn http(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
 }
 
 async fn grpc(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
-    let (server, arrived) = (ServerLayer::new(ends.reader()), Arc::new(Mutex::new(None)));
     let client = ends.rules().fold(ClientLayer::new(ends.writer()), |layer, rule| {
         layer.store_if(move |_, message| rule(message))
     });
+    let (client, server) = (client.compress_first_call(), ServerLayer::new(ends.reader()));
+    let plain = grpc_call(&client, &server, messages).await?;
+    Ok(Carried { plain, sent: client.sent(), received: server.received() })
+}
+
+/// Sends `messages` in one call, and gives what arrived, joined.
+pub async fn grpc_call(
+    client: &ClientLayer,
+    server: &ServerLayer,
+    messages: Vec<Bytes>,
+) -> Result<Vec<u8>, BoxError> {
+    let arrived = Arc::new(Mutex::new(None));
     let slot = arrived.clone();
     let handler = service_fn(move |request: ::http::Request<tonic::body::Body>| {
         let slot = slot.clone();
@@ -243,7 +254,6 @@ async fn grpc(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
     let request = ::http::Request::post("/test.Test/Put")
         .header("content-type", "application/grpc")
         .body(tonic::body::Body::new(StreamBody::new(frames)))?;
-    let client = client.compress_first_call();
     client.layer(server.layer(handler)).oneshot(request).await?;
 
     let mut body = arrived.lock().await.take().ok_or("the call was refused")??.to_bytes();
@@ -252,7 +262,7 @@ async fn grpc(ends: &Ends, messages: Vec<Bytes>) -> Outcome {
         let (_flag, len) = (body.get_u8(), body.get_u32());
         plain.extend(body.split_to(len as usize));
     }
-    Ok(Carried { plain, sent: client.sent(), received: server.received() })
+    Ok(plain)
 }
 
 async fn queue(ends: &Ends, messages: Vec<Bytes>) -> Outcome {

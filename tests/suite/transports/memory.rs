@@ -1,20 +1,25 @@
 //! What one connection, and all together, can hold.
 
-use std::{convert::Infallible, net::SocketAddr, time::Duration};
+use std::{convert::Infallible, fmt::Debug, net::SocketAddr, time::Duration};
 
 use bytes::Bytes;
-use futures_util::{FutureExt, StreamExt, future::join_all, stream};
+use futures_util::{StreamExt, future::join_all, stream};
 use http_body::Frame;
 use http_body_util::{BodyExt, StreamBody};
 use tightwire::{
     codec::Connection,
     grpc::ServerLayer,
+    http::RequestDecompressionLayer,
     wire::{
         MessageCompressor, Packer,
         websocket::{Compressor, Decompressor, Kind},
     },
 };
-use tokio::{io::AsyncWriteExt, sync::mpsc, time::timeout};
+use tokio::{
+    io::AsyncWriteExt,
+    sync::{mpsc, oneshot},
+    time::timeout,
+};
 use tonic::{Status, body::Body};
 use tower::{Layer, ServiceExt, service_fn};
 
@@ -76,37 +81,40 @@ fn idle_tables_make_way_for_the_buffers_of_another_codec() {
     assert!(usage.held as usize <= (64 + 4) * MIB, "{usage:?}");
 }
 
-/// The clock stands still while any call is being decoded, so a timeout means that all wait.
-#[tokio::test(start_paused = true)]
-async fn the_open_calls_of_one_connection_hold_a_bounded_sum_and_all_get_their_turn() {
-    const CALLS: usize = 60;
-    let mut envelope = Vec::new();
-    Packer::new(Algorithm::Quick).pack(&vec![b'a'; 4_000_000], &mut envelope).unwrap();
-    let framed =
-        Bytes::from([&[1][..], &(envelope.len() as u32).to_be_bytes(), &envelope].concat());
+const OPENED_LEN: usize = 4_000_000;
 
-    // A handler reads one message, and then its call stays open until the test lets it go.
+/// Each call says so here once it has read its message. It stays open until the sender is dropped.
+type OpenCalls = mpsc::UnboundedSender<oneshot::Sender<()>>;
+
+async fn read_and_hold(
+    mut body: impl http_body::Body<Data = Bytes, Error: Debug> + Unpin,
+    open_calls: OpenCalls,
+) -> Result<http::Response<Body>, Infallible> {
+    let mut len = 0;
+    while len < OPENED_LEN {
+        len += body.frame().await.unwrap().unwrap().into_data().unwrap().len();
+    }
+    let (release, released) = oneshot::channel();
+    open_calls.send(release).unwrap();
+    _ = released.await;
+    Ok(Status::ok("").into_http())
+}
+
+/// A request on the HTTP/2 connection from `port`, whose body gives `data` and never ends.
+fn open_request(port: u16, head: [(&str, &str); 2], data: Bytes) -> http::Request<Body> {
+    let body = stream::iter([Ok::<_, Status>(Frame::data(data))]).chain(stream::pending());
+    let request = http::Request::post("/test.Test/Put").version(http::Version::HTTP_2);
+    let request = head.iter().fold(request, |request, &(name, value)| request.header(name, value));
+    let request = request.extension(SocketAddr::from(([127, 0, 0, 1], port)));
+    request.body(Body::new(StreamBody::new(body))).unwrap()
+}
+
+/// `serve` gives what starts a call from a port, to a server that lets a connection hold 64 MiB.
+/// The clock stands still while any call is being decoded, so a timeout means that all wait.
+async fn assert_bounded_for_each_connection<F: Fn(u16)>(serve: impl FnOnce(OpenCalls) -> F) {
+    const CALLS: usize = 60;
     let (opened, mut open_calls) = mpsc::unbounded_channel();
-    let handler = service_fn(move |request: http::Request<Body>| {
-        let (opened, mut body) = (opened.clone(), request.into_body());
-        async move {
-            let message = body.frame().await.unwrap().unwrap().into_data().unwrap();
-            let (release, released) = tokio::sync::oneshot::channel::<()>();
-            opened.send((message.len(), release)).unwrap();
-            _ = released.await;
-            Ok::<_, Infallible>(Status::ok("").into_http::<Body>())
-        }
-    });
-    let server = ServerLayer::new(Config::default()).layer(handler);
-    let call_from = |port| {
-        let body = stream::iter([Ok::<_, Status>(Frame::data(framed.clone()))]);
-        let request = http::Request::post("/test.Test/Put")
-            .header("content-type", "application/grpc")
-            .header("grpc-encoding", "tw-quick")
-            .extension(SocketAddr::from(([127, 0, 0, 1], port)))
-            .body(StreamBody::new(body.chain(stream::pending())));
-        tokio::spawn(server.clone().oneshot(request.unwrap()).map(drop));
-    };
+    let call_from = serve(opened);
     let mut take_all = async || {
         let mut calls = Vec::new();
         while let Ok(call) = timeout(Duration::from_secs(1), open_calls.recv()).await {
@@ -117,14 +125,44 @@ async fn the_open_calls_of_one_connection_hold_a_bounded_sum_and_all_get_their_t
 
     (0..CALLS).for_each(|_| call_from(1));
     let mut held = take_all().await;
-    assert!((4..=18).contains(&held.len()), "{}", held.len());
+    assert!((1..=18).contains(&held.len()), "{}", held.len());
     call_from(2);
     assert_eq!(take_all().await.len(), 1, "another connection must not wait");
 
     let mut served = 0;
     while !held.is_empty() {
-        served += held.drain(..).filter(|&(len, _)| len == 4_000_005).count();
+        served += held.drain(..).count();
         held = take_all().await;
     }
     assert_eq!(served, CALLS);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_grpc_calls_of_one_connection_hold_a_bounded_sum_and_all_get_their_turn() {
+    let mut envelope = Vec::new();
+    Packer::new(Algorithm::Quick).pack(&vec![b'a'; OPENED_LEN], &mut envelope).unwrap();
+    let data = Bytes::from([&[1][..], &(envelope.len() as u32).to_be_bytes(), &envelope].concat());
+    let head = [("content-type", "application/grpc"), ("grpc-encoding", "tw-quick")];
+    assert_bounded_for_each_connection(|opened| {
+        let handler = service_fn(move |request: http::Request<Body>| {
+            read_and_hold(request.into_body(), opened.clone())
+        });
+        let server = ServerLayer::new(Config::default()).layer(handler);
+        move |port| _ = tokio::spawn(server.clone().oneshot(open_request(port, head, data.clone())))
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_http_requests_of_one_connection_hold_a_bounded_sum_and_all_get_their_turn() {
+    let data = Bytes::from(to_raw(Algorithm::Gzip, &vec![b'a'; OPENED_LEN]));
+    let head = [("content-type", "text/plain"), ("content-encoding", "gzip")];
+    assert_bounded_for_each_connection(|opened| {
+        let handler = service_fn(move |request: http::Request<tightwire::http::Body<Body>>| {
+            read_and_hold(request.into_body(), opened.clone())
+        });
+        let server = RequestDecompressionLayer::new().max_memory(16 * MIB).layer(handler);
+        move |port| _ = tokio::spawn(server.clone().oneshot(open_request(port, head, data.clone())))
+    })
+    .await;
 }

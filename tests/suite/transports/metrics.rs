@@ -1,8 +1,17 @@
 //! The same counters on every transport, as Prometheus would read them.
 
-use metrics_exporter_prometheus::PrometheusBuilder;
+use std::convert::Infallible;
 
-use super::*;
+use http_body_util::{BodyExt, Full};
+use metrics_exporter_prometheus::PrometheusBuilder;
+use tightwire::{
+    grpc::{ClientLayer, ServerLayer},
+    http::CompressionLayer,
+    queue::{FolderStore, Producer, Training},
+};
+use tower::{Layer, ServiceExt, service_fn};
+
+use super::{carry::grpc_call, *};
 
 /// The sum of the counter `tightwire_{metric}_total` over the series that have all of `labels`.
 fn total(metric: &str, labels: &[(&str, &str)]) -> u64 {
@@ -84,4 +93,61 @@ async fn a_fallback_is_counted_by_its_reason() {
             assert_eq!(total("fallbacks", &[("name", name), ("reason", reason)]), 1, "{name}");
         }
     }
+}
+
+/// The reasons that have been counted under `name`.
+fn reasons(name: &str) -> Vec<&'static str> {
+    let is_counted = |&reason: &&str| total("fallbacks", &[("name", name), ("reason", reason)]) > 0;
+    let all = ["no_layer", "models_differ", "no_model", "first_call", "exempt"];
+    all.into_iter().filter(is_counted).collect()
+}
+
+#[tokio::test]
+async fn a_grpc_client_says_why_it_went_without() {
+    let with_model = Config::default().model(model()).unwrap();
+    let other_codec = Config::default().accept_only([Algorithm::Sr]);
+    for (reason, client, server) in [
+        ("first_call", Config::default(), Config::default()),
+        ("models_differ", with_model.clone(), Config::default()),
+        ("no_layer", Config::default(), other_codec.clone()),
+        ("no_layer", with_model, other_codec),
+    ] {
+        let name = name(&format!("{reason} from {client:?}").replace('"', ""), Transport::Grpc);
+        let client = ClientLayer::new(client.name(name));
+        let client = if reason == "first_call" { client } else { client.compress_first_call() };
+        let (server, message) = (ServerLayer::new(server), compressible("news"));
+        let arrived = grpc_call(&client, &server, vec![message.clone().into()]);
+        assert!(arrived.await.unwrap() == message, "{name}");
+        assert_eq!(reasons(name), [reason], "{name}");
+    }
+}
+
+#[tokio::test]
+async fn an_http_server_says_why_it_went_without() {
+    for (reason, accepted, media_type) in [
+        ("no_layer", "identity", "text/plain"),
+        ("exempt", "tw-quick", "image/png"),
+        ("models_differ", "tw-quick", "text/plain"),
+    ] {
+        let name = name(reason, Transport::Http);
+        let handler = service_fn(async |_| {
+            let response = ::http::Response::builder().header("content-type", media_type);
+            Ok::<_, Infallible>(response.body(Full::new(&b"news "[..])).unwrap())
+        });
+        let layer = CompressionLayer::new().codings([Algorithm::Quick]).model(model()).min_size(0);
+        let request =
+            ::http::Request::get("/").header("accept-encoding", accepted).body(()).unwrap();
+        let response = layer.name(name).layer(handler).oneshot(request).await.unwrap();
+        response.into_body().collect().await.unwrap();
+        assert_eq!(reasons(name), [reason], "{name}");
+    }
+}
+
+#[tokio::test]
+async fn a_producer_says_that_it_has_not_trained_yet() {
+    let (folder, name) = (tempfile::tempdir().unwrap(), name("no_model", Transport::Queue));
+    let producer = Producer::builder(Config::default().name(name))
+        .self_training(FolderStore::new(folder.path()), Training::new());
+    producer.build().unwrap().pack("topic", &compressible("news")).unwrap();
+    assert_eq!(reasons(name), ["no_model"]);
 }
