@@ -52,9 +52,9 @@ test("in Node, with its own module or a given one", () => {
   }
 });
 
-test("from a plain script tag, in at most 84 kB", async () => {
+test("from a plain script tag, in at most 80 kB", async () => {
   await assertWorks(`${await startPeer(root)}/plain.html`);
-  assert.ok(gzipSync(readFileSync(`${root}/${SCRIPT}`)).length <= 84_000);
+  assert.ok(gzipSync(readFileSync(`${root}/${SCRIPT}`)).length <= 80_000);
 });
 
 test("in Vite's development server, and in its build", async (context) => {
