@@ -103,7 +103,9 @@ pub(crate) async fn echo_all(
 ) -> Result<Trip, BoxError> {
     let listener = TcpIncoming::bind("127.0.0.1:0".parse()?)?.with_nodelay(Some(true));
     let endpoint = Endpoint::try_from(format!("http://{}", listener.local_addr()?))?;
-    let server = Server::builder().layer(option_layer(ours.as_ref().map(ServerLayer::new)));
+    // Left to itself, the layer reads every codec in the build.
+    let reading = ours.as_ref().map(|config| config.clone().accept_only([config.algorithm()]));
+    let server = Server::builder().layer(option_layer(reading.map(ServerLayer::new)));
     let server = tokio::spawn(
         server.serve_with_incoming(service_fn(move |request| echo(request, tonics)), listener),
     );

@@ -9,7 +9,7 @@ use std::{env, fs, io, process::ExitCode, time::Instant};
 use bytes::Bytes;
 use futures_util::{SinkExt, TryStreamExt};
 use tightwire::{
-    Algorithm,
+    Algorithm, Config,
     codec::{Codec, FramedExt},
     wire::Stats,
 };
@@ -63,10 +63,11 @@ async fn transfer(algorithm: Algorithm, messages: &[Bytes]) -> io::Result<Stats>
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let socket = TcpStream::connect(listener.local_addr()?).await?;
 
-    // The server reads whichever codec the client chose.
+    // A stream names its codec, so a reader needs none set. This one refuses any other.
+    let reading = Config::default().accept_only([algorithm]);
     let server = tokio::spawn(async move {
         let (socket, _) = listener.accept().await?;
-        Framed::new(socket, Codec::predict()).try_collect::<Vec<Bytes>>().await
+        Framed::new(socket, Codec::new(reading)).try_collect::<Vec<Bytes>>().await
     });
 
     let mut client = Framed::new(socket, Codec::new(algorithm));

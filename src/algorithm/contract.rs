@@ -33,6 +33,11 @@ pub(crate) trait Decompress: Send {
     /// Catches up with a compressor that saw `block`, although its code was not sent.
     fn learn(&mut self, _block: &[u8]) {}
 
+    /// What it keeps between blocks, for an algorithm whose blocks can be longer than a step.
+    fn buffers_len(&self) -> usize {
+        0
+    }
+
     /// Fails if the stream cannot end after the blocks so far.
     fn end_stream(&mut self) -> Result<()> {
         Ok(())

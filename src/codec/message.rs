@@ -140,6 +140,9 @@ impl Codec {
 
     /// Treats every message for which `is_secret` is true as [`store_next`](Self::store_next)
     /// would. Each call of this adds to the earlier ones, and they still hold after a `split`.
+    ///
+    /// After [`wrap`](Self::wrap), a message is all that the inner codec wrote for an item, with
+    /// any length or delimiter of its own.
     pub fn store_if(&mut self, is_secret: impl Fn(&[u8]) -> bool + Send + Sync + 'static) {
         self.secrets.rules.add(move |_, message| is_secret(message));
     }

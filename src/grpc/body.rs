@@ -21,8 +21,8 @@ use crate::{
     algorithm::STEP_LEN,
     error::ErrorKind,
     runtime::{
-        Attempt, ClaimSlot, Driver, Elapsed, Fallback, Flow, Meter, PAID_PER_WIRE_BYTE, ReadAhead,
-        blocking_pool_for,
+        Attempt, CallClaim, Driver, Elapsed, Fallback, Flow, Meter, Need, PAID_PER_WIRE_BYTE,
+        ReadAhead, blocking_pool_for,
     },
     wire::{MAX_ENVELOPE_OVERHEAD, hand_out},
 };
@@ -58,8 +58,8 @@ pub(super) struct Recoded {
     output: Vec<u8>,
     /// The longest output so far. tonic's buffer stays that large until the call ends.
     held_len: usize,
-    /// Where the memory that has been granted goes when this body is dropped.
-    pub(super) claim_slot: Option<ClaimSlot>,
+    /// `Some` for a request on a server.
+    pub(super) claim: Option<CallClaim>,
     /// It follows `output`, and stays, so that an error is never followed by a clean end.
     failure: Option<Error>,
 }
@@ -83,7 +83,7 @@ impl Recoded {
             in_hand: None,
             output: Vec::new(),
             held_len: 0,
-            claim_slot: None,
+            claim: None,
             failure: None,
         }
     }
@@ -92,11 +92,13 @@ impl Recoded {
         match piece {
             Piece::Start(prefix) if self.recodes(prefix)? => self.splitter.gather(),
             Piece::Start(prefix) => {
-                self.count_plain(prefix.len, Fallback::Exempt);
+                // Its bytes are counted as they come, since its length is only the peer's word.
+                self.count_plain(0, Fallback::Exempt);
                 self.output.extend_from_slice(&prefix.to_bytes());
             }
             Piece::Part(part) => {
                 self.driver.charge(part.len());
+                self.meter.plain_bytes(part.len());
                 self.output.extend_from_slice(&part);
             }
             Piece::Whole(message) => match &self.operation {
@@ -132,7 +134,7 @@ impl Recoded {
 
     /// How much more can be decoded without asking for memory.
     fn room(&self) -> usize {
-        if !self.driver.has_memory_bound() {
+        if self.claim.is_none() {
             return usize::MAX;
         }
         let paid_len = self.read_ahead.received_len().saturating_mul(PAID_PER_WIRE_BYTE);
@@ -140,10 +142,20 @@ impl Recoded {
         covered.saturating_sub(self.output.len()).max(CALL_ALLOWANCE / 2)
     }
 
+    /// What the call holds if its output grows by `more`.
+    fn need(&self, more: usize) -> Need {
+        let output = self.held_len.max(self.output.len() + more).saturating_sub(CALL_ALLOWANCE);
+        Need { tables: 0, output, wire_len: self.read_ahead.received_len() }
+    }
+
     /// Ready once the call may hold `more` bytes beyond its output.
-    fn poll_memory(&mut self, cx: &mut Context<'_>, more: usize) -> Poll<()> {
-        let bytes = self.held_len.max(self.output.len() + more).saturating_sub(CALL_ALLOWANCE);
-        self.driver.poll_memory(cx, &self.meter, bytes, self.read_ahead.received_len())
+    fn poll_memory(&self, cx: &mut Context<'_>, more: usize) -> Poll<()> {
+        let Some(claim) = &self.claim else { return Poll::Ready(()) };
+        claim.poll_resize(cx, &self.meter, |need| *need = self.need(more))
+    }
+
+    fn is_waiting_for_memory(&self) -> bool {
+        self.claim.as_ref().is_some_and(CallClaim::is_waiting)
     }
 
     /// Works on the message in hand. It may stay in hand, for another attempt.
@@ -172,7 +184,7 @@ impl Recoded {
             self.meter.message(Some(codec), coded_len, message.len(), spent);
             self.held_len = self.held_len.max(self.output.len());
             // What the attempt might have needed beyond that is free again.
-            _ = self.poll_memory(cx, 0);
+            self.claim.iter().for_each(|claim| claim.shrink(|need| *need = self.need(0)));
         } else {
             self.meter.written(codec, false, message.len(), coded_len, spent);
         }
@@ -201,10 +213,9 @@ impl Recoded {
 
     /// Counts a message that passes as it is, for `reason` if it was to be packed.
     fn count_plain(&self, len: usize, reason: Fallback) {
-        let codec = Some(self.coding.config().algorithm());
-        self.meter.message(codec, len, len, Elapsed::default());
+        self.meter.message(None, len, len, Elapsed::default());
         if matches!(self.operation, Operation::Pack(_)) {
-            self.meter.fallback(codec, reason);
+            self.meter.fallback(Some(self.coding.config().algorithm()), reason);
         }
     }
 
@@ -242,8 +253,7 @@ impl http_body::Body for Recoded {
             match this.poll_fill(cx) {
                 Poll::Ready(filled) => filled.unwrap_or_else(|error| this.fail(error)),
                 // Earlier messages must not wait with one that has no memory yet.
-                Poll::Pending if this.driver.is_waiting_for_memory() && !this.output.is_empty() => {
-                }
+                Poll::Pending if !this.output.is_empty() && this.is_waiting_for_memory() => {}
                 Poll::Pending => return Poll::Pending,
             }
             if !this.output.is_empty() {
@@ -274,14 +284,6 @@ impl http_body::Body for Recoded {
             && self.splitter.is_empty()
             && self.read_ahead.is_empty()
             && self.source.is_end_stream()
-    }
-}
-
-impl Drop for Recoded {
-    fn drop(&mut self) {
-        if let Some(slot) = &self.claim_slot {
-            slot.keep(self.driver.take_claim());
-        }
     }
 }
 

@@ -7,18 +7,18 @@ use http_body::SizeHint;
 use tonic::{Status, body::Body};
 
 use super::Polled;
-use crate::runtime::ClaimSlot;
+use crate::runtime::CallClaim;
 
 /// A response is often made of its request, and a peer that does not read it keeps that in memory.
 pub(super) struct Holding {
     inner: Body,
-    _claim: ClaimSlot,
+    claim: CallClaim,
 }
 
 impl Holding {
-    pub(super) fn wrap(inner: Body, claim: Option<ClaimSlot>) -> Body {
-        match claim.filter(ClaimSlot::is_in_use) {
-            Some(claim) => Body::new(Self { inner, _claim: claim }),
+    pub(super) fn wrap(inner: Body, claim: Option<CallClaim>) -> Body {
+        match claim.filter(CallClaim::is_in_use) {
+            Some(claim) => Body::new(Self { inner, claim }),
             None => inner,
         }
     }
@@ -29,7 +29,7 @@ impl http_body::Body for Holding {
     type Error = Status;
 
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        Pin::new(&mut self.inner).poll_frame(cx)
+        Pin::new(&mut self.inner).poll_frame(cx).map_ok(|frame| self.claim.attach_to(frame))
     }
 
     fn is_end_stream(&self) -> bool {

@@ -21,7 +21,9 @@ use super::{
 };
 use crate::{
     Config,
-    runtime::{ClaimSlot, ConnectionId, Fallback, Flows, Secrets},
+    runtime::{
+        CallClaim, ConnectionId, ConnectionLimits, Fallback, Flows, OUTPUT_ALLOWANCE, Secrets,
+    },
     wire::Stats,
 };
 
@@ -45,8 +47,9 @@ impl ServerLayer {
     /// would pass that waits until another call ends.
     pub fn new(config: impl Into<Config>) -> Self {
         let config = config.into();
-        let connection_memory = config.budget().memory.max(config.max_message.saturating_mul(4));
-        let flows = Arc::new(Flows::new(&config, connection_memory));
+        let bound = config.budget().memory.max(config.max_message.saturating_mul(4));
+        let limits = ConnectionLimits { bound, allowance: OUTPUT_ALLOWANCE };
+        let flows = Arc::new(Flows::bounded(&config, limits));
         Self { side: Side::new(&config), flows, secrets: Secrets::default() }
     }
 
@@ -135,7 +138,7 @@ where
         let mut claim = None;
         if let Some(coding) = call.take_coding(&mut head.headers) {
             let mut unpacked = call.unpack(coding, body);
-            unpacked.claim_slot = Some(claim.insert(ClaimSlot::default()).clone());
+            unpacked.claim = Some(claim.insert(CallClaim::new(&call.flow)).clone());
             body = Body::new(unpacked);
         }
         let response = self.inner.call(Request::from_parts(head, body));

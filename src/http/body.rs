@@ -12,7 +12,7 @@ use http_body::{Frame, SizeHint};
 use pin_project_lite::pin_project;
 
 use super::{ahead::Ahead, coding::Coding, length::Promised};
-use crate::runtime::ClaimSlot;
+use crate::runtime::{CallClaim, ReadAhead};
 
 pub(super) type BoxError = Box<dyn StdError + Send + Sync>;
 pub(super) type Polled = Poll<Option<Result<Frame<Bytes>, BoxError>>>;
@@ -34,7 +34,7 @@ pin_project! {
         input: Input<B>,
         coding: Option<Box<Coding>>,
         // The memory of the request that this answers, which a response is often made of.
-        claim: Option<ClaimSlot>,
+        claim: Option<CallClaim>,
     }
 }
 
@@ -106,7 +106,7 @@ impl<B> Body<B> {
         Self { input, coding: Some(Box::new(coding)), claim: None }
     }
 
-    pub(super) fn holding(self, claim: Option<ClaimSlot>) -> Self {
+    pub(super) fn holding(self, claim: Option<CallClaim>) -> Self {
         Self { claim, ..self }
     }
 }
@@ -129,9 +129,10 @@ impl<B: http_body::Body<Error: Into<BoxError>>> http_body::Body for Body<B> {
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         let this = self.project();
-        match this.coding {
-            Some(coding) => coding.poll_frame(cx, this.input),
-            None => this.input.poll_frame(cx),
+        match (this.coding, this.claim) {
+            (Some(coding), _) => coding.poll_frame(cx, this.input),
+            (None, Some(claim)) => this.input.poll_frame(cx).map_ok(|frame| claim.attach_to(frame)),
+            (None, None) => this.input.poll_frame(cx),
         }
     }
 
@@ -173,6 +174,21 @@ impl<B: http_body::Body<Error: Into<BoxError>>> Input<B> {
                 Source::Nested { body } => http_body::Body::is_end_stream(&**body),
                 Source::Omitted => true,
             }
+    }
+
+    /// Reads a frame of the wire ahead: into `read_ahead`, or that of the earlier coding in a stack.
+    pub(super) fn poll_ahead(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        read_ahead: &mut ReadAhead<BoxError>,
+    ) -> Poll<()> {
+        if let SourceProjection::Nested { body } = self.as_mut().project().source.project()
+            && let earlier = body.as_mut().project()
+            && let Some(coding) = earlier.coding
+        {
+            return earlier.input.poll_ahead(cx, &mut coding.read_ahead);
+        }
+        read_ahead.poll_more(|| self.poll_frame(cx))
     }
 
     /// The earlier coding in a stack, if this is its output.

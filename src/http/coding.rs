@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     Error, Limit, Result,
-    runtime::{ClaimSlot, Coder, Cue, Elapsed, Engine, Flow, Meter, ReadAhead, Status},
+    runtime::{CallClaim, Coder, Cue, Elapsed, Engine, Flow, Meter, ReadAhead, Stage, Status},
 };
 
 /// While input is ready, output is gathered to this length: each frame costs its reader memory.
@@ -40,7 +40,9 @@ pub(super) struct Served {
     pub(super) error: Arc<OnceLock<Error>>,
     /// Its connection, if other requests share that or its memory is bounded.
     pub(super) flow: Option<Arc<Flow>>,
-    pub(super) claim: Option<ClaimSlot>,
+    pub(super) claim: Option<CallClaim>,
+    /// Whether its unread bytes would take from the flow-control window of other requests.
+    pub(super) shares_window: bool,
 }
 
 /// What a body is to undergo.
@@ -73,8 +75,12 @@ pub(super) struct Coding {
     taken: u64,
     trailers: Option<HeaderMap>,
     state: State,
-    read_ahead: ReadAhead<BoxError>,
+    stage: Stage,
+    pub(super) read_ahead: ReadAhead<BoxError>,
+    flow: Option<Arc<Flow>>,
     served: Option<Served>,
+    /// This coding's part of the tables in the request's claim.
+    claimed_tables: usize,
 }
 
 impl Coding {
@@ -87,21 +93,33 @@ impl Coding {
             taken: 0,
             trailers: None,
             state: State::Reading,
+            stage: Stage::Only,
             read_ahead: ReadAhead::default(),
+            flow: served.as_ref().and_then(|served| served.flow.clone()),
             served,
+            claimed_tables: 0,
         }
     }
 
-    pub(super) fn compressing(coders: &Arc<Coders>, meter: &Meter) -> Self {
-        Self::new(Task::Compress(coders.clone()), meter, None)
+    pub(super) fn compressing(
+        coders: &Arc<Coders>,
+        meter: &Meter,
+        flow: Option<Arc<Flow>>,
+    ) -> Self {
+        let mut coding = Self::new(Task::Compress(coders.clone()), meter, None);
+        coding.flow = flow;
+        coding
     }
 
     pub(super) fn decompressing(
         coders: &Arc<Coders>,
+        stage: Stage,
         meter: &Meter,
         served: Option<Served>,
     ) -> Self {
-        Self::new(Task::Decompress(coders.clone()), meter, served)
+        let mut coding = Self::new(Task::Decompress(coders.clone()), meter, served);
+        coding.stage = stage;
+        coding
     }
 
     pub(super) fn refusing_data(meter: &Meter, served: Served) -> Self {
@@ -144,14 +162,13 @@ impl Coding {
                         self.receive(polled, self.read_ahead.is_empty() && input.is_end_stream());
                 }
                 &mut State::Working(cue) => {
-                    let wire_len = input.earlier_coding().map(|earlier| earlier.taken);
-                    while self.poll_memory(cx, wire_len).is_pending() {
-                        if wire_len.is_some() {
-                            // Reading ahead would only make the earlier coding decode more.
+                    while self.poll_memory(cx, input.earlier_coding()).is_pending() {
+                        if !self.served.as_ref().is_some_and(|served| served.shares_window) {
                             return Poll::Pending;
                         }
-                        ready!(self.read_ahead.poll_more(|| input.as_mut().poll_frame(cx)));
+                        ready!(input.as_mut().poll_ahead(cx, &mut self.read_ahead));
                     }
+                    let wire_len = input.earlier_coding().map(|earlier| earlier.taken);
                     let state = ready!(self.poll_work(cx, cue, wire_len));
                     self.state = state.unwrap_or_else(|error| self.fail(error));
                 }
@@ -159,8 +176,10 @@ impl Coding {
                     return Poll::Ready(self.trailers.take().map(Frame::trailers).map(Ok));
                 }
                 State::Failed(error, own) => {
+                    let error = own.take().unwrap_or(error.clone().into());
                     *self.engine.get_mut() = None;
-                    return Poll::Ready(Some(Err(own.take().unwrap_or(error.clone().into()))));
+                    self.release_tables();
+                    return Poll::Ready(Some(Err(error)));
                 }
             }
         }
@@ -177,7 +196,13 @@ impl Coding {
             Poll::Ready(None) => return State::Working(Cue::End),
             Poll::Ready(Some(Err(error))) => {
                 return match error.downcast::<Error>() {
-                    Ok(ours) => self.fail(*ours),
+                    Ok(ours) => {
+                        // An earlier coding counts its own errors. This one is the wrong length's.
+                        if self.stage != Stage::Last {
+                            self.meter.error(None, &ours);
+                        }
+                        self.fail(*ours)
+                    }
                     Err(own) => State::Failed(Error::Truncated, Some(own)),
                 };
             }
@@ -194,17 +219,36 @@ impl Coding {
 
     /// Ready once there is room for the engine's tables, and for what the handler may be holding.
     #[inline]
-    fn poll_memory(&mut self, cx: &mut Context<'_>, wire_len: Option<u64>) -> Poll<()> {
-        let Some(engine) = self.engine.get_mut() else { return Poll::Ready(()) };
-        let held =
+    fn poll_memory(&mut self, cx: &mut Context<'_>, earlier: Option<&Self>) -> Poll<()> {
+        let (Some(Served { claim: Some(claim), .. }), Some(engine)) =
+            (&self.served, self.engine.get_mut())
+        else {
+            return Poll::Ready(());
+        };
+        let Some(tables) = engine.tables_len() else { return Poll::Ready(()) };
+        let output =
             engine.stats().plain_bytes.min(MAX_COUNTED_OUTPUT).saturating_sub(OUTPUT_ALLOWANCE);
-        let wire_len = wire_len.map_or(self.read_ahead.received_len(), |len| len as usize);
-        engine.poll_memory(cx, held as usize, wire_len)
+        let tables_before = std::mem::replace(&mut self.claimed_tables, tables);
+        claim.poll_resize(cx, &self.meter, |need| {
+            need.tables = need.tables - tables_before + tables;
+            need.wire_len = earlier.unwrap_or(self).read_ahead.received_len();
+            if self.stage != Stage::First {
+                need.output = output as usize;
+            }
+        })
+    }
+
+    /// The output stays claimed, since the handler may hold it.
+    fn release_tables(&mut self) {
+        if let (Some(Served { claim: Some(claim), .. }), tables @ 1..) =
+            (&self.served, std::mem::take(&mut self.claimed_tables))
+        {
+            claim.shrink(|need| need.tables -= tables);
+        }
     }
 
     fn engine_for(&self, coder: Coder) -> Engine {
-        let flow = self.served.as_ref().and_then(|served| served.flow.clone());
-        Engine::new(coder, self.meter.clone(), flow)
+        Engine::new(coder, self.meter.clone(), self.flow.clone()).at_stage(self.stage)
     }
 
     fn start(&self) -> Result<Engine> {
@@ -260,13 +304,16 @@ impl Coding {
             return Poll::Ready(Ok(State::Working(cue)));
         }
         if cue == Cue::End {
-            // Its bytes have been counted as they passed.
-            self.meter.message(engine.algorithm(), 0, 0, Elapsed::default());
+            if self.stage != Stage::First {
+                // Its bytes have been counted as they passed.
+                self.meter.message(engine.algorithm(), 0, 0, Elapsed::default());
+            }
             if let (Task::Compress(coders) | Task::Decompress(coders), Some(coder)) =
                 (&self.task, engine.take_coder())
             {
                 coders.give_back(coder);
             }
+            self.release_tables();
         }
         Poll::Ready(Ok(after))
     }
@@ -274,10 +321,6 @@ impl Coding {
 
 impl Drop for Coding {
     fn drop(&mut self) {
-        if let (Some(Served { claim: Some(slot), .. }), Some(engine)) =
-            (&self.served, self.engine.get_mut())
-        {
-            slot.keep(engine.take_claim());
-        }
+        self.release_tables();
     }
 }

@@ -102,6 +102,7 @@ impl RequestCompressionLayer {
             }
             plan => self.follow(plan, &mut parts, body),
         };
+        parts.extensions.insert(Decided);
         Request::from_parts(parts, body)
     }
 
@@ -110,6 +111,7 @@ impl RequestCompressionLayer {
         let len = length::known(&request.headers, body);
         // Clients send no body of unknown length with these.
         if body.is_end_stream()
+            || request.extensions.get::<Decided>().is_some()
             || [Method::GET, Method::HEAD, Method::CONNECT].contains(&request.method)
         {
             return Plan::LeaveAlone;
@@ -221,7 +223,7 @@ impl RequestCompressionLayer {
         }
         let coders = self.encoder.coders(Shape::of(&request.headers, len));
         headers::mark_encoded(&mut request.headers, self.encoder.token.clone());
-        body.coded(Coding::compressing(coders, &self.meter.named(request.uri.path())))
+        body.coded(Coding::compressing(coders, &self.meter.named(request.uri.path()), None))
     }
 
     pub(super) fn compresses_whole(&self, request: &Parts, len: u64) -> bool {
@@ -232,6 +234,10 @@ impl RequestCompressionLayer {
         self.meter.named(request.uri.path()).fallback(None, reason);
     }
 }
+
+/// Marks a request that has been through `compress_async`, so that the layer leaves it uncounted.
+#[derive(Clone, Copy)]
+struct Decided;
 
 /// What to do with a request's body.
 #[derive(Clone, Copy)]

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Algorithm, Config,
-    runtime::{Coder, Direction, Meter, Transport},
+    runtime::{Coder, Direction, Meter, Stage, Transport},
     wire::ByteDecompressor,
 };
 
@@ -146,9 +146,11 @@ impl Plan<'_> {
         if body.is_end_stream() && len.unwrap_or(0) == 0 {
             return Body::plain(body);
         }
-        let undo = |body: Body<B>, coders| {
-            body.coded(Coding::decompressing(coders, meter, served.cloned()))
+        let stages: &[_] =
+            if self.0.len() > 1 { &[Stage::First, Stage::Last] } else { &[Stage::Only] };
+        let undo = |body: Body<B>, (coders, &stage)| {
+            body.coded(Coding::decompressing(coders, stage, meter, served.cloned()))
         };
-        self.0.into_iter().rfold(Body::plain(body).held_to(len), undo)
+        self.0.into_iter().rev().zip(stages).fold(Body::plain(body).held_to(len), undo)
     }
 }

@@ -20,7 +20,9 @@ use super::{
 };
 use crate::{
     Algorithm, Config, Error, MemoryBudget, Model,
-    runtime::{ClaimSlot, ConnectionId, Flow, Flows},
+    runtime::{
+        CallClaim, ConnectionId, ConnectionLimits, Flow, Flows, OUTPUT_ALLOWANCE, TABLES_ALLOWANCE,
+    },
     wire::Stats,
 };
 
@@ -55,8 +57,9 @@ impl RequestDecompressionLayer {
 
     fn around(decoders: Arc<Decoders>, passes_unaccepted: bool) -> Self {
         let config = &decoders.reading.config;
-        let connection_memory = config.budget().memory.saturating_mul(CONNECTION_MEMORY_FACTOR);
-        let flows = Arc::new(Flows::new(config, connection_memory));
+        let bound = config.budget().memory.saturating_mul(CONNECTION_MEMORY_FACTOR);
+        let limits = ConnectionLimits { bound, allowance: TABLES_ALLOWANCE + OUTPUT_ALLOWANCE };
+        let flows = Arc::new(Flows::bounded(config, limits));
         Self { decoders, flows, passes_unaccepted }
     }
 
@@ -66,11 +69,17 @@ impl RequestDecompressionLayer {
 
     /// What ties the body of `request` to its connection, and to the answer.
     fn serve(&self, request: &Parts) -> Served {
-        let flow = match request.version >= Version::HTTP_2 {
+        let shares_window = request.version >= Version::HTTP_2;
+        let flow = match shares_window {
             true => Some(self.flows.of(ConnectionId::of(&request.extensions))),
             false => Flow::of_reader(&self.decoders.reading.config),
         };
-        Served { claim: flow.as_ref().map(|_| ClaimSlot::default()), flow, ..Served::default() }
+        Served {
+            claim: flow.as_ref().map(CallClaim::new),
+            flow,
+            shares_window,
+            ..Served::default()
+        }
     }
 
     /// Reads only these codings.
@@ -237,7 +246,7 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out, E> Future
         Poll::Ready(match served.as_ref().and_then(|served| served.error.get()) {
             Some(error) => Ok(refusal(error, answer.ok(), offer)),
             None => {
-                let claim = served.and_then(|served| served.claim);
+                let claim = served.and_then(|served| served.claim).filter(CallClaim::is_in_use);
                 answer.map(|response| response.map(|body| Body::plain(body).holding(claim)))
             }
         })

@@ -3,7 +3,7 @@
 use std::{borrow::Cow, fmt, sync::Arc};
 
 use http::{
-    HeaderMap, HeaderName, Method, Request,
+    HeaderMap, HeaderName, Method, Request, Version,
     header::{ACCEPT_ENCODING, IF_NONE_MATCH, IF_RANGE},
     response::Parts,
 };
@@ -20,7 +20,7 @@ use super::{
 use crate::{
     Config, Model,
     config::Naming,
-    runtime::{Direction, Fallback, Meter, Transport},
+    runtime::{ConnectionId, Direction, Fallback, Flow, Flows, Meter, Transport},
 };
 
 pub(super) type Predicate = Arc<dyn Fn(&Parts) -> bool + Send + Sync>;
@@ -72,6 +72,7 @@ pub(super) struct Negotiator {
     /// The most preferred first.
     candidates: Vec<Candidate>,
     pub(super) meter: Meter,
+    flows: Flows,
 }
 
 /// What is kept of a request until its response is ready.
@@ -81,6 +82,8 @@ pub(super) struct Asked {
     pub(super) headers: HeaderMap,
     /// The meter for its path, if that has a name of its own.
     named_meter: Option<Meter>,
+    /// Its connection, if other requests are known to share that.
+    pub(super) flow: Option<Arc<Flow>>,
 }
 
 pub(super) struct Choice<'a> {
@@ -124,7 +127,7 @@ impl Negotiator {
             add(Encoder::new(plain), Needs::Nothing);
         }
         let meter = Meter::shared(Transport::Http, Direction::Sent, settings.naming);
-        Self { settings, candidates, meter }
+        Self { settings, candidates, meter, flows: Flows::default() }
     }
 
     /// Keeps what the response will need, and puts the preconditions in the application's terms.
@@ -142,7 +145,10 @@ impl Negotiator {
             Cow::Borrowed(_) => None,
             Cow::Owned(meter) => Some(meter),
         };
-        Asked { method: request.method().clone(), headers, named_meter }
+        let is_multiplexed = request.version() >= Version::HTTP_2;
+        let connection = is_multiplexed.then(|| ConnectionId::of(request.extensions())).flatten();
+        let flow = connection.map(|connection| self.flows.of(Some(connection)));
+        Asked { method: request.method().clone(), headers, named_meter, flow }
     }
 
     pub(super) fn meter_for<'a>(&'a self, asked: &'a Asked) -> &'a Meter {

@@ -116,7 +116,7 @@ impl Negotiator {
             return undecided.try_coding(cx, asked, meter, body.into_ahead());
         }
         headers::mark_encoded(&mut parts.headers, encoder.token.clone());
-        let coded = body.held_to(len).coded(Coding::compressing(coders, meter));
+        let coded = body.held_to(len).coded(Coding::compressing(coders, meter, asked.flow.clone()));
         Responding::Ready(with_coded_body(asked, parts, coded))
     }
 }

@@ -94,7 +94,8 @@ impl Undecided {
             if ahead.len() == held
                 && let Some(ended) = ahead.detach()
             {
-                let job = step::send_away(&runtime, None, cost, move || trial.run());
+                let job =
+                    step::send_away(&runtime, asked.flow.as_deref(), cost, move || trial.run());
                 return Responding::OnTrial(Box::new(OnTrial {
                     job,
                     response: Some((self, ended)),
@@ -124,7 +125,8 @@ impl Undecided {
             Ok(Finding::Begun { coder, coded, coded_from_len, rest }) => {
                 meter.time(codec, spent);
                 ahead.data = rest;
-                let coding = Coding::compressing(&self.coders, meter).resume(coder, coded);
+                let coding = Coding::compressing(&self.coders, meter, asked.flow.clone())
+                    .resume(coder, coded);
                 Body::ahead(ahead).held_to(Some(self.len - coded_from_len)).coded(coding)
             }
             Ok(Finding::DoesNotPay) => {
@@ -143,7 +145,7 @@ impl Undecided {
 
     /// Codes the body as it goes, with no trial.
     fn stream<B>(mut self, asked: &Asked, meter: &Meter, ahead: Ahead<B>) -> Response<Body<B>> {
-        let coding = Coding::compressing(&self.coders, meter);
+        let coding = Coding::compressing(&self.coders, meter, asked.flow.clone());
         headers::mark_encoded(&mut self.parts.headers, self.token);
         with_coded_body(asked, self.parts, Body::ahead(ahead).held_to(Some(self.len)).coded(coding))
     }

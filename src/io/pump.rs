@@ -12,23 +12,34 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use crate::{
     Config,
     algorithm::{STEP_LEN, take_up_to},
-    runtime::{Coder, Cue, Direction, Engine, Flow, Meter, Status, Transport},
+    runtime::{Claim, Coder, Cue, Direction, Engine, Flow, Meter, Need, Status, Transport},
 };
 
 const READ_LEN: usize = 32 << 10;
 
-fn engine_for(coder: Coder, config: &Config) -> Engine {
+fn engine_for(coder: Coder, config: &Config) -> (Engine, Claim) {
     let (direction, flow) = match coder {
         Coder::Compress(_) => (Direction::Sent, None),
         Coder::Decompress(_) => (Direction::Received, Flow::of_reader(config)),
     };
-    Engine::new(coder, Meter::new(Transport::Io, direction, config.naming), flow)
+    let claim = Claim::new(flow.as_ref());
+    (Engine::new(coder, Meter::new(Transport::Io, direction, config.naming), flow), claim)
+}
+
+/// Ready once `engine` may hold the tables of its next step.
+#[inline]
+fn poll_memory(cx: &mut Context<'_>, engine: &Engine, claim: &mut Claim) -> Poll<()> {
+    match claim.is_bounded().then(|| engine.tables_len()).flatten() {
+        Some(tables) => claim.poll_resize(cx, engine.meter(), Need { tables, ..Need::default() }),
+        None => Poll::Ready(()),
+    }
 }
 
 /// Pulls from a reader through an engine.
 #[derive(Debug)]
 pub(super) struct Pull {
     pub(super) engine: Engine,
+    claim: Claim,
     input: Vec<u8>,
     taken: usize,
     /// The cue that the engine may still have work for.
@@ -41,8 +52,10 @@ pub(super) struct Pull {
 
 impl Pull {
     pub(super) fn new(coder: Coder, config: &Config) -> Self {
+        let (engine, claim) = engine_for(coder, config);
         Self {
-            engine: engine_for(coder, config),
+            engine,
+            claim,
             input: Vec::new(),
             taken: 0,
             unfinished: None,
@@ -68,7 +81,7 @@ impl Pull {
             && !(self.single_stream && self.engine.is_at_end())
         {
             if let Some(cue) = self.unfinished {
-                ready!(self.engine.poll_memory(cx, 0, 0));
+                ready!(poll_memory(cx, &self.engine, &mut self.claim));
                 let mut unread = &self.input[self.taken..];
                 let status = ready!(self.engine.poll_step(cx, cue, &mut unread))?;
                 self.taken = self.input.len() - unread.len();
@@ -94,6 +107,10 @@ impl Pull {
                 });
             }
         }
+        if self.engine.output().is_empty() {
+            // The stream has ended, and may have freed its tables.
+            _ = poll_memory(cx, &self.engine, &mut self.claim);
+        }
         Poll::Ready(Ok(self.engine.output()))
     }
 
@@ -117,6 +134,7 @@ impl Pull {
 #[derive(Debug)]
 pub(super) struct Push {
     pub(super) engine: Engine,
+    claim: Claim,
     /// Input that has been accepted for a step on the blocking pool. It is copied, because a write
     /// that was `Pending` may be followed by one of other bytes.
     staged: Bytes,
@@ -125,7 +143,8 @@ pub(super) struct Push {
 
 impl Push {
     pub(super) fn new(coder: Coder, config: &Config) -> Self {
-        Self { engine: engine_for(coder, config), staged: Bytes::new(), shutting_down: false }
+        let (engine, claim) = engine_for(coder, config);
+        Self { engine, claim, staged: Bytes::new(), shutting_down: false }
     }
 
     /// Ready when all earlier input has been through the engine, and its output is in `sink`.
@@ -136,7 +155,7 @@ impl Push {
     ) -> Poll<io::Result<()>> {
         loop {
             ready!(self.poll_drain(cx, sink.as_mut()))?;
-            ready!(self.engine.poll_memory(cx, 0, 0));
+            ready!(poll_memory(cx, &self.engine, &mut self.claim));
             if self.staged.is_empty() {
                 self.staged = Bytes::new();
                 return Poll::Ready(Ok(()));

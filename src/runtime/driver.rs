@@ -8,7 +8,7 @@ use std::{
 
 use tokio::runtime::Handle;
 
-use super::{Claim, Elapsed, Flow, Job, Meter, Turns, blocking_pool_for, offload, timed};
+use super::{Elapsed, Flow, Job, Turns, blocking_pool_for, offload, timed};
 use crate::{
     Error, Result,
     work::{self, StepWork},
@@ -25,7 +25,6 @@ pub(crate) struct Driver<C, R> {
     /// Made on first use, unless the reader shares one or has a bound on its memory.
     flow: Option<Arc<Flow>>,
     turns: Turns,
-    claim: Claim,
     recent_cost: usize,
     spent: Elapsed,
 }
@@ -48,8 +47,8 @@ struct Returned<C, R> {
 
 impl<C, R> Driver<C, R> {
     pub(crate) fn new(coder: C, flow: Option<Arc<Flow>>) -> Self {
-        let (turns, claim, spent) = Default::default();
-        Self { place: Place::Here(coder), flow, turns, claim, recent_cost: 0, spent }
+        let (turns, spent) = Default::default();
+        Self { place: Place::Here(coder), flow, turns, recent_cost: 0, spent }
     }
 
     /// Sets the [expected cost](Self::expected_cost) of the first steps.
@@ -94,11 +93,6 @@ impl<C, R> Driver<C, R> {
         std::mem::take(&mut self.spent)
     }
 
-    /// Takes the memory that has been granted, for whoever goes on holding the output.
-    pub(crate) fn take_claim(&mut self) -> Claim {
-        std::mem::take(&mut self.claim)
-    }
-
     /// Waits for the step that is away, if there is one, and gives its result.
     #[inline]
     pub(crate) fn poll_returned(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<R>>> {
@@ -126,34 +120,6 @@ impl<C, R> Driver<C, R> {
         ready!(self.turns.poll_turn(cx));
         let gate = self.flow.as_ref().and_then(|flow| flow.gate.as_ref());
         gate.map_or(Poll::Ready(()), |gate| gate.poll_open(cx))
-    }
-
-    /// Ready once the flow's bounds let this reader hold `bytes`, having received `wire_len`.
-    #[inline]
-    pub(crate) fn poll_memory(
-        &mut self,
-        cx: &mut Context<'_>,
-        meter: &Meter,
-        bytes: usize,
-        wire_len: usize,
-    ) -> Poll<()> {
-        let Some(bounds) = self.flow.as_ref().and_then(|flow| flow.memory.as_ref()) else {
-            return Poll::Ready(());
-        };
-        let polled = self.claim.poll_resize(cx, bounds, bytes, wire_len);
-        if polled.is_pending() {
-            meter.waits_for_memory(bytes);
-        }
-        polled
-    }
-
-    #[inline]
-    pub(crate) fn has_memory_bound(&self) -> bool {
-        self.flow.as_ref().is_some_and(|flow| flow.memory.is_some())
-    }
-
-    pub(crate) fn is_waiting_for_memory(&self) -> bool {
-        self.claim.is_waiting()
     }
 
     /// Counts work on this thread that was no step of the coder's.

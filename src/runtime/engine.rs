@@ -7,7 +7,7 @@ use std::{
 
 use tokio::runtime::Handle;
 
-use super::{Claim, Driver, Flow, Meter, blocking_pool_for, load, memory::TABLES_ALLOWANCE};
+use super::{Driver, Flow, Meter, blocking_pool_for, load};
 use crate::{
     Algorithm, Error, Result,
     algorithm::{STEP_LEN, take_up_to},
@@ -16,7 +16,7 @@ use crate::{
 };
 
 /// A stream that is no longer than this stays even on a congested thread, so that any number of
-/// small bodies start no thread.
+/// small bodies start no thread. That ends while such streams are proving [costly](load::refusal_cost).
 const MAX_SMALL_LEN: u64 = 8 << 10;
 
 /// What the source has to say.
@@ -37,6 +37,17 @@ pub(crate) enum Status {
     Working,
     /// All the input is taken, and nothing more comes of this cue.
     Settled,
+}
+
+/// Where a decoder stands among the codings of one body.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Stage {
+    #[default]
+    Only,
+    /// It reads the wire, and another decodes its output.
+    First,
+    /// It reads another's output.
+    Last,
 }
 
 #[derive(Debug)]
@@ -135,6 +146,7 @@ struct Returned {
 pub(crate) struct Engine {
     driver: Driver<Coder, Returned>,
     meter: Meter,
+    stage: Stage,
     output: Vec<u8>,
     taken: usize,
     fuse: Fuse,
@@ -144,27 +156,27 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub(crate) fn new(coder: Coder, meter: Meter, flow: Option<Arc<Flow>>) -> Self {
-        let (output, fuse, stats) = Default::default();
+        let (stage, output, fuse, stats) = Default::default();
         let (algorithm, driver) = (coder.algorithm(), Driver::new(coder, flow));
-        Self { driver, meter, output, taken: 0, fuse, stats, algorithm }
+        Self { driver, meter, stage, output, taken: 0, fuse, stats, algorithm }
     }
 
-    /// Ready once a decompressor may hold its tables, and `output_len` more. `wire_len` is the
-    /// input that has arrived.
+    /// Counts only that side of the traffic which a coding at `stage` of a stack sees.
+    pub(crate) fn at_stage(self, stage: Stage) -> Self {
+        Self { stage, ..self }
+    }
+
+    /// The tables that a decompressor may use in its next step. `None` while a step is away.
     #[inline]
-    pub(crate) fn poll_memory(
-        &mut self,
-        cx: &mut Context<'_>,
-        output_len: usize,
-        wire_len: usize,
-    ) -> Poll<()> {
+    pub(crate) fn tables_len(&self) -> Option<usize> {
         match self.driver.coder() {
-            Some(Coder::Decompress(decompressor)) if self.driver.has_memory_bound() => {
-                let bytes = decompressor.tables_len().saturating_sub(TABLES_ALLOWANCE) + output_len;
-                self.driver.poll_memory(cx, &self.meter, bytes, wire_len)
-            }
-            _ => Poll::Ready(()),
+            Some(Coder::Decompress(decompressor)) => Some(decompressor.tables_len()),
+            _ => (!self.driver.is_away()).then_some(0),
         }
+    }
+
+    pub(crate) fn meter(&self) -> &Meter {
+        &self.meter
     }
 
     /// Does a bounded piece of work. When it is `Pending` it has taken nothing, and the next call
@@ -234,7 +246,8 @@ impl Engine {
         let Some(coder) = self.driver.coder() else { return (0, None) };
         let cost = coder.cost(cue, input_len);
         if self.stats.plain_bytes + input_len as u64 <= MAX_SMALL_LEN && !load::is_long(cost) {
-            return (cost, None);
+            let is_decoding = matches!(coder, Coder::Decompress(_)) && input_len > 0;
+            return (cost, is_decoding.then(load::refusal_cost).and_then(blocking_pool_for));
         }
         // A decoder's ordinary step is bounded, so it only ever leaves a congested thread.
         let is_unsure = matches!(coder, Coder::Decompress(_)) && input_len > 0;
@@ -254,23 +267,28 @@ impl Engine {
         if let Some(coder) = self.driver.coder() {
             (self.stats, self.algorithm) = (coder.stats(), coder.algorithm());
         }
-        self.meter.add(self.algorithm, self.stats.minus(before), self.driver.take_spent());
+        let mut more = self.stats.minus(before);
+        match self.stage {
+            Stage::Only => {}
+            Stage::First => more.plain_bytes = 0,
+            Stage::Last => more.wire_bytes = 0,
+        }
+        self.meter.add(self.algorithm, more, self.driver.take_spent());
         result.or_else(|error| self.fail(error))
     }
 
     #[cold]
     fn fail(&mut self, error: Error) -> Result<Status> {
         self.meter.error(self.algorithm, &error);
+        if matches!(self.driver.coder(), Some(Coder::Decompress(_))) {
+            load::note_refusal(self.driver.expected_cost());
+        }
         self.fuse.guard(|| Err(error))
     }
 
     /// Takes the coder away for good. Call it only when no step is under way.
     pub(crate) fn take_coder(&mut self) -> Option<Coder> {
         self.driver.take_coder()
-    }
-
-    pub(crate) fn take_claim(&mut self) -> Claim {
-        self.driver.take_claim()
     }
 
     /// The algorithm in use. A decompressor has none until its input has named one.

@@ -3,14 +3,17 @@
 use std::{
     collections::HashMap,
     net::SocketAddr,
-    sync::{Arc, Mutex, Weak},
+    sync::{Arc, Mutex, OnceLock, Weak},
 };
 
-use super::{blocking::FinishTimes, gate::Gate, memory::Bounds};
+use super::{
+    ConnectionLimits,
+    blocking::FinishTimes,
+    gate::Gate,
+    memory::{Bounds, ServerBounds},
+};
 use crate::{Config, MemoryBudget, sync::lock};
 
-/// What a server's connections may hold together, unless the user has given a budget.
-const DEFAULT_SERVER_MEMORY: usize = 512 << 20;
 /// The table of flows is swept when it has grown to twice its live entries and this many.
 const MIN_SWEPT_LEN: usize = 64;
 
@@ -55,13 +58,14 @@ pub(crate) enum ConnectionId {
     Other(usize),
 }
 
-/// A server's flows: one for each connection that has a call under way.
-#[derive(Debug)]
+/// A server's flows: one for each connection that has a call under way. The default ones take
+/// turns, and have no bound on their memory.
+#[derive(Debug, Default)]
 pub(crate) struct Flows {
     live: Mutex<Table>,
     /// For calls whose connection is unknown. They share one connection's bound on memory.
-    unknown: Arc<Flow>,
-    bounds: Bounds,
+    unknown: OnceLock<Arc<Flow>>,
+    memory: Option<ServerBounds>,
 }
 
 #[derive(Debug, Default)]
@@ -71,18 +75,18 @@ struct Table {
 }
 
 impl Flows {
-    /// Each connection may hold `connection_memory`, and all together the budget in `config`.
-    pub(crate) fn new(config: &Config, connection_memory: usize) -> Self {
-        let default_sum = DEFAULT_SERVER_MEMORY.max(connection_memory.saturating_mul(2));
-        let bounds =
-            Bounds::of_server(connection_memory, config.memory_budget.clone(), default_sum);
-        let memory = Some(bounds.for_another_connection());
-        let unknown = Arc::new(Flow { finish_times: None, gate: None, memory });
-        Self { live: Mutex::default(), unknown, bounds }
+    /// Each connection may hold what `limits` say, and all together the budget in `config`.
+    pub(crate) fn bounded(config: &Config, limits: ConnectionLimits) -> Self {
+        let memory = Some(ServerBounds::new(config.memory_budget.clone(), limits));
+        Self { memory, ..Self::default() }
     }
 
     pub(crate) fn of(&self, connection: Option<ConnectionId>) -> Arc<Flow> {
-        let Some(connection) = connection else { return self.unknown.clone() };
+        let memory = || Some(self.memory.as_ref()?.for_calls(connection));
+        let Some(connection) = connection else {
+            let new = || Arc::new(Flow { finish_times: None, gate: None, memory: memory() });
+            return self.unknown.get_or_init(new).clone();
+        };
         let Table { flows, swept_len } = &mut *lock(&self.live);
         if flows.len() > 2 * *swept_len + MIN_SWEPT_LEN {
             flows.retain(|_, flow| flow.strong_count() > 0);
@@ -90,8 +94,8 @@ impl Flows {
         }
         let entry = flows.entry(connection).or_default();
         entry.upgrade().unwrap_or_else(|| {
-            let memory = Some(self.bounds.for_another_connection());
-            let flow = Arc::new(Flow { gate: Some(Arc::default()), memory, ..Flow::default() });
+            let (gate, memory) = (Some(Arc::default()), memory());
+            let flow = Arc::new(Flow { gate, memory, ..Flow::default() });
             *entry = Arc::downgrade(&flow);
             flow
         })
@@ -104,7 +108,7 @@ mod tests {
 
     #[test]
     fn a_connection_keeps_its_flow_and_closed_ones_are_forgotten() {
-        let flows = Flows::new(&Config::default(), 1 << 20);
+        let flows = Flows::default();
         let of = |n| flows.of(Some(ConnectionId::Other(n)));
         let first = of(0);
         assert!((1..10_000).all(|n| !Arc::ptr_eq(&of(n), &first)));

@@ -7,7 +7,7 @@ use std::{
 
 use bytes::{Buf, Bytes};
 
-use super::{Driver, Flow, Meter, blocking_pool_for, load, memory::TABLES_ALLOWANCE};
+use super::{Claim, Driver, Flow, Meter, Need, blocking_pool_for, load};
 use crate::{
     Algorithm, Error, Result,
     error::Fuse,
@@ -55,6 +55,7 @@ impl<D: MessageReader> Reading<D> {
 /// Turns pieces of input into messages.
 pub(crate) struct Incoming<D: MessageReader> {
     driver: Driver<Reading<D>, Result<Progress<D::Message>>>,
+    claim: Claim,
     meter: Meter,
     has_work: bool,
     fuse: Fuse,
@@ -65,10 +66,12 @@ pub(crate) struct Incoming<D: MessageReader> {
 
 impl<D: MessageReader> Incoming<D> {
     pub(crate) fn new(reader: D, meter: Meter, flow: Option<Arc<Flow>>) -> Self {
+        let claim = Claim::new(flow.as_ref());
         let driver =
             Driver::new(Reading { reader, input: Bytes::new() }, flow).expecting(FIRST_STEP_COST);
         Self {
             driver,
+            claim,
             meter,
             has_work: false,
             fuse: Fuse::default(),
@@ -110,8 +113,15 @@ impl<D: MessageReader> Incoming<D> {
     /// Frees the reader, and makes every later call fail.
     #[cold]
     fn fail(&mut self, error: Error) -> Error {
+        // What a refused message has cost counts too.
+        let stats = self.driver.take_coder().map(|reading| reading.reader.state().stats);
+        self.meter.add(
+            self.algorithm,
+            stats.unwrap_or(self.stats).minus(self.stats),
+            self.driver.take_spent(),
+        );
         self.meter.error(self.algorithm, &error);
-        drop((self.driver.take_coder(), self.driver.take_claim()));
+        self.claim = Claim::default();
         self.fuse.guard(|| Err::<(), _>(error.clone())).err().unwrap_or(error)
     }
 
@@ -120,7 +130,9 @@ impl<D: MessageReader> Incoming<D> {
             let progress = match ready!(self.driver.poll_ready(cx))? {
                 Some(returned) => returned,
                 None => {
-                    ready!(self.poll_memory(cx));
+                    if let Some(need) = self.need() {
+                        ready!(self.claim.poll_resize(cx, &self.meter, need));
+                    }
                     let Some(progress) = self.start_step()? else { continue };
                     progress
                 }
@@ -135,7 +147,7 @@ impl<D: MessageReader> Incoming<D> {
                     self.has_work = !input.is_empty();
                     self.count(stats);
                     // The message leaves now, and its memory is free for other readers.
-                    _ = self.poll_memory(cx);
+                    self.need().into_iter().for_each(|need| self.claim.shrink(need));
                     return Poll::Ready(Ok(Some(message)));
                 }
             }
@@ -143,16 +155,11 @@ impl<D: MessageReader> Incoming<D> {
         Poll::Ready(Ok(None))
     }
 
+    /// What the reader may hold in its next step, if anything bounds that.
     #[inline]
-    fn poll_memory(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        match self.driver.coder().filter(|_| self.driver.has_memory_bound()) {
-            Some(Reading { reader, .. }) => {
-                let bytes = reader.tables_len().saturating_sub(TABLES_ALLOWANCE)
-                    + reader.state().message_len;
-                self.driver.poll_memory(cx, &self.meter, bytes, 0)
-            }
-            None => Poll::Ready(()),
-        }
+    fn need(&self) -> Option<Need> {
+        let Reading { reader, .. } = self.driver.coder().filter(|_| self.claim.is_bounded())?;
+        Some(Need { tables: reader.tables_len(), output: reader.state().message_len, wire_len: 0 })
     }
 
     /// `None` if the step is away.

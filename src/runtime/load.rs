@@ -26,6 +26,8 @@ const MIN_WATCHED_WORK: usize = STEP_LEN;
 thread_local! {
     /// The work done on this thread since its scheduler last polled for I/O.
     static WORK_SINCE_POLL: Cell<usize> = const { Cell::new(0) };
+    /// See [`refusal_cost`].
+    static REFUSAL_COST: Cell<usize> = const { Cell::new(0) };
     /// The scheduler holds a clone of this until it has polled for I/O, or has stopped.
     static POLL_WATCH: Arc<ResetOnWake> = Arc::new(ResetOnWake);
 }
@@ -53,6 +55,23 @@ pub(crate) fn is_long(cost: usize) -> bool {
 pub(crate) fn blocking_pool_for(cost: usize) -> Option<Handle> {
     let leaves = cost > MAX_COST_IF_CONGESTED && cost > max_cost();
     if leaves { Handle::try_current().ok() } else { None }
+}
+
+/// Notes that a stream was refused after a step of `cost`.
+#[cold]
+pub(super) fn note_refusal(cost: usize) {
+    REFUSAL_COST.set(REFUSAL_COST.get().max(cost.min(MAX_COST)));
+}
+
+/// What refusing a stream has lately cost on this thread. It fades with each call.
+///
+/// Twenty bytes of brotli can fill megabytes of window and then fail. Such a stream gives no sign
+/// beforehand and has no later step, so only those before it can tell what it may cost.
+#[inline]
+pub(super) fn refusal_cost() -> usize {
+    let cost = REFUSAL_COST.get();
+    REFUSAL_COST.set(cost - cost.div_ceil(256));
+    cost
 }
 
 /// Notes work that was done on this thread.

@@ -8,7 +8,8 @@
 //! | [`Engine`] | drives a byte stream |
 //! | [`Incoming`], [`Outgoing`] | drive a stream of messages |
 //! | [`Packers`], [`Unpackers`] | code envelopes, with coders from a [`Pool`] |
-//! | [`Flow`] | what the calls on one connection share: their turns, and a bound on memory |
+//! | [`Flow`] | what the calls on one connection share: their turns, and bounds on memory |
+//! | [`Claim`] | makes a reader wait until those bounds have room for it |
 //! | [`Meter`] | totals, metrics and log events |
 //!
 //! Every decision goes by a step's cost in [work](crate::work), which comes from the algorithm's
@@ -16,7 +17,7 @@
 
 mod blocking;
 #[cfg(any(feature = "grpc", feature = "http"))]
-mod bodies;
+mod call_claim;
 #[cfg(any(feature = "grpc", feature = "http"))]
 mod connection;
 mod driver;
@@ -30,22 +31,25 @@ mod memory;
 pub(crate) mod meter;
 mod outgoing;
 mod pool;
+#[cfg(any(feature = "grpc", feature = "http"))]
+mod read_ahead;
+mod reservation;
 mod samples;
 mod secrets;
 pub(crate) mod step;
 mod turns;
 
-#[cfg(any(feature = "grpc", feature = "http"))]
-pub(crate) use self::bodies::{ClaimSlot, ReadAhead};
 pub(crate) use self::{
     blocking::{Job, in_background, offload, offload_detached},
     driver::Driver,
-    engine::{Coder, Cue, Engine, Status},
+    engine::{Coder, Cue, Engine, Stage, Status},
     envelopes::{Attempt, Packers, Unpackers},
     flow::{ConnectionId, Flow, Flows},
     incoming::{Incoming, MessageReader},
     load::{blocking_pool_for, is_long},
-    memory::{Claim, PAID_PER_WIRE_BYTE},
+    memory::{
+        Claim, ConnectionLimits, Need, OUTPUT_ALLOWANCE, PAID_PER_WIRE_BYTE, TABLES_ALLOWANCE,
+    },
     meter::{Direction, Elapsed, Fallback, Meter, Transport, timed},
     outgoing::{MessageWriter, Outgoing, SecretMarks, Written},
     pool::Pool,
@@ -53,3 +57,5 @@ pub(crate) use self::{
     secrets::Secrets,
     turns::{Turns, on_task_budget, on_this_thread, poll_thread_turn},
 };
+#[cfg(any(feature = "grpc", feature = "http"))]
+pub(crate) use self::{call_claim::CallClaim, read_ahead::ReadAhead};

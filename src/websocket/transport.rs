@@ -15,7 +15,7 @@ pub trait Transport:
     + Sealed
 {
     /// The library's message.
-    type Message: Unpin;
+    type Message: Unpin + Send + 'static;
     /// The library's error.
     type Failure: std::error::Error;
 

@@ -48,6 +48,12 @@ fn cases() -> Result<Vec<(String, String, Vec<u8>)>> {
         compressor.finish(&mut body)?;
         cases.push((format!("{coding}: 16 MiB of zeros"), coding, body));
     }
+    // The window is nearly full of zeros when a wrong byte is met, and nothing has been given yet.
+    let (mut compressor, mut body) = (ByteCompressor::raw(Algorithm::Brotli)?, Vec::new());
+    compressor.compress(&vec![0; 4_000_000], &mut body)?;
+    compressor.flush(&mut body)?;
+    body.extend([0xff; 8]);
+    cases.push(("br: a window of zeros, then damage".into(), "br".into(), body));
     Ok(cases)
 }
 

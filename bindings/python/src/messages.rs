@@ -219,11 +219,11 @@ impl MessageDecompressor {
         Ok(self.0.claim()?.needs_decoding())
     }
 
-    /// Decode without the GIL, and keep the messages or the error for `_take_briefly`.
+    /// Decode for one turn without the GIL, and keep the messages or the error for `_take_briefly`.
     fn _decode_at_length(&self, py: Python<'_>) -> PyResult<()> {
         let reader = &mut *self.0.claim()?;
         if reader.needs_decoding() {
-            without_gil(py, || reader.decode_batch(Some(Deadline::Never)));
+            without_gil(py, || reader.decode_batch(Some(Deadline::one_turn())));
         }
         Ok(())
     }

@@ -14,6 +14,9 @@ use tightwire::{
 
 /// How long brief decoding may go on.
 const BRIEF_TIME: Duration = Duration::from_millis(1);
+/// How long one connection keeps a thread. The executor's queue is first in, first out, so
+/// connections take turns only if each comes back to its end.
+const THREAD_TURN: Duration = Duration::from_millis(5);
 /// A slice of this length completes a few frames at the most.
 const SLICE_LEN: usize = 64;
 /// A frame is decoded all at once by its last byte, so a message of more input is never brief.
@@ -21,16 +24,21 @@ const MAX_BRIEF_INPUT: usize = 8 << 10;
 /// Building this much of tables takes milliseconds.
 const HEAVY_MEMORY: usize = 8 << 20;
 
-/// How long a caller can wait.
+/// When decoding must pause.
 #[derive(Clone, Copy)]
 pub enum Deadline {
-    At(Instant),
-    Never,
+    /// No work may start that could be long.
+    OnLoop(Instant),
+    OnThread(Instant),
 }
 
 impl Deadline {
     pub fn brief() -> Self {
-        Self::At(Instant::now() + BRIEF_TIME)
+        Self::OnLoop(Instant::now() + BRIEF_TIME)
+    }
+
+    pub fn one_turn() -> Self {
+        Self::OnThread(Instant::now() + THREAD_TURN)
     }
 }
 
@@ -98,10 +106,12 @@ impl Pacing {
     }
 
     fn has_time(&self, deadline: Deadline) -> bool {
-        let Deadline::At(deadline) = deadline else { return true };
-        self.cost.is_none_or(|cost| cost == Cost::Light)
-            && self.taken < MAX_BRIEF_INPUT
-            && Instant::now() < deadline
+        let is_brief =
+            self.cost.is_none_or(|cost| cost == Cost::Light) && self.taken < MAX_BRIEF_INPUT;
+        match deadline {
+            Deadline::OnLoop(end) => is_brief && Instant::now() < end,
+            Deadline::OnThread(end) => Instant::now() < end,
+        }
     }
 
     /// Every stream starts with the same byte. A slice stops before that byte, so that no stream

@@ -101,6 +101,14 @@ async def test_only_long_work_is_sent_from_a_thread(ends, threads, options, mess
     assert jobs == expected
 
 
+async def test_a_long_message_gives_its_thread_up_for_other_connections(ends, threads):
+    message = bytes(16 << 20)
+    wire = MessageCompressor("sr").compress(message)
+    assert len(wire) < 64 << 10
+    assert await reading(ends, wire).recv() == message
+    assert threads.jobs > 1
+
+
 def after_another_stream(codec, message):
     first = MessageCompressor()
     return first.compress(TRADE) + first.finish() + MessageCompressor(codec).compress(message)

@@ -220,6 +220,10 @@ impl Decompress for Coder<u32> {
         self.rest_after(block.len());
     }
 
+    fn buffers_len(&self) -> usize {
+        4 * self.indices.capacity() + self.sorted.capacity() + 2 * self.symbols.capacity()
+    }
+
     fn end_stream(&mut self) -> Result<()> {
         self.free_large_buffers();
         Ok(())

@@ -163,6 +163,10 @@ impl<C: Coding> Members<C> {
             ended => ended,
         });
         take_up_to(input, source.written_len());
+        if ended.is_err() && C::FILLS_WINDOW_FIRST {
+            // There is no telling how much of its window the decoder had filled.
+            work::count(work::FILLING_A_WINDOW.min(self.tables_len() / 8));
+        }
         if ended.map_err(|_| UNDECODABLE)? {
             (self.place, self.has_output) = (Place::After, false);
         }

@@ -118,6 +118,12 @@ impl Meter {
         self.add(Some(codec), more, Elapsed::default());
     }
 
+    /// Counts `len` more bytes of a message that travels as it is.
+    pub(crate) fn plain_bytes(&self, len: usize) {
+        let more = Stats { messages: 0, plain_bytes: len as u64, wire_bytes: len as u64 };
+        self.add(None, more, Elapsed::default());
+    }
+
     /// Counts a message that a writer was given, and the fallback if it left no shorter.
     #[inline]
     pub(crate) fn written(

@@ -17,8 +17,11 @@ pub(super) fn meter(direction: Direction, config: &Config) -> Meter {
     Meter::new(Transport::WebSocket, direction, config.naming)
 }
 
-pub(super) fn incoming(config: &Config) -> Box<Incoming<Reader>> {
-    let reader = Reader { decompressor: Decompressor::new(config), message: Vec::new() };
+pub(super) fn incoming<M: Send + 'static>(
+    config: &Config,
+    convert: fn(Kind, Bytes) -> Result<M>,
+) -> Box<Incoming<Reader<M>>> {
+    let reader = Reader { decompressor: Decompressor::new(config), message: Vec::new(), convert };
     Box::new(Incoming::new(reader, meter(Direction::Received, config), Flow::of_reader(config)))
 }
 
@@ -29,18 +32,27 @@ pub(super) fn outgoing(config: &Config) -> Box<Outgoing<Compressor>> {
 }
 
 /// A decompressor, and the message that it has in hand.
-pub(super) struct Reader {
+pub(super) struct Reader<M> {
     decompressor: Decompressor,
     message: Vec<u8>,
+    /// Makes the library's message. That checks a text again, so it is part of the last step.
+    convert: fn(Kind, Bytes) -> Result<M>,
 }
 
-impl MessageReader for Reader {
-    type Message = (Kind, Bytes);
+impl<M: Send + 'static> MessageReader for Reader<M> {
+    /// With its length.
+    type Message = (M, usize);
 
     #[inline]
-    fn step(&mut self, payload: &mut &[u8]) -> Result<Progress<(Kind, Bytes)>> {
-        let progress = self.decompressor.step(payload, &mut self.message)?;
-        Ok(progress.map(|kind| (kind, hand_out(&mut self.message))))
+    fn step(&mut self, payload: &mut &[u8]) -> Result<Progress<(M, usize)>> {
+        Ok(match self.decompressor.step(payload, &mut self.message)? {
+            Progress::Whole(kind) => {
+                let len = self.message.len();
+                Progress::Whole(((self.convert)(kind, hand_out(&mut self.message))?, len))
+            }
+            Progress::Partial => Progress::Partial,
+            Progress::NeedsInput => Progress::NeedsInput,
+        })
     }
 
     #[inline]

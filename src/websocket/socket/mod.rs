@@ -34,7 +34,7 @@ pub struct WebSocket<S: Transport> {
     is_compressed: bool,
     protocol: Option<Box<str>>,
     /// `None` before the first compressed message, and after an error.
-    incoming: Option<Box<Incoming<Reader>>>,
+    incoming: Option<Box<Incoming<Reader<S::Message>>>>,
     /// With `None`, the next message starts a new stream, which the peer takes at any time.
     outgoing: Option<Box<Outgoing<Compressor>>>,
     peer: Peer,

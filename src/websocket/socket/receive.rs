@@ -28,10 +28,10 @@ impl<S: Transport> WebSocket<S> {
     fn poll_decoded(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<S::Item>>> {
         loop {
             if let Some(incoming) = &mut self.incoming
-                && let Some((kind, message)) = ready!(incoming.poll_message(cx))?
+                && let Some((message, len)) = ready!(incoming.poll_message(cx))?
             {
-                self.received.add_message(message.len(), 0);
-                return Poll::Ready(S::data(kind, message).map(|message| Some(Ok(message))));
+                self.received.add_message(len, 0);
+                return Poll::Ready(Ok(Some(Ok(message))));
             }
             let message = match ready!(Pin::new(&mut self.inner).poll_next(cx)) {
                 Some(Ok(message)) => message,
@@ -41,7 +41,7 @@ impl<S: Transport> WebSocket<S> {
                 Sorted::Data(Kind::Binary, payload) if self.is_compressed => {
                     self.received.add_bytes(0, payload.len());
                     self.incoming
-                        .get_or_insert_with(|| coders::incoming(&self.config))
+                        .get_or_insert_with(|| coders::incoming(&self.config, S::data))
                         .push(payload);
                     continue;
                 }

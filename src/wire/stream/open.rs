@@ -164,6 +164,15 @@ impl Stream {
         len.flatten().map_or(0, |len| len.min(self.block_len))
     }
 
+    /// The memory that the next step may use. Where blocks are long it goes to their buffers, which
+    /// grow only for a frame that `is_long` work.
+    pub(in crate::wire) fn tables_len(&self, is_long: bool) -> usize {
+        if self.block_len <= STEP_LEN || is_long || self.workers.is_some() {
+            return self.memory;
+        }
+        self.decompressor.as_ref().map_or(0, |decompressor| decompressor.buffers_len())
+    }
+
     /// The memory that this stream will be using once it has decoded `frame`. A window and a
     /// block's buffers take no more than what has gone through them.
     fn memory_in_use(&self, frame: &Frame<&[u8]>) -> usize {

@@ -91,7 +91,8 @@ impl FrameReader {
 
     /// The tables of the open stream, and those that are kept for another.
     pub(in crate::wire) fn tables_len(&self) -> usize {
-        self.spares.tables_len_with(self.stream.as_ref().map_or(0, |stream| stream.memory))
+        let open_len = self.stream.as_ref().map(|stream| stream.tables_len(self.deferred_cost > 0));
+        self.spares.tables_len_with(open_len.unwrap_or(0))
     }
 
     /// The limit on all that this reader decodes.

@@ -111,7 +111,10 @@ impl Decompressor {
     }
 
     pub(crate) fn tables_len(&self) -> usize {
-        self.lanes.spares.tables_len_with(self.lanes.open_len)
+        let Lanes { open, spares, deferred_cost, .. } = &self.lanes;
+        spares.tables_len_with(
+            open.iter().map(|open| open.stream.tables_len(*deferred_cost > 0)).sum(),
+        )
     }
 
     /// Messages and bytes so far, without WebSocket's own framing.
@@ -137,13 +140,16 @@ impl Lanes {
         let (frame, frame_len) =
             locate(stream, lead, rest, quota.room()).map_err(|error| quota.blame(error))?;
         let was_deferred = self.deferred_cost > 0;
-        self.deferred_cost = if was_deferred { 0 } else { stream.long_cost(&frame, &self.spares) };
+        let is_last = !frame.head.continues;
+        // The last frame of a text also has all of it checked for UTF-8.
+        let checking_cost = if is_last && lead.kind == Kind::Text { len } else { 0 };
+        self.deferred_cost =
+            if was_deferred { 0 } else { stream.long_cost(&frame, &self.spares) + checking_cost };
         if self.deferred_cost > 0 {
             return Ok(self.pause_at(begun));
         }
         self.spares.set_other_streams_len(self.open_len - stream.memory);
         take_up_to(rest, frame_len);
-        let is_last = !frame.head.continues;
         match (is_last, rest.is_empty()) {
             (true, false) => return Err(Error::corrupt("bytes follow the end of a message")),
             (false, true) => return Err(Error::Truncated),

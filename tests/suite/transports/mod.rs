@@ -1,5 +1,6 @@
 //! What every transport must do alike. Each test runs over all that have the feature in question.
 
+mod calls;
 mod carry;
 mod fairness;
 mod memory;

@@ -1,16 +1,12 @@
-//! What the bodies of HTTP requests and gRPC calls need while they wait for memory, or hold it.
+//! Reading the body of an HTTP request or a gRPC call while its decoder waits for memory.
 
 use std::{
     collections::VecDeque,
-    sync::{Arc, Mutex},
     task::{Poll, ready},
 };
 
 use bytes::Bytes;
 use http_body::Frame;
-
-use super::Claim;
-use crate::sync::lock;
 
 /// The most that a body reads ahead.
 const MAX_AHEAD_LEN: usize = 16 << 20;
@@ -89,23 +85,5 @@ fn data_of<E>(polled: &Next<E>) -> Option<&Bytes> {
 impl<E> Default for ReadAhead<E> {
     fn default() -> Self {
         Self { data: VecDeque::new(), len: 0, last: None, received_len: 0 }
-    }
-}
-
-/// Keeps a request's memory claimed after its body is dropped, since the handler still holds what
-/// was decoded. The memory is free once the last clone is gone.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct ClaimSlot(Arc<Mutex<Vec<Claim>>>);
-
-impl ClaimSlot {
-    pub(crate) fn keep(&self, claim: Claim) {
-        if claim.is_held() {
-            lock(&self.0).push(claim.without_waiting());
-        }
-    }
-
-    /// Whether any memory is kept here, or may yet be by a body that is still being read.
-    pub(crate) fn is_in_use(&self) -> bool {
-        Arc::strong_count(&self.0) > 1 || !lock(&self.0).is_empty()
     }
 }
