@@ -135,7 +135,9 @@ async fn messages_alone(config: &Config, model: Model) -> Result {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result {
-    #[cfg(feature = "metrics")]
+    // Both builds get a recorder and a second thread, as a server has, so that only the counting
+    // differs: glibc's allocator takes no locks in a process that has only ever had one thread.
+    tokio::task::spawn_blocking(|| ()).await?;
     metrics_exporter_prometheus::PrometheusBuilder::new().install_recorder()?;
     let (config, model) = (Config::new(Algorithm::Quick), Model::train((0..500).map(trade))?);
     streams(&config).await?;
