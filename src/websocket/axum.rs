@@ -67,9 +67,10 @@ impl<F: OnFailedUpgrade> UpgradeExt for WebSocketUpgrade<F> {
         if let Some(answer) = answer.and_then(|answer| HeaderValue::try_from(answer).ok()) {
             self.set_selected_protocol(answer);
         }
-        let (config, answer) = (config.into(), self.selected_protocol().cloned());
+        // Boxed, since the task keeps room for what its closure captures until it ends.
+        let (config, answer) = (Box::new(config.into()), self.selected_protocol().cloned());
         self.on_upgrade(move |socket| {
-            callback(WebSocket::new(socket, Agreement::of(answer.as_ref().and_then(text)), config))
+            callback(WebSocket::new(socket, Agreement::of(answer.as_ref().and_then(text)), *config))
         })
     }
 }

@@ -30,7 +30,7 @@ use crate::{
 pub struct WebSocket<S: Transport> {
     inner: S,
     /// Boxed, since a future tends to hold a socket twice.
-    config: Box<Config>,
+    settings: Box<Settings>,
     is_compressed: bool,
     protocol: Option<Box<str>>,
     /// `None` before the first compressed message, and after an error.
@@ -46,6 +46,11 @@ pub struct WebSocket<S: Transport> {
     writer: Option<Waker>,
     sent: Stats,
     received: Stats,
+}
+
+/// What stays the same for a socket's life.
+struct Settings {
+    config: Config,
     /// For what is sent and received without a coder of this socket's.
     sent_meter: Meter,
     received_meter: Meter,
@@ -55,12 +60,12 @@ impl<S: Transport> WebSocket<S> {
     /// Wraps a socket whose handshake you have made yourself, with the help of
     /// [`wire::websocket`](crate::wire::websocket).
     pub fn new(inner: S, agreement: Agreement<'_>, config: impl Into<Config>) -> Self {
-        let config = Box::new(config.into());
+        let config = config.into();
+        let [sent_meter, received_meter] =
+            [Direction::Sent, Direction::Received].map(|way| coders::meter(way, &config));
         Self {
             inner,
-            sent_meter: coders::meter(Direction::Sent, &config),
-            received_meter: coders::meter(Direction::Received, &config),
-            config,
+            settings: Box::new(Settings { config, sent_meter, received_meter }),
             is_compressed: agreement.is_compressed,
             protocol: agreement.protocol.map(Box::from),
             incoming: None,

@@ -41,13 +41,14 @@ impl<S: Transport> WebSocket<S> {
                 Sorted::Data(Kind::Binary, payload) if self.is_compressed => {
                     self.received.add_bytes(0, payload.len());
                     self.incoming
-                        .get_or_insert_with(|| coders::incoming(&self.config, S::data))
+                        .get_or_insert_with(|| coders::incoming(&self.settings.config, S::data))
                         .push(payload);
                     continue;
                 }
                 Sorted::Data(kind, message) => {
                     let accepted = self.accept_plain(message.len());
-                    accepted.inspect_err(|error| self.received_meter.error(None, error))?;
+                    accepted
+                        .inspect_err(|error| self.settings.received_meter.error(None, error))?;
                     S::data(kind, message)?
                 }
                 Sorted::Close(message) => {
@@ -65,10 +66,10 @@ impl<S: Transport> WebSocket<S> {
         if self.is_compressed {
             return Err(TEXT_FRAME);
         }
-        check_len(len, self.config.max_message)?;
+        check_len(len, self.settings.config.max_message)?;
         self.received.add_message(len, len);
-        self.received_meter.message(None, len, len, Elapsed::default());
-        Limit::Total.check(self.received.plain_bytes, self.config.max_total)
+        self.settings.received_meter.message(None, len, len, Elapsed::default());
+        Limit::Total.check(self.received.plain_bytes, self.settings.config.max_total)
     }
 
     fn refuse(&mut self, refusal: Refusal<S>) {
@@ -91,7 +92,7 @@ impl<S: Transport> Stream for WebSocket<S> {
                         let is_too_large = code == TOO_BIG;
                         let kind =
                             if is_too_large { ErrorKind::TooLarge } else { ErrorKind::Corrupt };
-                        this.received_meter.failure(
+                        this.settings.received_meter.failure(
                             None,
                             kind,
                             &"the WebSocket library refused it",

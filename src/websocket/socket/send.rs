@@ -30,7 +30,12 @@ impl<S: Transport> WebSocket<S> {
                 self.transmit(kind, message, payload)?;
                 // The broadcast has counted the time.
                 let codec = Some(shared.algorithm());
-                self.sent_meter.message(codec, message.len(), wire_len, Elapsed::default());
+                self.settings.sent_meter.message(
+                    codec,
+                    message.len(),
+                    wire_len,
+                    Elapsed::default(),
+                );
                 Ok(())
             }
             None => self.start_send_data(kind, message.clone(), shared.is_secret()),
@@ -47,11 +52,11 @@ impl<S: Transport> WebSocket<S> {
             let len = message.len();
             Pin::new(&mut self.inner).start_send(S::data(kind, message).map_err(S::failure)?)?;
             self.sent.add_message(len, len);
-            self.sent_meter.message(None, len, len, Elapsed::default());
-            self.sent_meter.fallback(None, Fallback::NoLayer);
+            self.settings.sent_meter.message(None, len, len, Elapsed::default());
+            self.settings.sent_meter.fallback(None, Fallback::NoLayer);
             return Ok(());
         }
-        let outgoing = self.outgoing.get_or_insert_with(|| coders::outgoing(&self.config));
+        let outgoing = self.outgoing.get_or_insert_with(|| coders::outgoing(&self.settings.config));
         let written = outgoing.start(kind, message, is_secret);
         self.transmit_own(written)
     }
@@ -105,14 +110,15 @@ impl<S: Transport> Sink<S::Message> for WebSocket<S> {
 
     fn start_send(self: Pin<&mut Self>, message: S::Message) -> Result<(), S::Failure> {
         let this = self.get_mut();
-        let unsupported = |what| Err(S::failure(this.config.algorithm().unsupported(what)));
+        let unsupported =
+            |what| Err(S::failure(this.settings.config.algorithm().unsupported(what)));
         if this.outgoing.as_ref().is_some_and(|outgoing| outgoing.is_busy()) {
             return unsupported("sending before the socket is ready");
         }
         let message = match S::sort(message) {
             Sorted::Data(kind, message) => {
-                check_len(message.len(), this.config.max_message)
-                    .inspect_err(|error| this.sent_meter.error(None, error))
+                check_len(message.len(), this.settings.config.max_message)
+                    .inspect_err(|error| this.settings.sent_meter.error(None, error))
                     .map_err(S::failure)?;
                 let is_secret = this.secrets.covers(&message);
                 this.start_send_data(kind, message, is_secret)?;
