@@ -162,3 +162,12 @@ async fn a_subscriber_takes_under_a_kibibyte_beside_its_socket() {
     let inline = size_of_val(&server) + size_of_val(&subscriber) - bare_len;
     assert!(sent.is_ok() && inline as isize + joining.held + sending.held < 1024, "{inline}");
 }
+
+/// A task's future holds a socket several times over, so each inline byte costs several.
+#[tokio::test]
+async fn a_socket_adds_few_inline_bytes_to_the_one_that_it_wraps() {
+    let [server, _client] = bare_pair(MIB, WebSocketConfig::default()).await;
+    let bare_len = size_of_val(&server);
+    let added_len = size_of_val(&compressed(server)) - bare_len;
+    assert!(added_len <= 192, "{added_len}");
+}
