@@ -44,6 +44,9 @@ pub struct Input {
     name: String,
     is_file: bool,
     prefix: Vec<u8>,
+    /// Left unread until the first event is asked for, so that a signal that comes before
+    /// [`end_on_interrupt`](Self::end_on_interrupt) finds no bytes taken.
+    unread: Option<Box<dyn Read + Send>>,
     pieces: Receiver<Piece>,
     sender: SyncSender<Piece>,
     paused: bool,
@@ -57,7 +60,7 @@ pub struct Input {
 impl Input {
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let Some(path) = named(path) else {
-            return Self::start("standard input".into(), io::stdin(), None);
+            return Self::new("standard input".into(), io::stdin(), None);
         };
         let name = path.display().to_string();
         let file = File::open(path).with_context(|| format!("cannot open {name}"))?;
@@ -66,30 +69,11 @@ impl Input {
             .ok()
             .filter(|metadata| metadata.is_file())
             .map(|metadata| metadata.len());
-        Self::start(name, file, len)
+        Self::new(name, file, len)
     }
 
-    fn start(
-        name: String,
-        mut source: impl Read + Send + 'static,
-        len: Option<u64>,
-    ) -> Result<Self> {
+    fn new(name: String, source: impl Read + Send + 'static, len: Option<u64>) -> Result<Self> {
         let (sender, pieces) = mpsc::sync_channel(CHUNKS_AHEAD);
-        let ahead = sender.clone();
-        std::thread::Builder::new().spawn(move || {
-            let mut buffer = vec![0; CHUNK_LEN];
-            loop {
-                let piece = match source.read(&mut buffer) {
-                    Ok(0) => Piece::End,
-                    Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                    read => Piece::Chunk(read.map(|len| buffer[..len].to_vec())),
-                };
-                let is_last = !matches!(piece, Piece::Chunk(Ok(_)));
-                if ahead.send(piece).is_err() || is_last {
-                    return;
-                }
-            }
-        })?;
         let template = match len {
             Some(_) => "{wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta}",
             None => "{spinner} {bytes} {bytes_per_sec}",
@@ -101,6 +85,7 @@ impl Input {
             name,
             is_file: len.is_some(),
             prefix: Vec::new(),
+            unread: Some(Box::new(source)),
             pieces,
             sender,
             paused: false,
@@ -143,6 +128,10 @@ impl Input {
     pub fn next(&mut self) -> Result<Option<Event>> {
         if self.has_ended {
             return Ok(None);
+        }
+        if let Some(source) = self.unread.take() {
+            let sender = self.sender.clone();
+            std::thread::Builder::new().spawn(move || read_ahead(source, &sender))?;
         }
         let is_stopping = self.last_chunks.is_some() && interrupt::has_come();
         let received = match std::mem::take(&mut self.paused) && !is_stopping {
@@ -195,6 +184,21 @@ impl Input {
         if self.bar_allowed && self.bar.elapsed() > BAR_DELAY {
             self.bar.set_draw_target(ProgressDrawTarget::stderr());
             self.bar_allowed = false;
+        }
+    }
+}
+
+fn read_ahead(mut source: impl Read, pieces: &SyncSender<Piece>) {
+    let mut buffer = vec![0; CHUNK_LEN];
+    loop {
+        let piece = match source.read(&mut buffer) {
+            Ok(0) => Piece::End,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+            read => Piece::Chunk(read.map(|len| buffer[..len].to_vec())),
+        };
+        let is_last = !matches!(piece, Piece::Chunk(Ok(_)));
+        if pieces.send(piece).is_err() || is_last {
+            return;
         }
     }
 }
