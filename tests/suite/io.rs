@@ -360,14 +360,14 @@ async fn what_is_decoded_on_the_blocking_pool_survives_dropped_reads_and_ends_in
 #[tokio::test]
 async fn an_idle_connection_holds_no_tables_or_buffers() {
     for config in configs() {
-        let (near, _far) = tokio::io::duplex(64);
-        let (_connection, usage) = heap::measure(|| {
-            let mut connection = Duplex::new(near, &config);
-            assert!(
-                connection.read(&mut [0; 8]).now_or_never().is_none()
-                    && connection.flush().now_or_never().is_some()
-            );
-            connection
+        let (_connection, usage) = warmed_up(|| {
+            let (near, _far) = tokio::io::duplex(64);
+            heap::measure(|| {
+                let mut connection = Duplex::new(near, &config);
+                assert!(connection.read(&mut [0; 8]).now_or_never().is_none());
+                assert!(connection.flush().now_or_never().is_some());
+                connection
+            })
         });
         assert!(usage.held < 1024, "{config:?} {usage:?}");
     }

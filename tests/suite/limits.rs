@@ -145,7 +145,7 @@ fn a_bomb_in_one_message_stops_at_the_limit() {
 #[test]
 fn a_connection_that_has_sent_nothing_holds_no_tables() {
     for config in configs() {
-        let (_codec, usage) = heap::measure(|| Codec::new(&config));
+        let (_codec, usage) = warmed_up(|| heap::measure(|| Codec::new(&config)));
         assert!(usage.held < 256, "{config:?} {usage:?}");
     }
 }

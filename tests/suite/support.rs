@@ -226,6 +226,13 @@ pub fn finish<T>(future: impl Future<Output = T>) -> T {
     }
 }
 
+/// What `measure` gives on its second run. The first pays for what a process or a thread sets up
+/// only once, such as the counters behind the metrics.
+pub fn warmed_up<T>(measure: impl Fn() -> T) -> T {
+    drop(measure());
+    measure()
+}
+
 /// Starts a task that counts the turns that it gets.
 pub fn count_turns() -> Arc<AtomicUsize> {
     let turns = Arc::new(AtomicUsize::new(0));

@@ -147,20 +147,23 @@ async fn a_secret_stays_stored_where_the_shared_code_cannot_be_used() {
     assert!(server.sent().wire_bytes > 500);
 }
 
-#[tokio::test]
-async fn a_subscriber_takes_under_a_kibibyte_beside_its_socket() {
-    let [server, _client] = bare_pair(MIB, WebSocketConfig::default()).await;
-    let (feed, bare_len) = (Broadcast::new(Config::default()), size_of_val(&server));
-    let ((mut server, mut subscriber), joining) = heap::measure(|| {
-        let server = compressed(server);
-        let subscriber = server.subscribe(&feed);
-        (server, subscriber)
+#[test]
+fn a_subscriber_takes_under_a_kibibyte_beside_its_socket() {
+    let taken = warmed_up(|| {
+        let [server, _client] = finish(bare_pair(MIB, WebSocketConfig::default()));
+        let (feed, bare_len) = (Broadcast::new(Config::default()), size_of_val(&server));
+        let ((mut server, mut subscriber), joining) = heap::measure(|| {
+            let server = compressed(server);
+            let subscriber = server.subscribe(&feed);
+            (server, subscriber)
+        });
+        feed.send("first").unwrap();
+        let shared = finish(subscriber.next()).unwrap().unwrap();
+        let ((), sending) = heap::measure(|| finish(server.send_shared(&shared)).unwrap());
+        let inline = size_of_val(&server) + size_of_val(&subscriber) - bare_len;
+        inline as isize + joining.held + sending.held
     });
-    feed.send("first").unwrap();
-    let shared = subscriber.next().await.unwrap().unwrap();
-    let (sent, sending) = heap::measure(|| finish(server.send_shared(&shared)));
-    let inline = size_of_val(&server) + size_of_val(&subscriber) - bare_len;
-    assert!(sent.is_ok() && inline as isize + joining.held + sending.held < 1024, "{inline}");
+    assert!(taken < 1024, "{taken}");
 }
 
 /// A task's future holds a socket several times over, so each inline byte costs several.
