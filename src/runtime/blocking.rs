@@ -69,14 +69,22 @@ static SCHEDULER: Mutex<Scheduler> =
     Mutex::new(Scheduler { queues: Vec::new(), virtual_time: [0; CLASSES], arrivals: 0 });
 static MAX_WORKERS: LazyLock<usize> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
-/// Short jobs that no worker has started yet.
+/// Short jobs of all runtimes that no worker has started yet. While they are few, no lock is needed
+/// to know that no runtime has a backlog.
 static SHORT_BACKLOG: AtomicUsize = AtomicUsize::new(0);
 
-/// Whether more short jobs are waiting than the workers are about to take.
+/// Whether the current runtime has more short jobs waiting than its workers are about to take.
 #[inline]
 pub(super) fn has_backlog() -> bool {
     let backlog = SHORT_BACKLOG.load(Relaxed);
-    backlog > 0 && backlog > *MAX_WORKERS
+    backlog > 0 && backlog > *MAX_WORKERS && short_jobs_waiting() > *MAX_WORKERS
+}
+
+#[cold]
+fn short_jobs_waiting() -> usize {
+    let Ok(runtime) = Handle::try_current() else { return 0 };
+    let (key, scheduler) = ((runtime.id(), Class::Short), lock(&SCHEDULER));
+    scheduler.queues.iter().find(|queue| queue.key == key).map_or(0, |queue| queue.waiting.len())
 }
 
 /// The result of a job. Dropping it cancels a job that has not started.
@@ -293,6 +301,19 @@ mod tests {
         let threads: HashSet<_> =
             last.into_iter().map(|job| runtime.block_on(job).unwrap()).collect();
         assert!(threads.len() <= *MAX_WORKERS);
+    }
+
+    #[test]
+    fn a_backlog_is_felt_only_by_its_own_runtime() {
+        let [busy, idle] = [(); 2].map(|()| Builder::new_current_thread().build().unwrap());
+        let gate = Arc::new(Mutex::new(()));
+        let _closed = gate.lock().unwrap();
+        for _ in 0..3 * *MAX_WORKERS {
+            let gate = gate.clone();
+            offload_detached(busy.handle(), None, 1, move || drop(gate.lock()));
+        }
+        assert!(busy.block_on(async { has_backlog() }));
+        assert!(!idle.block_on(async { has_backlog() }));
     }
 
     #[test]
