@@ -84,7 +84,7 @@ pub(super) fn has_backlog() -> bool {
 fn short_jobs_waiting() -> usize {
     let Ok(runtime) = Handle::try_current() else { return 0 };
     let (key, scheduler) = ((runtime.id(), Class::Short), lock(&SCHEDULER));
-    scheduler.queues.iter().find(|queue| queue.key == key).map_or(0, |queue| queue.waiting.len())
+    scheduler.index_of(key).map_or(0, |index| scheduler.queues[index].waiting.len())
 }
 
 /// The result of a job. Dropping it cancels a job that has not started.
@@ -188,6 +188,10 @@ fn submit(
 }
 
 impl Scheduler {
+    fn index_of(&self, key: (Id, Class)) -> Option<usize> {
+        self.queues.iter().position(|queue| queue.key == key)
+    }
+
     /// Says whether the caller must start another worker.
     fn push(
         &mut self,
@@ -203,7 +207,7 @@ impl Scheduler {
         latest.inspect(|latest| latest.store(virtual_finish, Relaxed));
         self.arrivals += 1;
 
-        let index = self.queues.iter().position(|queue| queue.key == key).unwrap_or_else(|| {
+        let index = self.index_of(key).unwrap_or_else(|| {
             self.queues.push(Queue { key, waiting: BTreeMap::new(), workers: 0 });
             self.queues.len() - 1
         });
@@ -215,7 +219,8 @@ impl Scheduler {
     }
 
     fn pop(&mut self, key: (Id, Class)) -> Option<Waiting> {
-        let queue = self.queues.iter_mut().find(|queue| queue.key == key)?;
+        let index = self.index_of(key)?;
+        let queue = &mut self.queues[index];
         let (_, job) = queue.waiting.pop_first()?;
         // Time passes as if all the waiting jobs had shared the worker, so a costly one gets its turn.
         let share = job.cost / (queue.waiting.len() as u64 + 1);
@@ -226,7 +231,7 @@ impl Scheduler {
 
     /// Returns the queue if this was its last worker.
     fn retire_worker(&mut self, key: (Id, Class)) -> Option<Queue> {
-        let index = self.queues.iter().position(|queue| queue.key == key)?;
+        let index = self.index_of(key)?;
         self.queues[index].workers -= 1;
         (self.queues[index].workers == 0).then(|| self.queues.swap_remove(index))
     }
