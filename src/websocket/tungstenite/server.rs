@@ -13,7 +13,7 @@ use tokio_tungstenite::{
 use super::{WebSocket, protocols, set_protocols};
 use crate::{
     Config,
-    wire::websocket::{Agreement, answer},
+    wire::websocket::{Agreement, answer, is_own},
 };
 
 /// Like `accept_async`, but compresses if the client offers to. Any other client is served plainly.
@@ -56,7 +56,7 @@ impl<C: Callback> Callback for Negotiation<'_, C> {
     fn on_request(self, request: &Request, response: Response) -> Result<Response, ErrorResponse> {
         let offered = || protocols(request.headers());
         let own: Vec<_> =
-            offered().filter(|name| Agreement::is_own(name)).map(str::to_owned).collect();
+            offered().filter(|name| is_own(name)).map(str::to_owned).collect();
         let mut as_if_plain = request.clone();
         if own.len() < offered().count() {
             set_protocols(as_if_plain.headers_mut(), &own);

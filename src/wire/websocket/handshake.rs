@@ -1,15 +1,16 @@
-//! The names in `Sec-WebSocket-Protocol`.
+//! The handshake `tightwire.v1`, which is settled by the names in `Sec-WebSocket-Protocol` alone.
 
 /// The subprotocol's name. Over an application's own `chat`, it is `tightwire.v1+chat`.
 pub const PROTOCOL: &str = "tightwire.v1";
 
 /// No subprotocol. Some servers, such as npm's `ws`, answer with the first name on offer whatever
 /// it is, so the first must be one that they do speak.
-const PLAIN: &str = "tightwire.plain";
+pub(super) const PLAIN: &str = "tightwire.plain";
 
 /// The subprotocols that a client offers, given those that its application would.
 ///
-/// A server that knows none of them fails the handshake. Try again then with `own` alone.
+/// A server that knows none of them fails the handshake. Try again then with `own` alone. Each of
+/// `own` is sent twice, so if one may hold a token, use an [`Invitation`](super::Invitation).
 pub fn offer(own: &[&str]) -> Vec<String> {
     let own = own.iter().filter(|name| Agreement::is_own(name));
     let mut names: Vec<_> = own.clone().map(|&name| name.to_owned()).collect();
@@ -58,8 +59,8 @@ impl<'a> Agreement<'a> {
         Self { is_compressed, protocol }
     }
 
-    /// Whether `name` is an application's, and none of ours.
-    pub(crate) fn is_own(name: &'a str) -> bool {
+    /// Whether `name` is none of this handshake's.
+    pub(super) fn is_own(name: &'a str) -> bool {
         Self::of(Some(name)).protocol == Some(name)
     }
 }

@@ -1,9 +1,9 @@
-//! The WebSocket subprotocol `tightwire.v1`, for a WebSocket library that has no adapter.
+//! tightwire's WebSocket subprotocol, for a WebSocket library that has no adapter.
 //!
-//! Settle the handshake with [`offer`], [`answer`] and [`Agreement`]. If it compresses, send what a
-//! [`Compressor`] writes as one binary message, and give each message that arrives to a
-//! [`Decompressor`]. After an error, close the connection with its [`close_code`] and
-//! [`close_reason`].
+//! Settle the handshake with an [`Invitation`], or with [`offer`], [`answer`] and [`Agreement`] for
+//! `tightwire.v1`. If it compresses, send what a [`Compressor`] writes as one binary message, and
+//! give each message that arrives to a [`Decompressor`]. After an error, close the connection with
+//! its [`close_code`] and [`close_reason`].
 //!
 //! ```
 //! use tightwire::{Config, wire::websocket::{Compressor, Decompressor, Kind}};
@@ -17,12 +17,14 @@
 //! ```
 
 mod handshake;
+mod invitation;
 mod lead;
 mod reader;
 mod writer;
 
 pub use self::{
     handshake::{Agreement, PROTOCOL, answer, offer},
+    invitation::{Invitation, is_own, may_be_the_offers_fault},
     lead::Kind,
     reader::Decompressor,
     writer::Compressor,

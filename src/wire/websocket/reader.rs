@@ -88,9 +88,30 @@ impl Decompressor {
         }
     }
 
-    /// Reads at most one frame off the front of `rest`, which is what remains of a payload. `out`
-    /// must end with the message so far. Reading a header is a step of its own, and so is finding
-    /// that a frame is much work, so that an async caller can act on either.
+    /// Does one step of [`decompress`](Self::decompress), for a caller on an event loop, and gives
+    /// the message's kind once it is whole. `rest` is what remains of the payload, and `out` must
+    /// end with the message so far. Show nobody a message that is not whole.
+    ///
+    /// A step gives at most about 64 KiB, unless [`is_next_step_long`](Self::is_next_step_long).
+    ///
+    /// # Errors
+    ///
+    /// As for [`decompress`](Self::decompress), but `out` may keep part of the message.
+    pub fn decompress_step(&mut self, rest: &mut &[u8], out: &mut Vec<u8>) -> Result<Option<Kind>> {
+        Ok(match self.step(rest, out)? {
+            Progress::Whole(kind) => Some(kind),
+            Progress::Partial | Progress::NeedsInput => None,
+        })
+    }
+
+    /// Whether the next [step](Self::decompress_step) is known to be much work, such as a frame of
+    /// megabytes or a model's first use.
+    pub fn is_next_step_long(&self) -> bool {
+        self.lanes.deferred_cost > 0
+    }
+
+    /// Reads at most one frame off the front of `rest`. Reading a header is a step of its own, and
+    /// so is finding that a frame is much work, so that an async caller can act on either.
     #[inline]
     pub(crate) fn step(&mut self, rest: &mut &[u8], out: &mut Vec<u8>) -> Result<Progress<Kind>> {
         let Self { lanes, fuse } = self;
