@@ -1,4 +1,4 @@
-//! What HTTP's header fields and gRPC's have in common.
+//! What the header fields of HTTP, gRPC and WebSocket's handshake have in common.
 
 use http::{HeaderMap, HeaderName};
 

@@ -39,8 +39,8 @@
 //! # Features
 //!
 //! `predict`, `quick`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
-//! features but `reqwest`, `axum`, `tungstenite`, `grpc` and `metrics` are on by default, so turn the
-//! defaults off and name what you need.
+//! features but `reqwest`, `axum`, `tungstenite`, `wss`, `grpc` and `metrics` are on by default, so
+//! turn the defaults off and name what you need.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
@@ -48,6 +48,7 @@
 //! | `reqwest` | the client layers of `http` as middleware for reqwest |
 //! | `axum` | `websocket::axum`, for servers |
 //! | `tungstenite` | `websocket::tungstenite`, for clients and servers on tokio-tungstenite |
+//! | `wss` | TLS for that client, through rustls and the system's root certificates |
 //! | `grpc` | the `grpc` module, for tonic |
 //! | `queue` | the `queue` module |
 //! | `store` | the `store` module: model stores and self-training; `queue` turns it on |
@@ -83,7 +84,7 @@ pub mod codec;
 mod config;
 mod entropy;
 mod error;
-#[cfg(any(feature = "grpc", feature = "http"))]
+#[cfg(any(feature = "axum", feature = "grpc", feature = "http", feature = "tungstenite"))]
 mod fields;
 #[cfg(feature = "grpc")]
 pub mod grpc;

@@ -6,6 +6,7 @@ mod aligned;
 mod bwt;
 mod contract;
 pub(crate) mod cpu;
+pub(crate) mod deflate;
 mod journal;
 mod matching;
 mod noise;
@@ -95,6 +96,10 @@ const NAMES: [&str; 14] = [
     "quick",
 ];
 
+/// These two codings are also spoken by transports in a build without the feature `gzip`.
+pub(crate) const GZIP_ID: u8 = 10;
+pub(crate) const DEFLATE_ID: u8 = 11;
+
 /// Set by `--cfg tightwire_slim`, for the JavaScript package: only `predict` and `quick` are linked.
 /// It is no feature, because features can only add.
 const IS_SLIM: bool = cfg!(tightwire_slim);
@@ -141,9 +146,9 @@ impl Algorithm {
             Self::SkrotLzma => (8, &Flavour::Lzma),
             Self::SkrotLz4 => (9, &Flavour::Lz4),
             #[cfg(feature = "gzip")]
-            Self::Gzip => (10, &standard::Flate::Gzip),
+            Self::Gzip => (GZIP_ID, &standard::Flate::Gzip),
             #[cfg(feature = "gzip")]
-            Self::Deflate => (11, &standard::Flate::Zlib),
+            Self::Deflate => (DEFLATE_ID, &standard::Flate::Zlib),
             #[cfg(feature = "brotli")]
             Self::Brotli => (12, &standard::Brotli),
             #[cfg(feature = "zstd")]
@@ -209,6 +214,14 @@ impl AlgorithmSet {
     #[inline]
     pub(crate) fn contains(self, algorithm: Algorithm) -> bool {
         self.0 >> algorithm.id() & 1 == 1
+    }
+
+    pub(crate) fn contains_deflate(self) -> bool {
+        self.0 >> DEFLATE_ID & 1 == 1
+    }
+
+    pub(crate) fn with_deflate(self) -> Self {
+        Self(self.0 | 1 << DEFLATE_ID)
     }
 }
 

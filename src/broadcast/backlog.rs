@@ -10,7 +10,10 @@ use std::{
 
 use tokio::sync::Notify;
 
-use super::message::{Sent, Shared, Source, Subscription};
+use super::{
+    form::{Form, FormCounts, FormSet},
+    message::{Sent, Shared, Source, Subscription},
+};
 use crate::sync::lock;
 
 /// What the sender and the subscribers share.
@@ -35,23 +38,30 @@ impl Channel {
 /// How many subscribers read from each [`Source`].
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct SubscriberCounts {
-    pub(super) plain: usize,
+    pub(super) others: usize,
     pub(super) main: usize,
     pub(super) newcomers: usize,
     /// The main stream starts over with this message, and takes the newcomers in.
     pub(super) main_restarts: bool,
-    /// A subscriber has just joined, so the newcomers' stream starts over with this message.
-    pub(super) newcomers_restart: bool,
+    /// The forms that somebody takes.
+    pub(super) present: FormSet,
+    /// The forms in which somebody has joined since the last message.
+    pub(super) joined: FormSet,
 }
 
 impl SubscriberCounts {
     pub(super) fn len(self) -> usize {
-        self.plain + self.main + self.newcomers
+        self.others + self.main + self.newcomers
+    }
+
+    /// Whether the newcomers' stream starts over with this message.
+    pub(super) fn newcomers_restart(self) -> bool {
+        self.joined.contains(Form::Tightwire)
     }
 
     fn count(&mut self, source: Source) -> &mut usize {
         match source {
-            Source::Plain => &mut self.plain,
+            Source::Other => &mut self.others,
             Source::Main => &mut self.main,
             Source::Newcomers => &mut self.newcomers,
         }
@@ -61,25 +71,37 @@ impl SubscriberCounts {
 /// One subscriber's place in the backlog.
 #[derive(Debug)]
 pub(super) struct Cursor {
-    /// The number of its first message. `None` if it takes them plain.
-    joined: Option<u64>,
+    form: Form,
+    /// The number of its first message.
+    joined: u64,
     next: u64,
+    /// Once it is [detached](Backlog::detach), the number of the first message that is not for it.
+    end: Option<u64>,
     subscription: Arc<Subscription>,
 }
 
 impl Cursor {
+    pub(super) fn form(&self) -> Form {
+        self.form
+    }
+
+    /// How many messages a detached cursor has yet to take.
+    pub(super) fn remaining(&self) -> u64 {
+        self.end.map_or(0, |end| end - self.next)
+    }
+
     fn source(&self, main_start: u64) -> Source {
-        match self.joined {
-            None => Source::Plain,
-            Some(joined) if joined <= main_start => Source::Main,
-            Some(_) => Source::Newcomers,
+        match self.form {
+            Form::Tightwire if self.joined <= main_start => Source::Main,
+            Form::Tightwire => Source::Newcomers,
+            _ => Source::Other,
         }
     }
 }
 
 pub(super) enum Taken {
     Message(Shared),
-    /// The cursor has missed this many messages, and has joined anew.
+    /// The cursor has missed this many messages. Unless it is detached, it has joined anew.
     Missed(u64),
     NothingYet,
     End,
@@ -103,12 +125,13 @@ pub(super) struct Backlog {
     /// The number of the first slot.
     first: u64,
     /// The memory of the messages in the slots.
-    held_len: usize,
+    pub(super) held_len: usize,
     max_messages: usize,
     max_bytes: usize,
     /// The number of the message that last took newcomers into the main stream.
     main_start: u64,
     pub(super) counts: SubscriberCounts,
+    forms: FormCounts,
     pub(super) is_closed: bool,
 }
 
@@ -117,33 +140,55 @@ impl Backlog {
         self.first + self.slots.len() as u64
     }
 
-    pub(super) fn join(&mut self, is_coded: bool, subscription: Arc<Subscription>) -> Cursor {
-        let cursor =
-            Cursor { joined: is_coded.then_some(self.end()), next: self.end(), subscription };
+    pub(super) fn join(&mut self, form: Form, subscription: Arc<Subscription>) -> Cursor {
+        let cursor = Cursor { form, joined: self.end(), next: self.end(), end: None, subscription };
         *self.counts.count(cursor.source(self.main_start)) += 1;
-        self.counts.newcomers_restart |= is_coded;
+        *self.forms.of(form) += 1;
+        self.counts.present.set(form, true);
+        self.counts.joined.set(form, true);
         cursor
     }
 
-    pub(super) fn leave(&mut self, cursor: &Cursor) {
-        *self.counts.count(cursor.source(self.main_start)) -= 1;
-        let taken = cursor.next.saturating_sub(self.first) as usize;
-        self.slots.iter_mut().skip(taken).for_each(|slot| slot.readers -= 1);
-        self.evict();
+    /// Stops sending to the cursor. It can still take what was sent before.
+    pub(super) fn detach(&mut self, cursor: &mut Cursor) {
+        if cursor.end.is_none() {
+            cursor.end = Some(self.end());
+            *self.counts.count(cursor.source(self.main_start)) -= 1;
+            let count = self.forms.of(cursor.form);
+            *count -= 1;
+            self.counts.present.set(cursor.form, *count > 0);
+        }
     }
 
-    /// If the cursor's next message has been evicted, the cursor joins anew, and this says how many
-    /// messages it has missed. It skips the rest of the backlog too, which it could not decode.
+    /// Detaches the cursor, and gives up the messages that it has yet to take. It says how many.
+    pub(super) fn leave(&mut self, cursor: &mut Cursor) -> u64 {
+        self.detach(cursor);
+        let missed = cursor.remaining();
+        let [start, end] = [cursor.next, cursor.next + missed]
+            .map(|number| number.saturating_sub(self.first) as usize);
+        self.slots.range_mut(start..end).for_each(|slot| slot.readers -= 1);
+        cursor.next += missed;
+        self.evict();
+        missed
+    }
+
+    /// If the cursor's next message has been evicted, this says how many messages it has missed. It
+    /// skips the rest of the backlog too, which it could not decode, and joins anew.
     pub(super) fn catch_up(&mut self, cursor: &mut Cursor) -> Option<u64> {
         (cursor.next < self.first).then(|| {
-            let missed = self.end() - cursor.next;
-            self.leave(cursor);
-            *cursor = self.join(cursor.joined.is_some(), cursor.subscription.clone());
+            let is_detached = cursor.end.is_some();
+            let missed = self.leave(cursor);
+            if !is_detached {
+                *cursor = self.join(cursor.form, cursor.subscription.clone());
+            }
             missed
         })
     }
 
     pub(super) fn take(&mut self, cursor: &mut Cursor) -> Taken {
+        if cursor.end == Some(cursor.next) {
+            return Taken::End;
+        }
         if let Some(missed) = self.catch_up(cursor) {
             return Taken::Missed(missed);
         }
@@ -179,7 +224,7 @@ impl Backlog {
             readers: counts.len(),
         });
         self.unfilled += 1;
-        self.counts = SubscriberCounts { newcomers_restart: false, ..counts };
+        self.counts = SubscriberCounts { joined: FormSet::default(), ..counts };
         SubscriberCounts { main_restarts: restarts_main, ..counts }
     }
 

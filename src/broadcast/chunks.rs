@@ -56,6 +56,16 @@ impl ByteSubscriber {
         let ending = finished.map_or(Ending::Nothing, |()| Ending::EmptyStream(empty.into()));
         Self { subscriber, ending, held: None }
     }
+
+    /// See [`Subscriber::follow`].
+    pub fn follow(&mut self, topics: impl IntoIterator<Item: AsRef<str>>) {
+        self.subscriber.follow(topics);
+    }
+
+    /// See [`Subscriber::unfollow`].
+    pub fn unfollow(&mut self, topics: impl IntoIterator<Item: AsRef<str>>) {
+        self.subscriber.unfollow(topics);
+    }
 }
 
 impl Stream for ByteSubscriber {

@@ -1,11 +1,15 @@
 //! What goes into a broadcast, and what comes out.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use bytes::Bytes;
 
+use super::deflate_stream::DeflateCodes;
+#[cfg(feature = "http")]
+use super::event::Event;
 use crate::{
     Algorithm,
+    runtime::CodecLabel,
     wire::{EndMarker, websocket::Kind},
 };
 
@@ -87,20 +91,24 @@ impl Shared {
         self.sent.algorithm
     }
 
+    pub(super) fn is_of(&self, subscription: &Weak<Subscription>) -> bool {
+        subscription.as_ptr() == Arc::as_ptr(&self.subscription)
+    }
+
     pub(super) fn coded(&self) -> Option<&Coded> {
         match self.source {
-            Source::Plain => None,
+            Source::Other => None,
             Source::Main => self.sent.main.as_ref(),
             Source::Newcomers => self.sent.newcomers.as_ref(),
         }
     }
 }
 
-/// Which form of a message a subscriber takes.
+/// Which of the streams in the broadcast's own codec a subscriber reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Source {
-    /// The message as it was sent.
-    Plain,
+    /// Neither: it takes another [`Form`](super::Form).
+    Other,
     /// The long-lived stream that most subscribers share.
     Main,
     /// The stream for those who have joined since the main stream last started over.
@@ -115,6 +123,9 @@ pub(super) struct Sent {
     pub(super) algorithm: Algorithm,
     pub(super) main: Option<Coded>,
     pub(super) newcomers: Option<Coded>,
+    pub(super) deflate: Option<DeflateCodes>,
+    #[cfg(feature = "http")]
+    pub(super) event: Option<Box<Event>>,
 }
 
 impl Sent {
@@ -122,7 +133,23 @@ impl Sent {
     pub(super) fn held_len(&self) -> usize {
         let codes = self.main.iter().chain(&self.newcomers);
         let codes_len: usize = codes.map(|coded| coded.frames.len() + coded.payload.len()).sum();
+        let codes_len = codes_len + self.deflate.as_ref().map_or(0, DeflateCodes::held_len);
+        #[cfg(feature = "http")]
+        let codes_len = codes_len + self.event.as_deref().map_or(0, Event::held_len);
         size_of::<Self>() + self.message.bytes.len() + codes_len
+    }
+
+    /// The code that stands for it in the broadcast's counts, and its length.
+    pub(super) fn counted_code(&self) -> Option<(CodecLabel, usize)> {
+        let own = self.main.as_ref().or(self.newcomers.as_ref());
+        let code = own.map(|coded| (self.algorithm.into(), coded.frames.len()));
+        let code =
+            code.or_else(|| Some((CodecLabel::DEFLATE, self.deflate.as_ref()?.shortest_len())));
+        #[cfg(feature = "http")]
+        let code = code.or_else(|| {
+            Some((CodecLabel::GZIP, self.event.as_ref()?.codes.as_ref()?.shortest_len()))
+        });
+        code
     }
 }
 

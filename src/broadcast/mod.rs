@@ -1,13 +1,13 @@
 //! The same messages to many subscribers, compressed once.
 //!
-//! All subscribers read one shared stream, and get its frames as the same [`Bytes`](bytes::Bytes).
-//! Those who join meanwhile share a second, which starts over for each of them, so that nobody
-//! waits and nobody is sent what came before. When that has cost more bytes than a fresh start
-//! would, the first stream starts over and takes them in.
+//! Subscribers that follow the same [topics](Broadcast::send_to) read one shared stream, and get its
+//! frames as the same [`Bytes`](bytes::Bytes). Whoever joins gets the next message at once, and
+//! nothing from before. `docs/broadcast.md` is the guide.
 //!
 //! | The subscriber is | Use |
 //! | --- | --- |
 //! | a WebSocket, plain or compressed | `WebSocket::subscribe` and `WebSocket::relay`, in `websocket` |
+//! | an `EventSource` | `EventStream`, in `http` |
 //! | a byte connection that a [`Codec`](crate::codec::Codec) reads | [`Broadcast::subscribe_bytes`] |
 //! | anything that takes messages as they are | [`Broadcast::subscribe_plain`] |
 //!
@@ -40,6 +40,15 @@
 
 mod backlog;
 mod chunks;
+mod deflate_peer;
+mod deflate_stream;
+#[cfg(feature = "http")]
+mod event;
+#[cfg(feature = "http")]
+mod event_subscriber;
+mod form;
+mod groups;
+mod hub;
 mod message;
 mod peer;
 mod publisher;
@@ -47,10 +56,16 @@ mod sender;
 mod streams;
 mod subscriber;
 
+#[cfg(feature = "http")]
+pub(crate) use self::event_subscriber::EventSubscriber;
 pub use self::{
     chunks::ByteSubscriber,
     message::{Message, Shared},
     peer::Peer,
     sender::Broadcast,
     subscriber::{Lagged, Subscriber},
+};
+pub(crate) use self::{
+    deflate_peer::{DeflatePeer, Route},
+    form::Form,
 };

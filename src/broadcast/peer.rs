@@ -30,8 +30,7 @@ impl Peer {
     /// one was skipped, and to any subscriber beyond the fifteenth.
     pub fn payload(&mut self, shared: &Shared) -> Option<Bytes> {
         let coded = shared.coded()?;
-        let is_ours =
-            |lane: &LaneState| lane.subscription.as_ptr() == Arc::as_ptr(&shared.subscription);
+        let is_ours = |lane: &LaneState| shared.is_of(&lane.subscription);
         let index = match self.lanes.iter().position(is_ours) {
             Some(index) if coded.opens_stream || self.lanes[index].next == shared.number => index,
             None if coded.opens_stream => self.assign_lane(&shared.subscription)?,

@@ -2,7 +2,7 @@
 
 use std::{fmt, future::poll_fn, sync::Arc};
 
-use super::{ByteSubscriber, Message, Subscriber, backlog::Channel, publisher::Publisher};
+use super::{ByteSubscriber, Form, Message, Subscriber, hub::Hub};
 use crate::{
     Config, Result,
     algorithm::STEP_LEN,
@@ -20,8 +20,8 @@ const DEFAULT_BACKLOG_BYTES: usize = 64 << 20;
 #[derive(Clone)]
 pub struct Broadcast(Arc<Sender>);
 
-/// Ends the broadcast when it is dropped. A job on the blocking pool may outlive it.
-struct Sender(Arc<Publisher>);
+/// Ends the broadcast when it is dropped. Subscribers, and jobs on the blocking pool, may outlive it.
+struct Sender(Arc<Hub>);
 
 impl Broadcast {
     /// A broadcast whose subscribers may fall 4,096 messages or 64 MiB behind.
@@ -30,12 +30,13 @@ impl Broadcast {
     }
 
     /// A broadcast that keeps at most so many `messages`, in at most so many `bytes` with their
-    /// codes, for all its slow subscribers together. The newest message is kept in any case.
+    /// codes, for all its slow subscribers that follow the same topics. The newest message is kept in
+    /// any case.
     pub fn with_backlog(config: impl Into<Config>, messages: usize, bytes: usize) -> Self {
-        Self(Arc::new(Sender(Publisher::new(config.into(), Channel::new(messages, bytes)))))
+        Self(Arc::new(Sender(Hub::new(config.into(), messages, bytes))))
     }
 
-    fn publisher(&self) -> &Arc<Publisher> {
+    fn hub(&self) -> &Arc<Hub> {
         &self.0.0
     }
 
@@ -50,7 +51,7 @@ impl Broadcast {
     ///
     /// If the message is over [`Config::max_message`], or the broadcast is closed.
     pub fn send(&self, message: impl Into<Message>) -> Result<()> {
-        self.publisher().publish(message.into(), false)
+        self.hub().publish(None, message.into(), false)
     }
 
     /// Like [`send`](Self::send), but takes turns with other tasks, and compresses a long message
@@ -60,10 +61,13 @@ impl Broadcast {
     ///
     /// As for [`send`](Self::send).
     pub async fn send_async(&self, message: impl Into<Message>) -> Result<()> {
-        let message = message.into();
+        self.publish_async(None, message.into()).await
+    }
+
+    async fn publish_async(&self, topic: Option<&str>, message: Message) -> Result<()> {
         poll_fn(poll_thread_turn).await;
         let cost = message.bytes().len().min(STEP_LEN) * work::SLOW_BYTE;
-        if let Some(done) = on_this_thread(cost, || self.publisher().start(message))? {
+        if let Some(done) = on_this_thread(cost, || self.hub().start(topic, message))? {
             _ = done.await;
         }
         Ok(())
@@ -76,58 +80,88 @@ impl Broadcast {
     ///
     /// As for [`send`](Self::send).
     pub fn store(&self, message: impl Into<Message>) -> Result<()> {
-        self.publisher().publish(message.into(), true)
+        self.hub().publish(None, message.into(), true)
     }
 
-    /// Subscribes for a compressed WebSocket, from the next message on.
+    /// Like [`send`](Self::send), but only to the subscribers that [follow](Subscriber::follow)
+    /// `topic`. Each subscriber gets its messages in the order in which they were sent, whatever
+    /// their topics. The message is compressed once for each set of topics that includes `topic`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`send`](Self::send).
+    pub fn send_to(&self, topic: &str, message: impl Into<Message>) -> Result<()> {
+        self.hub().publish(Some(topic), message.into(), false)
+    }
+
+    /// Like [`send_async`](Self::send_async), but only to those who follow `topic`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`send`](Self::send).
+    pub async fn send_to_async(&self, topic: &str, message: impl Into<Message>) -> Result<()> {
+        self.publish_async(Some(topic), message.into()).await
+    }
+
+    /// Like [`store`](Self::store), but only to those who follow `topic`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`send`](Self::send).
+    pub fn store_to(&self, topic: &str, message: impl Into<Message>) -> Result<()> {
+        self.hub().publish(Some(topic), message.into(), true)
+    }
+
+    /// Subscribes for a WebSocket that speaks tightwire's subprotocol, from the next message on.
     pub fn subscribe_websocket(&self) -> Subscriber {
-        Subscriber::join(self.publisher().channel.clone(), true)
+        self.subscribe(Form::Tightwire)
     }
 
     /// Subscribes to the messages alone, from the next on. No stream starts over for it.
     pub fn subscribe_plain(&self) -> Subscriber {
-        Subscriber::join(self.publisher().channel.clone(), false)
+        self.subscribe(Form::Plain)
     }
 
     /// Subscribes for a byte connection that a [`Codec`](crate::codec::Codec) reads, from the next
     /// message on.
     pub fn subscribe_bytes(&self) -> ByteSubscriber {
-        ByteSubscriber::new(self.subscribe_websocket(), &self.publisher().config)
+        ByteSubscriber::new(self.subscribe_websocket(), self.hub().config())
+    }
+
+    #[cfg(feature = "http")]
+    pub(crate) fn subscribe_events(&self, is_gzip: bool) -> super::EventSubscriber {
+        let subscriber = self.subscribe(Form::Events { is_gzip });
+        super::EventSubscriber::new(subscriber, is_gzip, self.hub().config())
+    }
+
+    pub(crate) fn subscribe(&self, form: Form) -> Subscriber {
+        Subscriber::join(self.hub().clone(), form)
     }
 
     /// How many subscribers there are, of all kinds.
     pub fn subscribers(&self) -> usize {
-        self.publisher().channel.lock().counts.len()
+        self.hub().groups().subscribers()
     }
 
     /// What has been sent. Each message counts once, however many subscribers get it.
     pub fn stats(&self) -> Stats {
-        self.publisher().meter.totals()
+        self.hub().totals()
     }
 
     /// Ends the broadcast for every clone. Subscribers still get what was sent before.
     pub fn close(&self) {
-        self.0.close();
-    }
-}
-
-impl Sender {
-    fn close(&self) {
-        self.0.channel.lock().is_closed = true;
-        self.0.channel.changed.notify_waiters();
+        self.hub().close();
     }
 }
 
 impl Drop for Sender {
     fn drop(&mut self) {
-        self.close();
+        self.0.close();
     }
 }
 
 impl fmt::Debug for Broadcast {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Broadcast")
-            .field("config", &self.publisher().config)
-            .finish_non_exhaustive()
+        f.debug_struct("Broadcast").field("config", self.hub().config()).finish_non_exhaustive()
     }
 }

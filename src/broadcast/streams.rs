@@ -1,9 +1,13 @@
-//! The two streams of a broadcast, and when they start over.
+//! The streams of a broadcast, and when the two in its own codec start over.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+#[cfg(feature = "http")]
+use super::event::EventWriter;
 use super::{
     backlog::SubscriberCounts,
+    deflate_stream::DeflateStream,
+    form::Form,
     message::{Coded, Message, Sent},
 };
 use crate::{
@@ -26,6 +30,9 @@ pub(super) struct Streams {
     excess_bytes: u64,
     /// The plain bytes that have gone through both streams since there were last no newcomers.
     newcomers_len: u64,
+    deflate: DeflateStream,
+    #[cfg(feature = "http")]
+    events: EventWriter,
 }
 
 impl Streams {
@@ -38,6 +45,9 @@ impl Streams {
             main: Stream { config, open: None },
             excess_bytes: 0,
             newcomers_len: 0,
+            deflate: DeflateStream::default(),
+            #[cfg(feature = "http")]
+            events: EventWriter::default(),
         }
     }
 
@@ -53,18 +63,25 @@ impl Streams {
             && (self.excess_bytes >= restart_cost || self.newcomers_len >= MAX_NEWCOMERS_LEN)
     }
 
-    /// The work of [coding](Self::code) a message of `len` bytes for `counts`.
-    pub(super) fn cost(&self, len: usize, counts: SubscriberCounts) -> usize {
+    /// The work of [coding](Self::code) `message` for `counts`.
+    pub(super) fn cost(&self, message: &[u8], counts: SubscriberCounts) -> usize {
+        let len = message.len();
         let cost = |stream: &Stream, readers: usize, restarts: bool| match &stream.open {
             _ if readers == 0 => 0,
             Some(open) if !restarts => open.cost(len),
             _ => MessageCompressor::new(&stream.config).cost(len),
         };
-        cost(&self.main, counts.main, counts.main_restarts).saturating_add(cost(
+        let mut total = cost(&self.main, counts.main, counts.main_restarts).saturating_add(cost(
             &self.newcomers,
             counts.newcomers,
-            counts.newcomers_restart,
-        ))
+            counts.newcomers_restart(),
+        ));
+        if counts.present.has_deflate() {
+            total = total.saturating_add(self.deflate.cost(len, counts, Form::all_deflate()));
+        }
+        #[cfg(feature = "http")]
+        let total = total.saturating_add(self.events.cost(message, counts));
+        total
     }
 
     /// Codes `message` for those who will get it.
@@ -77,7 +94,7 @@ impl Streams {
         if counts.main == 0 || counts.main_restarts {
             self.main.open = None;
         }
-        if counts.newcomers == 0 || counts.newcomers_restart {
+        if counts.newcomers == 0 || counts.newcomers_restart() {
             self.newcomers.open = None;
         }
         let main = (counts.main > 0).then(|| self.main.code(&message, is_secret)).flatten();
@@ -90,7 +107,19 @@ impl Streams {
         } else {
             (self.excess_bytes, self.newcomers_len) = (0, 0);
         }
-        Sent { message, is_secret, algorithm: self.main.config.algorithm(), main, newcomers }
+        self.deflate.update(counts, Form::all_deflate());
+        // On a WebSocket these two go uncompressed, and stay out of the reader's window.
+        let is_deflated = !is_secret && !message.bytes().is_empty();
+        Sent {
+            deflate: is_deflated.then(|| self.deflate.code(message.bytes())).flatten(),
+            #[cfg(feature = "http")]
+            event: self.events.code(message.bytes(), is_secret, counts),
+            message,
+            is_secret,
+            algorithm: self.main.config.algorithm(),
+            main,
+            newcomers,
+        }
     }
 }
 

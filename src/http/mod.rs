@@ -47,6 +47,7 @@ mod decoders;
 mod decompress_request;
 mod decompress_response;
 mod encoders;
+mod event_stream;
 mod headers;
 mod length;
 mod negotiate;
@@ -68,6 +69,7 @@ pub use self::{
         RequestDecompression, RequestDecompressionFuture, RequestDecompressionLayer,
     },
     decompress_response::{Decompression, DecompressionFuture, DecompressionLayer},
+    event_stream::EventStream,
     switches::CompressionLevel,
 };
 pub use crate::secret::NoCompression;

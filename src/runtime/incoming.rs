@@ -7,9 +7,9 @@ use std::{
 
 use bytes::{Buf, Bytes};
 
-use super::{Claim, Driver, Flow, Meter, Need, blocking_pool_for, load};
+use super::{Claim, CodecLabel, Driver, Flow, Meter, Need, blocking_pool_for, load};
 use crate::{
-    Algorithm, Error, Result,
+    Error, Result,
     error::Fuse,
     wire::{Progress, ReaderState, Stats},
 };
@@ -26,6 +26,12 @@ pub(crate) trait MessageReader: Send + 'static {
     fn step(&mut self, input: &mut &[u8]) -> Result<Progress<Self::Message>>;
 
     fn state(&self) -> ReaderState;
+
+    /// What to count the latest message under.
+    #[inline]
+    fn codec(&self) -> CodecLabel {
+        self.state().algorithm.into()
+    }
 
     /// The tables that the next step may use.
     fn tables_len(&self) -> usize;
@@ -59,7 +65,7 @@ pub(crate) struct Incoming<D: MessageReader> {
     meter: Meter,
     has_work: bool,
     fuse: Fuse,
-    algorithm: Option<Algorithm>,
+    codec: CodecLabel,
     /// As of the last whole message.
     stats: Stats,
 }
@@ -75,7 +81,7 @@ impl<D: MessageReader> Incoming<D> {
             meter,
             has_work: false,
             fuse: Fuse::default(),
-            algorithm: None,
+            codec: CodecLabel::default(),
             stats: Stats::default(),
         }
     }
@@ -85,6 +91,11 @@ impl<D: MessageReader> Incoming<D> {
         if let Some(reading) = self.driver.coder_mut() {
             (reading.input, self.has_work) = (input, true);
         }
+    }
+
+    /// The reader, unless a step has it on the blocking pool or it has failed.
+    pub(crate) fn reader_mut(&mut self) -> Option<&mut D> {
+        self.driver.coder_mut().map(|reading| &mut reading.reader)
     }
 
     /// The next message, or `None` once all the input has been taken.
@@ -107,7 +118,7 @@ impl<D: MessageReader> Incoming<D> {
 
     fn count(&mut self, stats: Stats) {
         let before = std::mem::replace(&mut self.stats, stats);
-        self.meter.add(self.algorithm, stats.minus(before), self.driver.take_spent());
+        self.meter.add(self.codec, stats.minus(before), self.driver.take_spent());
     }
 
     /// Frees the reader, and makes every later call fail.
@@ -116,11 +127,11 @@ impl<D: MessageReader> Incoming<D> {
         // What a refused message has cost counts too.
         let stats = self.driver.take_coder().map(|reading| reading.reader.state().stats);
         self.meter.add(
-            self.algorithm,
+            self.codec,
             stats.unwrap_or(self.stats).minus(self.stats),
             self.driver.take_spent(),
         );
-        self.meter.error(self.algorithm, &error);
+        self.meter.error(self.codec, &error);
         self.claim = Claim::default();
         self.fuse.guard(|| Err::<(), _>(error.clone())).err().unwrap_or(error)
     }
@@ -138,8 +149,8 @@ impl<D: MessageReader> Incoming<D> {
                 }
             };
             let Some(Reading { reader, input }) = self.driver.coder() else { break };
-            let ReaderState { algorithm, stats, .. } = reader.state();
-            self.algorithm = algorithm;
+            let stats = reader.state().stats;
+            self.codec = reader.codec();
             match progress? {
                 Progress::Partial => {}
                 Progress::NeedsInput => self.has_work = false,

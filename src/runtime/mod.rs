@@ -50,7 +50,7 @@ pub(crate) use self::{
     memory::{
         Claim, ConnectionLimits, Need, OUTPUT_ALLOWANCE, PAID_PER_WIRE_BYTE, TABLES_ALLOWANCE,
     },
-    meter::{Direction, Elapsed, Fallback, Meter, Transport, timed},
+    meter::{CodecLabel, Direction, Elapsed, Fallback, Meter, Transport, timed},
     outgoing::{MessageWriter, Outgoing, SecretMarks, Written},
     pool::Pool,
     samples::Samples,

@@ -4,7 +4,7 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 
-use super::{Driver, Meter, Secrets};
+use super::{CodecLabel, Driver, Meter, Secrets};
 use crate::{Algorithm, Result, algorithm::STEP_LEN};
 
 /// A compressor of messages in order.
@@ -51,12 +51,18 @@ pub(crate) struct Written<Kind> {
 pub(crate) struct Outgoing<C: MessageWriter> {
     driver: Driver<C, Result<Written<C::Kind>>>,
     algorithm: Algorithm,
+    codec: CodecLabel,
     meter: Meter,
 }
 
 impl<C: MessageWriter> Outgoing<C> {
     pub(crate) fn new(writer: C, algorithm: Algorithm, meter: Meter) -> Self {
-        Self { driver: Driver::new(writer, None), algorithm, meter }
+        Self { driver: Driver::new(writer, None), algorithm, codec: algorithm.into(), meter }
+    }
+
+    /// Counts messages under `codec`, and not under the writer's algorithm.
+    pub(crate) fn counting_as(self, codec: CodecLabel) -> Self {
+        Self { codec, ..self }
     }
 
     /// Whether a message is on the blocking pool. No other may be started until it is back.
@@ -120,10 +126,10 @@ impl<C: MessageWriter> Outgoing<C> {
         match &written {
             Ok(Some(Written { message, payload, is_secret, .. })) => {
                 let spent = self.driver.take_spent();
-                self.meter.written(self.algorithm, *is_secret, message.len(), payload.len(), spent);
+                self.meter.written(self.codec, *is_secret, message.len(), payload.len(), spent);
             }
             Ok(None) => {}
-            Err(error) => self.meter.error(Some(self.algorithm), error),
+            Err(error) => self.meter.error(self.codec, error),
         }
         written
     }

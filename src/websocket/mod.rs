@@ -1,8 +1,9 @@
 //! Compressed WebSockets, for axum and tokio-tungstenite.
 //!
-//! Each has a module behind the feature of its name, whose functions negotiate the subprotocol
-//! `tightwire.v1` and give a [`WebSocket`]. With a peer that does not speak it, that socket is
-//! plain. `docs/websocket.md` is the guide.
+//! Each has a module behind the feature of its name, which makes the handshake and gives a
+//! [`WebSocket`]. That socket speaks tightwire's subprotocol with tightwire's peers,
+//! permessage-deflate with standard ones, and is plain with the rest. `docs/websocket.md` is the
+//! guide.
 //!
 //! # Errors
 //!
@@ -14,10 +15,18 @@
 
 #[cfg(feature = "axum")]
 pub mod axum;
+mod deflate;
+mod extended;
+mod library;
 mod relay;
+mod settings;
 mod socket;
+mod terms;
 mod transport;
 #[cfg(feature = "tungstenite")]
 pub mod tungstenite;
 
-pub use self::{relay::Event, socket::WebSocket, transport::Transport};
+pub use self::{
+    deflate::DeflateOptions, extended::Extended, relay::Event, socket::WebSocket,
+    terms::Compression, transport::Transport,
+};

@@ -27,13 +27,9 @@ pub enum Event<Message> {
 }
 
 impl<S: Transport> WebSocket<S> {
-    /// Subscribes in the way that suits this socket, compressed or plain.
+    /// Subscribes in the way that suits this socket's [`compression`](Self::compression).
     pub fn subscribe(&self, broadcast: &Broadcast) -> Subscriber {
-        if self.is_compressed() {
-            broadcast.subscribe_websocket()
-        } else {
-            broadcast.subscribe_plain()
-        }
+        broadcast.subscribe(self.form())
     }
 
     /// Sends the peer what `subscriber` gets, until there is an event for you. Call it again to go

@@ -41,6 +41,19 @@ pub trait Transport:
     fn hand_back(failure: Self::Failure, _original: Self::Message) -> Self::Failure {
         failure
     }
+
+    /// If the binary message that was last received is a payload of permessage-deflate, the kind of
+    /// message that it holds.
+    #[doc(hidden)]
+    fn deflated_kind(&self) -> Option<Kind> {
+        None
+    }
+
+    /// Sends a payload of permessage-deflate. Only a socket that can do so ever agrees to that.
+    #[doc(hidden)]
+    fn start_send_deflated(&mut self, _kind: Kind, _payload: Bytes) -> Result<(), Self::Failure> {
+        Err(Self::failure(Error::UnknownCoding))
+    }
 }
 
 pub trait Sealed {}

@@ -1,7 +1,7 @@
 //! The labels on metrics and log events. Each has a fixed set of values, or comes from the
 //! application's own code, so a peer can add none.
 
-use crate::Algorithm;
+use crate::algorithm::{Algorithm, DEFLATE_ID, GZIP_ID};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Labels {
@@ -62,10 +62,11 @@ pub(crate) enum Fallback {
     DidNotShrink,
     Secret,
     Exempt,
+    BesideBroadcast,
 }
 
 impl Fallback {
-    pub(super) const ALL: [Self; 8] = [
+    pub(super) const ALL: [Self; 9] = [
         Self::NoLayer,
         Self::ModelsDiffer,
         Self::NoModel,
@@ -74,6 +75,7 @@ impl Fallback {
         Self::DidNotShrink,
         Self::Secret,
         Self::Exempt,
+        Self::BesideBroadcast,
     ];
 
     /// Its label, and what a log event says of it.
@@ -87,10 +89,37 @@ impl Fallback {
             Self::DidNotShrink => ("did_not_shrink", "in no fewer bytes: it did not shrink"),
             Self::Secret => ("secret", "uncompressed: it is marked as a secret"),
             Self::Exempt => ("exempt", "uncompressed: its type, headers or length rule that out"),
+            Self::BesideBroadcast => {
+                ("beside_broadcast", "uncompressed: its peer goes on sharing a broadcast's stream")
+            }
         }
     }
 }
 
-pub(super) fn codec_name(codec: Option<Algorithm>) -> &'static str {
-    codec.map_or("none", Algorithm::name)
+/// An algorithm, or none. WebSockets and event streams speak deflate and gzip even in a build that
+/// lacks the algorithms of those names, so this holds only the id.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct CodecLabel(pub(super) u8);
+
+impl CodecLabel {
+    pub(crate) const DEFLATE: Self = Self(DEFLATE_ID);
+    pub(crate) const GZIP: Self = Self(GZIP_ID);
+
+    pub(super) fn name(self) -> &'static str {
+        Algorithm::name_of(self.0).unwrap_or("none")
+    }
+}
+
+impl From<Algorithm> for CodecLabel {
+    #[inline]
+    fn from(algorithm: Algorithm) -> Self {
+        Self(algorithm.id())
+    }
+}
+
+impl From<Option<Algorithm>> for CodecLabel {
+    #[inline]
+    fn from(algorithm: Option<Algorithm>) -> Self {
+        algorithm.map_or_else(Self::default, Self::from)
+    }
 }

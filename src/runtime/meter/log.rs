@@ -12,8 +12,8 @@ use std::{
 
 use tracing::Level;
 
-use super::labels::{Direction, Fallback, Labels, codec_name};
-use crate::{Algorithm, error::ErrorKind};
+use super::labels::{CodecLabel, Direction, Fallback, Labels};
+use crate::error::ErrorKind;
 
 /// The least time between two events with the same labels and cause.
 const INTERVAL_SECONDS: u64 = 10;
@@ -61,9 +61,9 @@ macro_rules! limited {
     };
 }
 
-pub(super) fn fallback(labels: Labels, codec: Option<Algorithm>, fallback: Fallback) {
+pub(super) fn fallback(labels: Labels, codec: CodecLabel, fallback: Fallback) {
     let (reason, how) = fallback.describe();
-    let codec = codec_name(codec);
+    let codec = codec.name();
     match fallback {
         Fallback::ModelsDiffer => {
             limited!(Level::WARN, labels, reason, codec, reason, "sent {how}")
@@ -73,8 +73,8 @@ pub(super) fn fallback(labels: Labels, codec: Option<Algorithm>, fallback: Fallb
     }
 }
 
-pub(super) fn error(labels: Labels, codec: Option<Algorithm>, kind: ErrorKind, why: &dyn Display) {
-    let (codec, kind) = (codec_name(codec), kind.name());
+pub(super) fn error(labels: Labels, codec: CodecLabel, kind: ErrorKind, why: &dyn Display) {
+    let (codec, kind) = (codec.name(), kind.name());
     let what = match labels.direction {
         Direction::Sent => "cannot compress",
         Direction::Received => "refused input",

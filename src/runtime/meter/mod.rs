@@ -13,7 +13,7 @@ use std::{borrow::Cow, fmt::Display, sync::Arc};
 
 pub(crate) use self::{
     clock::{Elapsed, timed},
-    labels::{Direction, Fallback, Transport},
+    labels::{CodecLabel, Direction, Fallback, Transport},
 };
 use self::{counters::Counters, labels::Labels};
 use crate::{Algorithm, Error, config::Naming, error::ErrorKind, wire::Stats};
@@ -86,19 +86,19 @@ impl Meter {
     /// Counts `more` traffic in `codec`, or in none, and the time that coding it took.
     #[inline]
     #[cfg_attr(not(feature = "metrics"), allow(unused_variables, reason = "only metrics use them"))]
-    pub(crate) fn add(&self, codec: Option<Algorithm>, more: Stats, spent: Elapsed) {
+    pub(crate) fn add(&self, codec: impl Into<CodecLabel>, more: Stats, spent: Elapsed) {
         if let Some(totals) = &self.totals {
             totals.add(0, [more.messages, more.plain_bytes, more.wire_bytes]);
         }
         #[cfg(feature = "metrics")]
-        self.series.inspect(|series| series.add_traffic(codec, more, spent));
+        self.series.inspect(|series| series.add_traffic(codec.into(), more, spent));
     }
 
     /// Counts one message.
     #[inline]
     pub(crate) fn message(
         &self,
-        codec: Option<Algorithm>,
+        codec: impl Into<CodecLabel>,
         plain: usize,
         wire: usize,
         spent: Elapsed,
@@ -108,7 +108,7 @@ impl Meter {
     }
 
     /// Counts time whose bytes are counted later, or were not sent in `codec` after all.
-    pub(crate) fn time(&self, codec: Option<Algorithm>, spent: Elapsed) {
+    pub(crate) fn time(&self, codec: impl Into<CodecLabel>, spent: Elapsed) {
         self.add(codec, Stats::default(), spent);
     }
 
@@ -128,25 +128,26 @@ impl Meter {
     #[inline]
     pub(crate) fn written(
         &self,
-        codec: Algorithm,
+        codec: impl Into<CodecLabel> + Copy,
         is_secret: bool,
         plain: usize,
         wire: usize,
         spent: Elapsed,
     ) {
-        self.message(Some(codec), plain, wire, spent);
+        self.message(codec, plain, wire, spent);
         if wire >= plain {
             let reason = match plain {
                 _ if is_secret => Fallback::Secret,
                 ..MIN_SHRINKABLE_LEN => Fallback::TooShort,
                 _ => Fallback::DidNotShrink,
             };
-            self.fallback(Some(codec), reason);
+            self.fallback(codec, reason);
         }
     }
 
     /// Counts a message, body or call that went uncompressed, or without the model.
-    pub(crate) fn fallback(&self, codec: Option<Algorithm>, reason: Fallback) {
+    pub(crate) fn fallback(&self, codec: impl Into<CodecLabel>, reason: Fallback) {
+        let codec = codec.into();
         #[cfg(feature = "metrics")]
         self.series.inspect(|series| series.add_fallback(codec, reason));
         log::fallback(self.labels, codec, reason);
@@ -154,7 +155,7 @@ impl Meter {
 
     /// Counts input that was refused, or a message that could not be written.
     #[cold]
-    pub(crate) fn error(&self, codec: Option<Algorithm>, error: &Error) {
+    pub(crate) fn error(&self, codec: impl Into<CodecLabel>, error: &Error) {
         let why: &dyn Display = match error {
             // These two quote a byte of the input, and a checksum of it.
             Error::UnknownFormat { .. } => &"it is not in the expected format",
@@ -165,7 +166,8 @@ impl Meter {
     }
 
     /// Counts an error that has no [`Error`]. `why` must hold nothing of a payload.
-    pub(crate) fn failure(&self, codec: Option<Algorithm>, kind: ErrorKind, why: &dyn Display) {
+    pub(crate) fn failure(&self, codec: impl Into<CodecLabel>, kind: ErrorKind, why: &dyn Display) {
+        let codec = codec.into();
         #[cfg(feature = "metrics")]
         self.series.inspect(|series| series.add_error(codec, kind));
         log::error(self.labels, codec, kind, why);

@@ -3,7 +3,7 @@
 use std::{
     cell::RefCell,
     collections::HashMap,
-    fmt, iter,
+    fmt,
     sync::{LazyLock, Mutex, Once, OnceLock},
     thread,
     time::Duration,
@@ -14,9 +14,9 @@ use metrics::{Label, Unit};
 use super::{
     Elapsed, Fallback,
     counters::Counters,
-    labels::{Labels, codec_name},
+    labels::{CodecLabel, Labels},
 };
-use crate::{Algorithm, error::ErrorKind, sync::lock, wire::Stats};
+use crate::{error::ErrorKind, sync::lock, wire::Stats};
 
 const PUBLISH_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -67,31 +67,31 @@ impl Series {
     }
 
     #[inline]
-    fn counters(&self, codec: Option<Algorithm>) -> &Counters<COUNTERS> {
+    fn counters(&self, codec: CodecLabel) -> &Counters<COUNTERS> {
         self.codecs[slot(codec)].get_or_init(Box::default)
     }
 
     #[inline]
-    pub(super) fn add_traffic(&self, codec: Option<Algorithm>, more: Stats, spent: Elapsed) {
+    pub(super) fn add_traffic(&self, codec: CodecLabel, more: Stats, spent: Elapsed) {
         let amounts = [more.messages, more.plain_bytes, more.wire_bytes, spent.nanoseconds];
         self.counters(codec).add(0, amounts);
     }
 
-    pub(super) fn add_error(&self, codec: Option<Algorithm>, kind: ErrorKind) {
+    pub(super) fn add_error(&self, codec: CodecLabel, kind: ErrorKind) {
         self.counters(codec).add(FIRST_ERROR + kind as usize, [1]);
     }
 
-    pub(super) fn add_fallback(&self, codec: Option<Algorithm>, reason: Fallback) {
+    pub(super) fn add_fallback(&self, codec: CodecLabel, reason: Fallback) {
         self.counters(codec).add(FIRST_FALLBACK + reason as usize, [1]);
     }
 
-    fn publish(&self, codec: Option<Algorithm>) {
+    fn publish(&self, codec: CodecLabel) {
         let Some(counters) = self.codecs[slot(codec)].get() else { return };
         let Labels { transport, direction, name } = self.labels;
         let labels = [
             ("transport", transport.name()),
             ("direction", direction.name()),
-            ("codec", codec_name(codec)),
+            ("codec", codec.name()),
             ("name", name),
         ];
         let traffic = TRAFFIC.map(|metric| (metric, None));
@@ -110,8 +110,8 @@ impl Series {
 }
 
 #[inline]
-fn slot(codec: Option<Algorithm>) -> usize {
-    codec.map_or(0, |codec| usize::from(codec.id()) % CODECS)
+fn slot(codec: CodecLabel) -> usize {
+    usize::from(codec.0) % CODECS
 }
 
 impl fmt::Debug for Series {
@@ -128,8 +128,7 @@ pub(crate) fn publish() {
     }
     let all = Vec::from_iter(lock(&ALL).values().copied());
     for series in all {
-        let codecs = iter::once(None).chain(Algorithm::ALL.iter().copied().map(Some));
-        codecs.for_each(|codec| series.publish(codec));
+        (0..CODECS as u8).for_each(|id| series.publish(CodecLabel(id)));
     }
 }
 

@@ -1,6 +1,7 @@
 //! The wrapped socket.
 
 mod coders;
+mod greeting;
 mod receive;
 mod refusal;
 mod send;
@@ -10,15 +11,23 @@ use std::{fmt, future::poll_fn, pin::Pin, task::Waker};
 use futures_core::Stream;
 use futures_sink::Sink;
 
-use self::{coders::Reader, receive::Reading};
-use super::Transport;
+use self::{
+    coders::{DeflateReader, Reader, Writer},
+    receive::Reading,
+};
+use super::{
+    Compression, Transport,
+    settings::Settings,
+    terms::{Subprotocol, Terms},
+};
 use crate::{
     Config,
-    broadcast::{Peer, Shared},
+    algorithm::deflate::Reach,
+    broadcast::{DeflatePeer, Form, Peer, Shared},
     runtime::{Direction, Incoming, Meter, Outgoing, SecretMarks},
     wire::{
         Stats,
-        websocket::{Agreement, Compressor},
+        websocket::{Agreement, Invitation},
     },
 };
 
@@ -30,13 +39,16 @@ use crate::{
 pub struct WebSocket<S: Transport> {
     inner: S,
     /// Boxed, since a future tends to hold a socket twice.
-    settings: Box<Settings>,
-    is_compressed: bool,
-    protocol: Option<Box<str>>,
-    /// `None` before the first compressed message, and after an error.
+    session: Box<Session>,
+    compression: Compression,
+    /// Whether the peer's messages are payloads of the subprotocol by now.
+    reads_payloads: bool,
+    /// `None` before the first of those payloads, and after an error.
     incoming: Option<Box<Incoming<Reader<S::Message>>>>,
+    /// `None` unless permessage-deflate has been agreed.
+    deflate: Option<Box<Deflate<S::Message>>>,
     /// With `None`, the next message starts a new stream, which the peer takes at any time.
-    outgoing: Option<Box<Outgoing<Compressor>>>,
+    outgoing: Option<Box<Outgoing<Writer>>>,
     peer: Peer,
     secrets: SecretMarks,
     /// A close frame has gone one way or the other.
@@ -48,26 +60,91 @@ pub struct WebSocket<S: Transport> {
     received: Stats,
 }
 
-/// What stays the same for a socket's life.
-struct Settings {
+/// What the handshake has settled.
+struct Session {
+    /// Its `max_message` is for what is received.
     config: Config,
+    max_sent: usize,
+    protocol: Option<Box<str>>,
+    /// Under `tightwire.v2`, until the peer has greeted.
+    invitation: Option<Invitation>,
+    /// The greeting to send before the first compressed message.
+    unsent_greeting: Option<String>,
     /// For what is sent and received without a coder of this socket's.
     sent_meter: Meter,
     received_meter: Meter,
+}
+
+/// A socket's part in permessage-deflate.
+struct Deflate<M: Send + 'static> {
+    /// How far this end's matches may reach, and the peer's.
+    sent_limit: Reach,
+    received_limit: Reach,
+    form: Form,
+    peer: DeflatePeer,
+    /// `None` before the first compressed message, and after an error.
+    inflating: Option<Box<Incoming<DeflateReader<M>>>>,
+    /// The length of the payload that is being inflated.
+    payload_len: usize,
 }
 
 impl<S: Transport> WebSocket<S> {
     /// Wraps a socket whose handshake you have made yourself, with the help of
     /// [`wire::websocket`](crate::wire::websocket).
     pub fn new(inner: S, agreement: Agreement<'_>, config: impl Into<Config>) -> Self {
-        let config = config.into();
-        let [sent_meter, received_meter] =
-            [Direction::Sent, Direction::Received].map(|way| coders::meter(way, &config));
+        Self::with_terms(inner, agreement.into(), config.into())
+    }
+
+    pub(super) fn with_settings(inner: S, terms: Terms, settings: &Settings) -> Self {
+        let mut socket = Self::with_terms(inner, terms, settings.for_socket());
+        socket.session.config.max_message = settings.max_received();
+        socket
+    }
+
+    pub(super) fn with_terms(inner: S, terms: Terms, config: Config) -> Self {
+        let Terms { protocol, subprotocol, deflate, is_client } = terms;
+        let deflate = deflate.map(|agreed| {
+            let (own, peers) = if is_client {
+                (agreed.client, agreed.server)
+            } else {
+                (agreed.server, agreed.client)
+            };
+            Box::new(Deflate {
+                sent_limit: own.reach(),
+                received_limit: peers.reach(),
+                form: own.form(),
+                peer: DeflatePeer::default(),
+                inflating: None,
+                payload_len: 0,
+            })
+        });
+        let (reads_payloads, invitation) = match subprotocol {
+            Subprotocol::None => (false, None),
+            Subprotocol::V1 => (true, None),
+            Subprotocol::V2(invitation) => (false, Some(invitation)),
+        };
+        let unsent_greeting = invitation.as_ref().filter(|_| !is_client);
+        let unsent_greeting = unsent_greeting.map(|offer| offer.greeting(protocol.as_deref()));
+        let compression = match &deflate {
+            _ if reads_payloads || unsent_greeting.is_some() => Compression::Tightwire,
+            Some(_) => Compression::Deflate,
+            None => Compression::None,
+        };
+        let session = Session {
+            sent_meter: coders::meter(Direction::Sent, &config),
+            received_meter: coders::meter(Direction::Received, &config),
+            max_sent: config.max_message,
+            config,
+            protocol,
+            invitation,
+            unsent_greeting,
+        };
         Self {
             inner,
-            settings: Box::new(Settings { config, sent_meter, received_meter }),
-            is_compressed: agreement.is_compressed,
-            protocol: agreement.protocol.map(Box::from),
+            session: Box::new(session),
+            compression,
+            reads_payloads,
+            deflate,
             incoming: None,
             outgoing: None,
             peer: Peer::default(),
@@ -80,14 +157,29 @@ impl<S: Transport> WebSocket<S> {
         }
     }
 
-    /// Whether the peer speaks `tightwire.v1`.
+    /// Whether it compresses, in any way.
     pub fn is_compressed(&self) -> bool {
-        self.is_compressed
+        self.compression != Compression::None
+    }
+
+    /// How it compresses. Behind a proxy that answers the handshake itself, a client learns only
+    /// from its first message that the server speaks tightwire's subprotocol.
+    pub fn compression(&self) -> Compression {
+        self.compression
+    }
+
+    /// The form in which it takes a broadcast.
+    pub(super) fn form(&self) -> Form {
+        match &self.deflate {
+            _ if self.compression == Compression::Tightwire => Form::Tightwire,
+            Some(deflate) => deflate.form,
+            None => Form::Plain,
+        }
     }
 
     /// The application's own subprotocol.
     pub fn protocol(&self) -> Option<&str> {
-        self.protocol.as_deref()
+        self.session.protocol.as_deref()
     }
 
     /// The library's socket.
@@ -158,8 +250,8 @@ impl<S: Transport> WebSocket<S> {
 impl<S: Transport> fmt::Debug for WebSocket<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("WebSocket")
-            .field("is_compressed", &self.is_compressed)
-            .field("protocol", &self.protocol)
+            .field("compression", &self.compression)
+            .field("protocol", &self.protocol())
             .field("sent", &self.sent)
             .field("received", &self.received)
             .finish_non_exhaustive()

@@ -23,7 +23,49 @@ pub(super) enum Reading<S: Transport> {
     Ended,
 }
 
+/// What has come from the library, with permessage-deflate undone.
+pub(super) enum Arrival<S: Transport> {
+    Message {
+        sorted: Sorted<S::Message>,
+        /// If it came compressed, the length of that payload. Its reader has counted it then.
+        deflated_len: Option<usize>,
+    },
+    /// The library's failure, or the end of its stream.
+    End(Option<S::Failure>),
+}
+
 impl<S: Transport> WebSocket<S> {
+    #[inline]
+    pub(super) fn poll_arrival(&mut self, cx: &mut Context<'_>) -> Poll<Result<Arrival<S>>> {
+        loop {
+            if let Some(deflate) = &mut self.deflate
+                && let Some(inflating) = &mut deflate.inflating
+                && let Some(message) = ready!(inflating.poll_message(cx))?
+            {
+                let (sorted, deflated_len) = (S::sort(message), Some(deflate.payload_len));
+                return Poll::Ready(Ok(Arrival::Message { sorted, deflated_len }));
+            }
+            let sorted = match ready!(Pin::new(&mut self.inner).poll_next(cx)) {
+                Some(Ok(message)) => S::sort(message),
+                end => return Poll::Ready(Ok(Arrival::End(end.and_then(Result::err)))),
+            };
+            match (sorted, self.inner.deflated_kind().zip(self.deflate.as_mut())) {
+                (Sorted::Data(_, payload), Some((kind, deflate))) => {
+                    let (config, limit) = (&self.session.config, deflate.received_limit);
+                    let inflating = deflate
+                        .inflating
+                        .get_or_insert_with(|| coders::inflating(config, limit, S::data));
+                    inflating.reader_mut().into_iter().for_each(|reader| reader.kind = kind);
+                    deflate.payload_len = payload.len();
+                    inflating.push(payload);
+                }
+                (sorted, _) => {
+                    return Poll::Ready(Ok(Arrival::Message { sorted, deflated_len: None }));
+                }
+            }
+        }
+    }
+
     /// What the library has to say next, decoded.
     fn poll_decoded(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<S::Item>>> {
         loop {
@@ -33,22 +75,22 @@ impl<S: Transport> WebSocket<S> {
                 self.received.add_message(len, 0);
                 return Poll::Ready(Ok(Some(Ok(message))));
             }
-            let message = match ready!(Pin::new(&mut self.inner).poll_next(cx)) {
-                Some(Ok(message)) => message,
-                end => return Poll::Ready(Ok(end)),
+            let (sorted, deflated_len) = match ready!(self.poll_arrival(cx))? {
+                Arrival::Message { sorted, deflated_len } => (sorted, deflated_len),
+                Arrival::End(failure) => return Poll::Ready(Ok(failure.map(Err))),
             };
-            let message = match S::sort(message) {
-                Sorted::Data(Kind::Binary, payload) if self.is_compressed => {
-                    self.received.add_bytes(0, payload.len());
+            let message = match sorted {
+                Sorted::Data(Kind::Binary, payload) if self.reads_payloads => {
+                    self.received.add_bytes(0, deflated_len.unwrap_or(payload.len()));
                     self.incoming
-                        .get_or_insert_with(|| coders::incoming(&self.settings.config, S::data))
+                        .get_or_insert_with(|| coders::incoming(&self.session.config, S::data))
                         .push(payload);
                     continue;
                 }
+                Sorted::Data(Kind::Text, text) if self.take_greeting(&text) => continue,
                 Sorted::Data(kind, message) => {
-                    let accepted = self.accept_plain(message.len());
-                    accepted
-                        .inspect_err(|error| self.settings.received_meter.error(None, error))?;
+                    let accepted = self.accept(message.len(), deflated_len);
+                    accepted.inspect_err(|error| self.session.received_meter.error(None, error))?;
                     S::data(kind, message)?
                 }
                 Sorted::Close(message) => {
@@ -62,19 +104,22 @@ impl<S: Transport> WebSocket<S> {
     }
 
     /// Takes a text or binary message that is no payload of the subprotocol.
-    fn accept_plain(&mut self, len: usize) -> Result<()> {
-        if self.is_compressed {
+    fn accept(&mut self, len: usize, deflated_len: Option<usize>) -> Result<()> {
+        if self.reads_payloads {
             return Err(TEXT_FRAME);
         }
-        check_len(len, self.settings.config.max_message)?;
-        self.received.add_message(len, len);
-        self.settings.received_meter.message(None, len, len, Elapsed::default());
-        Limit::Total.check(self.received.plain_bytes, self.settings.config.max_total)
+        check_len(len, self.session.config.max_message)?;
+        self.received.add_message(len, deflated_len.unwrap_or(len));
+        if deflated_len.is_none() {
+            self.session.received_meter.message(None, len, len, Elapsed::default());
+        }
+        Limit::Total.check(self.received.plain_bytes, self.session.config.max_total)
     }
 
     fn refuse(&mut self, refusal: Refusal<S>) {
         self.reading = Reading::Refusing(Box::new(refusal));
         (self.incoming, self.is_closing) = (None, true);
+        self.deflate.iter_mut().for_each(|deflate| deflate.inflating = None);
     }
 }
 
@@ -92,7 +137,7 @@ impl<S: Transport> Stream for WebSocket<S> {
                         let is_too_large = code == TOO_BIG;
                         let kind =
                             if is_too_large { ErrorKind::TooLarge } else { ErrorKind::Corrupt };
-                        this.settings.received_meter.failure(
+                        this.session.received_meter.failure(
                             None,
                             kind,
                             &"the WebSocket library refused it",

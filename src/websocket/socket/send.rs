@@ -8,15 +8,23 @@ use std::{
 use bytes::Bytes;
 use futures_sink::Sink;
 
-use super::{WebSocket, coders};
+use super::{
+    WebSocket,
+    coders::{self, Carrier, Writer},
+};
 use crate::{
     Result,
     algorithm::check_len,
-    broadcast::Shared,
-    runtime::{Elapsed, Fallback, Outgoing, Written},
-    websocket::transport::{Sorted, Transport},
-    wire::websocket::{Compressor, Kind},
+    broadcast::{Route, Shared},
+    runtime::{CodecLabel, Elapsed, Fallback, Outgoing, Written},
+    websocket::{
+        Compression,
+        transport::{Sorted, Transport},
+    },
+    wire::websocket::Kind,
 };
+
+type WrittenPayload = Result<Option<Written<(Kind, Carrier)>>>;
 
 impl<S: Transport> WebSocket<S> {
     pub(in crate::websocket) fn start_send_shared(
@@ -24,71 +32,148 @@ impl<S: Transport> WebSocket<S> {
         shared: &Shared,
     ) -> Result<(), S::Failure> {
         let (kind, message) = (shared.message().kind(), shared.message().bytes());
-        match self.is_compressed.then(|| self.peer.payload(shared)).flatten() {
-            Some(payload) => {
-                let wire_len = payload.len();
-                self.transmit(kind, message, payload)?;
-                // The broadcast has counted the time.
-                let codec = Some(shared.algorithm());
-                self.settings.sent_meter.message(
-                    codec,
-                    message.len(),
-                    wire_len,
-                    Elapsed::default(),
-                );
-                Ok(())
-            }
-            None => self.start_send_data(kind, message.clone(), shared.is_secret()),
-        }
+        self.start_send_data(kind, message, shared.is_secret(), Some(shared))
     }
 
+    /// Sends a message of the socket's own, or one that has come from a broadcast as `shared`.
+    #[inline]
     fn start_send_data(
         &mut self,
         kind: Kind,
-        message: Bytes,
+        message: &Bytes,
+        is_secret: bool,
+        shared: Option<&Shared>,
+    ) -> Result<(), S::Failure> {
+        if self.compression == Compression::Tightwire {
+            self.start_send_greeting()
+                .map_err(|failure| Self::handing_back(failure, kind, message))?;
+            return match shared.and_then(|shared| Some((self.peer.payload(shared)?, shared))) {
+                Some((payload, shared)) => self.transmit_shared(
+                    (kind, Carrier::Binary),
+                    message,
+                    payload,
+                    shared.algorithm(),
+                ),
+                None => self.compress((kind, Carrier::Binary), message, is_secret),
+            };
+        }
+        let Some(deflate) = &mut self.deflate else {
+            return self.transmit_plain(kind, message, Fallback::NoLayer);
+        };
+        let route = match shared {
+            _ if is_secret => return self.transmit_plain(kind, message, Fallback::Secret),
+            _ if message.is_empty() => {
+                return self.transmit_plain(kind, message, Fallback::TooShort);
+            }
+            Some(shared) => deflate.peer.route_shared(shared, deflate.sent_limit),
+            None => deflate.peer.route_own(message.len(), deflate.sent_limit),
+        };
+        match route {
+            Route::Shared(payload) => {
+                self.outgoing = None;
+                self.transmit_shared(
+                    (kind, Carrier::Deflated),
+                    message,
+                    payload,
+                    CodecLabel::DEFLATE,
+                )
+            }
+            Route::Uncompressed => self.transmit_plain(kind, message, Fallback::BesideBroadcast),
+            Route::Own => self.compress((kind, Carrier::Deflated), message, false),
+        }
+    }
+
+    /// Sends a message through the socket's own stream.
+    fn compress(
+        &mut self,
+        (kind, carrier): (Kind, Carrier),
+        message: &Bytes,
         is_secret: bool,
     ) -> Result<(), S::Failure> {
-        if !self.is_compressed {
-            let len = message.len();
-            Pin::new(&mut self.inner).start_send(S::data(kind, message).map_err(S::failure)?)?;
-            self.sent.add_message(len, len);
-            self.settings.sent_meter.message(None, len, len, Elapsed::default());
-            self.settings.sent_meter.fallback(None, Fallback::NoLayer);
-            return Ok(());
-        }
-        let outgoing = self.outgoing.get_or_insert_with(|| coders::outgoing(&self.settings.config));
-        let written = outgoing.start(kind, message, is_secret);
+        let outgoing = self.outgoing.get_or_insert_with(|| {
+            let deflate = self.deflate.as_ref().filter(|_| matches!(carrier, Carrier::Deflated));
+            coders::outgoing(&self.session.config, deflate.map(|deflate| deflate.sent_limit))
+        });
+        let written = outgoing.start((kind, carrier), message.clone(), is_secret);
         self.transmit_own(written)
     }
 
-    fn transmit_own(&mut self, written: Result<Option<Written<Kind>>>) -> Result<(), S::Failure> {
-        let written = written.inspect_err(|_| self.outgoing = None).map_err(S::failure)?;
+    fn transmit_plain(
+        &mut self,
+        kind: Kind,
+        message: &Bytes,
+        why: Fallback,
+    ) -> Result<(), S::Failure> {
+        Pin::new(&mut self.inner)
+            .start_send(S::data(kind, message.clone()).map_err(S::failure)?)?;
+        self.sent.add_message(message.len(), message.len());
+        self.session.sent_meter.message(None, message.len(), message.len(), Elapsed::default());
+        self.session.sent_meter.fallback(None, why);
+        Ok(())
+    }
+
+    fn transmit_shared(
+        &mut self,
+        how: (Kind, Carrier),
+        message: &Bytes,
+        payload: Bytes,
+        codec: impl Into<CodecLabel>,
+    ) -> Result<(), S::Failure> {
+        let wire_len = payload.len();
+        self.transmit(how, message, payload)?;
+        // The broadcast has counted the time.
+        self.session.sent_meter.message(codec, message.len(), wire_len, Elapsed::default());
+        Ok(())
+    }
+
+    fn transmit_own(&mut self, written: WrittenPayload) -> Result<(), S::Failure> {
+        let written = written.inspect_err(|_| self.start_over()).map_err(S::failure)?;
         let Some(Written { kind, message, payload, .. }) = written else {
             return Ok(());
         };
         self.transmit(kind, &message, payload)
     }
 
-    fn transmit(&mut self, kind: Kind, message: &Bytes, payload: Bytes) -> Result<(), S::Failure> {
+    fn transmit(
+        &mut self,
+        (kind, carrier): (Kind, Carrier),
+        message: &Bytes,
+        payload: Bytes,
+    ) -> Result<(), S::Failure> {
         let wire_len = payload.len();
-        let carrier = S::data(Kind::Binary, payload).map_err(S::failure)?;
-        if let Err(failure) = Pin::new(&mut self.inner).start_send(carrier) {
-            // The peer has missed a message, so every stream must start over for it.
-            (self.outgoing, self.peer) = Default::default();
-            return Err(S::hand_back(failure, S::data(kind, message.clone()).map_err(S::failure)?));
+        let started = match carrier {
+            Carrier::Binary => Pin::new(&mut self.inner)
+                .start_send(S::data(Kind::Binary, payload).map_err(S::failure)?),
+            Carrier::Deflated => self.inner.start_send_deflated(kind, payload),
+        };
+        if let Err(failure) = started {
+            self.start_over();
+            return Err(Self::handing_back(failure, kind, message));
         }
         self.sent.add_message(message.len(), wire_len);
         Ok(())
+    }
+
+    /// The peer has missed a message, so every stream must start over for it.
+    #[cold]
+    fn start_over(&mut self) {
+        (self.outgoing, self.peer) = Default::default();
+        self.deflate.iter_mut().for_each(|deflate| deflate.peer = Default::default());
+    }
+
+    #[cold]
+    fn handing_back(failure: S::Failure, kind: Kind, message: &Bytes) -> S::Failure {
+        match S::data(kind, message.clone()) {
+            Ok(original) => S::hand_back(failure, original),
+            Err(_) => failure,
+        }
     }
 
     /// Hands the library any long message in hand, and then calls `poll` on it.
     fn poll_sink(
         &mut self,
         cx: &mut Context<'_>,
-        poll_outgoing: impl FnOnce(
-            &mut Outgoing<Compressor>,
-            &mut Context<'_>,
-        ) -> Poll<Result<Option<Written<Kind>>>>,
+        poll_outgoing: impl FnOnce(&mut Outgoing<Writer>, &mut Context<'_>) -> Poll<WrittenPayload>,
         poll: impl FnOnce(Pin<&mut S>, &mut Context<'_>) -> Poll<Result<(), S::Failure>>,
     ) -> Poll<Result<(), S::Failure>> {
         if let Some(outgoing) = &mut self.outgoing {
@@ -110,22 +195,21 @@ impl<S: Transport> Sink<S::Message> for WebSocket<S> {
 
     fn start_send(self: Pin<&mut Self>, message: S::Message) -> Result<(), S::Failure> {
         let this = self.get_mut();
-        let unsupported =
-            |what| Err(S::failure(this.settings.config.algorithm().unsupported(what)));
+        let unsupported = |what| Err(S::failure(this.session.config.algorithm().unsupported(what)));
         if this.outgoing.as_ref().is_some_and(|outgoing| outgoing.is_busy()) {
             return unsupported("sending before the socket is ready");
         }
         let message = match S::sort(message) {
             Sorted::Data(kind, message) => {
-                check_len(message.len(), this.settings.config.max_message)
-                    .inspect_err(|error| this.settings.sent_meter.error(None, error))
+                check_len(message.len(), this.session.max_sent)
+                    .inspect_err(|error| this.session.sent_meter.error(None, error))
                     .map_err(S::failure)?;
                 let is_secret = this.secrets.covers(&message);
-                this.start_send_data(kind, message, is_secret)?;
+                this.start_send_data(kind, &message, is_secret, None)?;
                 this.secrets.next = false;
                 return Ok(());
             }
-            Sorted::Fragment(_) if this.is_compressed => {
+            Sorted::Fragment(_) if this.compression == Compression::Tightwire => {
                 return unsupported("raw WebSocket frames");
             }
             Sorted::Close(message) => {

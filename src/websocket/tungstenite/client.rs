@@ -1,6 +1,5 @@
-//! The client's side of the handshake.
+//! A client that offers tightwire's subprotocol alone.
 
-use http::StatusCode;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::TcpStream,
@@ -8,22 +7,23 @@ use tokio::{
 use tokio_tungstenite::{
     MaybeTlsStream, WebSocketStream, connect_async_with_config,
     tungstenite::{
-        Error, Result,
+        Result,
         client::IntoClientRequest,
-        error::ProtocolError,
         handshake::client::{Request, Response},
     },
 };
 
-use super::{WebSocket, protocols, set_protocols, settings};
-use crate::{
-    Config,
-    wire::websocket::{Agreement, offer},
+use super::{
+    WebSocket,
+    offer::{Offer, client_terms},
+    settings,
 };
+use crate::Config;
 
-/// Like `connect_async`, but compresses if the server agrees. Name your own subprotocols in
-/// `request` as usual. For `wss`, turn on one of tokio-tungstenite's TLS features.
+/// Like `connect_async`, but compresses if the server speaks tightwire's subprotocol. Name your own
+/// subprotocols in `request` as usual. For `wss`, turn on one of tokio-tungstenite's TLS features.
 ///
+/// It offers no permessage-deflate, as a [`Connector`](super::Connector) does.
 /// A server that turns down the offer gets a second, plain connection.
 ///
 /// # Errors
@@ -54,29 +54,14 @@ where
     Io: AsyncRead + AsyncWrite + Unpin,
     Opened: Future<Output = Result<(WebSocketStream<Io>, Response)>>,
 {
-    let (request, config) = (request.into_client_request()?, config.into());
-    let own: Vec<_> = protocols(request.headers()).collect();
-    let mut offering = request.clone();
-    set_protocols(offering.headers_mut(), &offer(&own));
-    let (socket, response) = match open(offering).await {
-        Err(error) if may_be_the_offers_fault(&error, &own) => open(request).await?,
-        opened => opened?,
+    let (request, config) = (request.into_client_request()?, &config.into());
+    let attempt = |request, invitation| {
+        let opening = open(request);
+        async move {
+            let (socket, response) = opening.await?;
+            let terms = client_terms(&response, invitation);
+            Ok((WebSocket::with_terms(socket, terms, config.clone()), response))
+        }
     };
-    let agreement = Agreement::of(protocols(response.headers()).next());
-    Ok((WebSocket::new(socket, agreement, config), response))
-}
-
-fn may_be_the_offers_fault(error: &Error, own: &[&str]) -> bool {
-    match error {
-        Error::Protocol(
-            ProtocolError::SecWebSocketSubProtocolError(_) | ProtocolError::HandshakeIncomplete,
-        ) => true,
-        Error::Http(response) => match response.status() {
-            StatusCode::NOT_FOUND | StatusCode::TOO_MANY_REQUESTS => false,
-            // Some servers look for a token among the subprotocols, and may have taken one of ours.
-            StatusCode::UNAUTHORIZED => !own.is_empty(),
-            status => status.is_client_error() || status == StatusCode::INTERNAL_SERVER_ERROR,
-        },
-        _ => false,
-    }
+    Offer::Tightwire.connect(request, attempt).await
 }

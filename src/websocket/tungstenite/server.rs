@@ -1,5 +1,6 @@
-//! The server's side of the handshake.
+//! A server that agrees to tightwire's subprotocol alone.
 
+use http::header::SEC_WEBSOCKET_PROTOCOL;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_tungstenite::{
     accept_hdr_async_with_config,
@@ -10,13 +11,15 @@ use tokio_tungstenite::{
     },
 };
 
-use super::{WebSocket, protocols, set_protocols};
+use super::{WebSocket, set_protocols};
 use crate::{
     Config,
-    wire::websocket::{Agreement, answer, is_own},
+    websocket::terms::{Terms, protocols},
+    wire::websocket::is_own,
 };
 
-/// Like `accept_async`, but compresses if the client offers to. Any other client is served plainly.
+/// Like `accept_async`, but compresses if the client offers tightwire's subprotocol. Any other
+/// client is served plainly, where an [`Acceptor`](super::Acceptor) would use permessage-deflate.
 ///
 /// # Errors
 ///
@@ -40,33 +43,32 @@ pub async fn accept_with<Io: AsyncRead + AsyncWrite + Unpin>(
     callback: impl Callback + Unpin,
     settings: Option<WebSocketConfig>,
 ) -> Result<WebSocket<Io>> {
-    let (config, mut answered) = (config.into(), None);
+    let (config, mut terms) = (config.into(), Terms::default());
     let settings = settings.unwrap_or_else(|| super::settings(&config));
-    let negotiation = Negotiation { callback, answered: &mut answered };
-    let socket = accept_hdr_async_with_config(connection, negotiation, Some(settings)).await?;
-    Ok(WebSocket::new(socket, Agreement::of(answered.as_deref()), config))
+    let respond = |request: &Request, response| negotiate(callback, request, response, &mut terms);
+    let socket = accept_hdr_async_with_config(connection, respond, Some(settings)).await?;
+    Ok(WebSocket::with_terms(socket, terms, config).greeted().await)
 }
 
-struct Negotiation<'a, C> {
-    callback: C,
-    answered: &'a mut Option<String>,
-}
-
-impl<C: Callback> Callback for Negotiation<'_, C> {
-    fn on_request(self, request: &Request, response: Response) -> Result<Response, ErrorResponse> {
-        let offered = || protocols(request.headers());
-        let own: Vec<_> =
-            offered().filter(|name| is_own(name)).map(str::to_owned).collect();
-        let mut as_if_plain = request.clone();
-        if own.len() < offered().count() {
-            set_protocols(as_if_plain.headers_mut(), &own);
-        }
-        let mut response = self.callback.on_request(&as_if_plain, response)?;
-        let chosen = protocols(response.headers()).next();
-        if let Some(answer) = answer(offered(), chosen) {
-            set_protocols(response.headers_mut(), &[answer]);
-        }
-        *self.answered = protocols(response.headers()).next().map(str::to_owned);
-        Ok(response)
+/// Lets the application's `callback` answer as if tightwire were not on offer, and then settles the
+/// subprotocol in `terms`.
+pub(super) fn negotiate(
+    callback: impl Callback,
+    request: &Request,
+    response: Response,
+    terms: &mut Terms,
+) -> Result<Response, ErrorResponse> {
+    let offered: Vec<_> = protocols(request.headers()).collect();
+    let own: Vec<_> = offered.iter().copied().filter(|name| is_own(name)).collect();
+    let mut as_if_plain = request.clone();
+    if own.len() < offered.len() {
+        set_protocols(as_if_plain.headers_mut(), &own);
     }
+    let mut response = callback.on_request(&as_if_plain, response)?;
+    let answer;
+    (*terms, answer) = Terms::of_server(&offered, protocols(response.headers()).next());
+    if let Some(answer) = answer {
+        response.headers_mut().insert(SEC_WEBSOCKET_PROTOCOL, answer);
+    }
+    Ok(response)
 }

@@ -1,14 +1,12 @@
 //! Turning a short text into deflate's symbols (RFC 1951, section 3.2.5).
 
-use crate::algorithm::matching::common_prefix_len;
+use crate::algorithm::{
+    deflate::{END_OF_BLOCK, Token},
+    matching::common_prefix_len,
+};
 
 /// Beyond this, the library's fixed costs no longer matter.
 pub(super) const MAX_TEXT_LEN: usize = 2048;
-
-/// Both of deflate's alphabets are numbered in one range: literals and lengths, then distances.
-pub(super) const END_OF_BLOCK: usize = 256;
-pub(super) const FIRST_DISTANCE: usize = 286;
-pub(super) const SYMBOLS: usize = FIRST_DISTANCE + 30;
 
 const MIN_MATCH: usize = 4;
 /// One short of the format's longest, which has a symbol outside the pattern of the others.
@@ -17,29 +15,6 @@ const MAX_MATCH: usize = 257;
 const LAZY_BELOW: usize = 8;
 const MAX_PROBES: usize = 8;
 const HASH_BITS: u32 = 12;
-
-/// A symbol, and the extra bits that follow its code.
-#[derive(Clone, Copy)]
-pub(super) struct Token {
-    pub(super) symbol: u16,
-    pub(super) extra: u16,
-    pub(super) extra_len: u8,
-}
-
-impl Token {
-    pub(super) fn plain(symbol: usize) -> Self {
-        Self { symbol: symbol as u16, extra: 0, extra_len: 0 }
-    }
-
-    /// From `first` on, each doubling of `value` has `2^fine_bits` symbols.
-    #[inline(always)]
-    fn scaled(first: usize, fine_bits: u32, value: usize) -> Self {
-        let extra_len = (value | 1 << fine_bits).ilog2() - fine_bits;
-        let symbol = first + ((extra_len as usize) << fine_bits) + (value >> extra_len);
-        let extra = value & ((1 << extra_len) - 1);
-        Self { symbol: symbol as u16, extra: extra as u16, extra_len: extra_len as u8 }
-    }
-}
 
 #[derive(Clone, Copy, Default)]
 struct Repeat {
@@ -66,8 +41,8 @@ impl Matcher {
                 self.tokens.push(Token::plain(byte.into()));
                 position += 1;
             } else {
-                self.tokens.push(Token::scaled(END_OF_BLOCK + 1, 2, len - 3));
-                self.tokens.push(Token::scaled(FIRST_DISTANCE, 1, distance - 1));
+                self.tokens.push(Token::length(len));
+                self.tokens.push(Token::distance(distance));
                 position += len;
             }
         }

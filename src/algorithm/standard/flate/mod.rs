@@ -1,6 +1,5 @@
 //! gzip and zlib.
 
-mod block;
 mod matches;
 mod short;
 
@@ -13,7 +12,7 @@ use self::short::ShortEncoder;
 use super::{Coding, Encode, STANDARD, Start, Then, backend, room_for};
 use crate::{
     Result,
-    algorithm::{Params, Setting, Traits, check_magic, take_up_to},
+    algorithm::{Params, Setting, Traits, check_magic, deflate, take_up_to},
 };
 
 pub(in crate::algorithm) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b, 0x08];
@@ -33,8 +32,7 @@ impl Coding for Flate {
     const LEVELS: Setting<i32> = Setting { range: 0..=9, default: 6 };
     const WINDOW_LOGS: Setting<u8> =
         Setting { range: WINDOW_LOG..=WINDOW_LOG, default: WINDOW_LOG };
-    /// The length of an empty stored block, which WebSocket drops too (RFC 7692, section 7.2.1).
-    const FLUSH_TAIL: &'static [u8] = &[0x00, 0x00, 0xff, 0xff];
+    const FLUSH_TAIL: &'static [u8] = &deflate::FLUSH_TAIL;
     const TRAITS: Traits = Traits { lowest_level_stores: true, ..STANDARD };
 
     fn encoding_cost(level: i32) -> usize {

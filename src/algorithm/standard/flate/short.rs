@@ -4,12 +4,11 @@
 //! alphabets. On a small response that takes longer than compressing it, so this does neither.
 
 use super::{
-    Flate, GZIP_MAGIC, block,
-    matches::{MAX_TEXT_LEN, Matcher, Token},
+    Flate,
+    matches::{MAX_TEXT_LEN, Matcher},
 };
+use crate::algorithm::deflate::{GZIP_HEADER, LowBitsFirst, Token, block};
 
-/// After the magic: no flags, time or hint of level, and an unknown system (RFC 1952).
-const GZIP_FIELDS: [u8; 7] = [0, 0, 0, 0, 0, 0, 0xff];
 /// A 32 KiB window and the default level (RFC 1950).
 const ZLIB_HEADER: [u8; 2] = [0x78, 0x9c];
 /// What a stored block adds to its text.
@@ -30,12 +29,13 @@ impl ShortEncoder {
         let start = out.len();
         out.reserve(text.len() + 64);
         match flate {
-            Flate::Gzip => out.extend(GZIP_MAGIC.iter().chain(&GZIP_FIELDS)),
+            Flate::Gzip => out.extend(GZIP_HEADER),
             Flate::Zlib => out.extend(ZLIB_HEADER),
         }
         let stored_end = out.len() + STORED_OVERHEAD + text.len();
-        block::write(self.matcher.tokens(text), &mut self.header, out);
-        if out.len() > stored_end {
+        let mut writer = LowBitsFirst::new(out);
+        block::write(self.matcher.tokens(text), true, &mut self.header, &mut writer);
+        if writer.align().len() > stored_end {
             out.truncate(start);
             return false;
         }

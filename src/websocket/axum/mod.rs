@@ -1,5 +1,8 @@
 //! Compressed WebSockets in an axum server.
 //!
+//! Start with [`ws`], which compresses for every client that can. [`UpgradeExt`] keeps axum's own
+//! extractor and socket, and so compresses only for clients that speak tightwire's subprotocol:
+//!
 //! ```
 //! use axum::{extract::ws::WebSocketUpgrade, response::Response};
 //! use tightwire::{Config, websocket::axum::UpgradeExt};
@@ -15,8 +18,12 @@
 //! }
 //! ```
 
+mod extractor;
+mod upgraded;
+pub mod ws;
+
 use axum::{
-    extract::ws::{self, CloseFrame, Message, OnFailedUpgrade, WebSocketUpgrade},
+    extract::ws::{self as axum_ws, CloseFrame, Message, OnFailedUpgrade, WebSocketUpgrade},
     http::HeaderValue,
     response::Response,
 };
@@ -24,20 +31,21 @@ use bytes::Bytes;
 
 use super::{
     Transport,
+    terms::Terms,
     transport::{Sealed, Sorted},
 };
 use crate::{
     Config, Error, Result,
-    wire::websocket::{Agreement, Kind, NOT_UTF8, answer},
+    wire::websocket::{Kind, NOT_UTF8},
 };
 
-/// Takes the place of axum's `WebSocket`.
-pub type WebSocket = super::WebSocket<ws::WebSocket>;
+/// The socket of [`UpgradeExt`], which cannot carry permessage-deflate.
+pub type WebSocket = super::WebSocket<axum_ws::WebSocket>;
 
 /// Adds compression to axum's `WebSocketUpgrade`.
 pub trait UpgradeExt: Sealed {
-    /// Like `on_upgrade`, but compresses if the client offers to. Any other client is served
-    /// plainly, through the same type.
+    /// Like `on_upgrade`, but compresses if the client offers tightwire's subprotocol. Any other
+    /// client is served plainly, through the same type.
     ///
     /// Choose your own subprotocol first, with `protocols`. The upgrade's limits on sizes hold for
     /// messages as they travel, and those of `config` for what they decode to.
@@ -62,26 +70,32 @@ impl<F: OnFailedUpgrade> UpgradeExt for WebSocketUpgrade<F> {
     where
         Done: Future<Output = ()> + Send + 'static,
     {
-        let offered = self.requested_protocols().filter_map(text);
-        let answer = answer(offered, self.selected_protocol().and_then(text));
-        if let Some(answer) = answer.and_then(|answer| HeaderValue::try_from(answer).ok()) {
-            self.set_selected_protocol(answer);
-        }
-        // Boxed, since the task keeps room for what its closure captures until it ends.
-        let (config, answer) = (Box::new(config.into()), self.selected_protocol().cloned());
+        let (terms, answer) = server_terms(&self);
+        answer.into_iter().for_each(|answer| self.set_selected_protocol(answer));
+        // Both are boxed, since a task keeps room for all that it has ever held.
+        let settled = Box::new((terms, config.into()));
         self.on_upgrade(move |socket| {
-            callback(WebSocket::new(socket, Agreement::of(answer.as_ref().and_then(text)), *config))
+            let greeted = Box::pin(WebSocket::with_terms(socket, settled.0, settled.1).greeted());
+            async move {
+                let socket = { greeted }.await;
+                callback(socket).await;
+            }
         })
     }
+}
+
+fn server_terms<F>(upgrade: &WebSocketUpgrade<F>) -> (Terms, Option<HeaderValue>) {
+    let offered: Vec<_> = upgrade.requested_protocols().filter_map(text).collect();
+    Terms::of_server(&offered, upgrade.selected_protocol().and_then(text))
 }
 
 fn text(value: &HeaderValue) -> Option<&str> {
     value.to_str().ok()
 }
 
-impl Sealed for ws::WebSocket {}
+impl Sealed for axum_ws::WebSocket {}
 
-impl Transport for ws::WebSocket {
+impl Transport for axum_ws::WebSocket {
     type Message = Message;
     type Failure = axum::Error;
 
@@ -112,8 +126,8 @@ impl Transport for ws::WebSocket {
     /// axum hides the type of the error inside, so its words are all that there is to go by.
     fn refusal_code(failure: &axum::Error) -> Option<u16> {
         match failure.to_string().split(':').next()? {
-            "Space limit exceeded" => Some(ws::close_code::SIZE),
-            "UTF-8 encoding error" => Some(ws::close_code::INVALID),
+            "Space limit exceeded" => Some(axum_ws::close_code::SIZE),
+            "UTF-8 encoding error" => Some(axum_ws::close_code::INVALID),
             _ => None,
         }
     }

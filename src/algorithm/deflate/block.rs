@@ -1,15 +1,22 @@
-//! Writing tokens as one last deflate block (RFC 1951, sections 3.2.6 and 3.2.7).
+//! Writing deflate's blocks (RFC 1951, sections 3.2.4 to 3.2.7).
 
-use super::matches::{END_OF_BLOCK, FIRST_DISTANCE, SYMBOLS, Token};
+use std::sync::LazyLock;
+
+use super::{
+    bits::{Code, LowBitsFirst},
+    token::{END_OF_BLOCK, FIRST_DISTANCE, SYMBOLS, Token},
+};
 use crate::entropy::huffman::code_lens;
 
 const MAX_CODE_LEN: u8 = 15;
 /// After the length and the distance of one match.
 const MAX_EXTRA_BITS: u32 = 5 + 13;
 
-/// The last-block bit, then the kind of block.
-const FIXED_BLOCK: u32 = 0b011;
-const DYNAMIC_BLOCK: u32 = 0b101;
+/// A block's header is the last-block bit, and above it one of these.
+const STORED_BLOCK: u32 = 0b000;
+const FIXED_BLOCK: u32 = 0b010;
+const DYNAMIC_BLOCK: u32 = 0b100;
+const HEADER_LEN: u32 = 3;
 
 /// The alphabet in which a block's code lengths are written, in the order of its own lengths.
 const LEN_SYMBOLS: [usize; 19] = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];
@@ -30,38 +37,66 @@ static FIXED_LENS: [u8; 288] = {
 };
 const FIXED_DISTANCE_LENS: [u8; SYMBOLS - FIRST_DISTANCE] = [5; _];
 
-/// Appends a block with the fixed codes or with codes of its own, whichever is shorter.
-pub(super) fn write(tokens: &[Token], header: &mut Vec<Token>, out: &mut Vec<u8>) {
+const FIXED: [&[u8]; 2] = [&FIXED_LENS, &FIXED_DISTANCE_LENS];
+static FIXED_CODES: LazyLock<[Code; SYMBOLS]> = LazyLock::new(|| codes_of(FIXED));
+
+/// Appends a block of `tokens`, which end with [`END_OF_BLOCK`]. It has the fixed codes or codes of
+/// its own, whichever is shorter. `header` is scratch space.
+pub(in crate::algorithm) fn write(
+    tokens: &[Token],
+    is_last: bool,
+    header: &mut Vec<Token>,
+    writer: &mut LowBitsFirst<'_>,
+) {
     let counts: [u32; SYMBOLS] = count(tokens);
     let (literal_counts, distance_counts) = counts.split_at(FIRST_DISTANCE);
     let literal_lens: [u8; FIRST_DISTANCE] = code_lens(literal_counts, MAX_CODE_LEN);
     let distance_lens: [u8; SYMBOLS - FIRST_DISTANCE] = code_lens(distance_counts, MAX_CODE_LEN);
     let own = [without_last_zeros(&literal_lens), without_last_zeros(&distance_lens)];
-    let fixed = [&FIXED_LENS[..], &FIXED_DISTANCE_LENS];
     let cost = |[literal_lens, distance_lens]: [&[u8]; 2]| {
         bits(literal_counts, literal_lens) + bits(distance_counts, distance_lens)
     };
 
-    let mut writer = LowBitsFirst { pending: 0, pending_len: 0, out };
-    let start = writer.out.len();
-    writer.put(DYNAMIC_BLOCK, 3);
-    put_lens(own, header, &mut writer);
-    let header_cost = 8 * (writer.out.len() - start) as u32 + writer.pending_len - 3;
-    let (own_cost, fixed_cost) = (cost(own), cost(fixed));
-    let [literal_lens, distance_lens] = if header_cost + own_cost < fixed_cost {
-        own
+    let start = writer.mark();
+    writer.put(DYNAMIC_BLOCK | u32::from(is_last), HEADER_LEN);
+    put_lens(own, header, writer);
+    let (own_cost, fixed_cost) = (cost(own), cost(FIXED));
+    let extra_bits = MAX_EXTRA_BITS * distance_counts.iter().sum::<u32>();
+    if writer.bits_since(start) + own_cost < HEADER_LEN + fixed_cost {
+        writer.put_tokens(tokens, &codes_of(own), own_cost + extra_bits);
     } else {
-        writer.out.truncate(start);
-        (writer.pending, writer.pending_len) = (FIXED_BLOCK.into(), 3);
-        fixed
-    };
+        writer.rewind(start);
+        writer.put(FIXED_BLOCK | u32::from(is_last), HEADER_LEN);
+        writer.put_tokens(tokens, &*FIXED_CODES, fixed_cost + extra_bits);
+    }
+}
 
+/// Appends a block of `tokens` with the fixed codes. It is not the last.
+pub(super) fn write_fixed(tokens: &[Token], writer: &mut LowBitsFirst<'_>) {
+    writer.put(FIXED_BLOCK, HEADER_LEN);
+    writer.put_tokens(tokens, &*FIXED_CODES, MAX_EXTRA_BITS * tokens.len() as u32);
+}
+
+/// Appends the header of a stored block that is not the last, up to its length.
+pub(super) fn begin_stored<'a>(writer: &'a mut LowBitsFirst<'_>) -> &'a mut Vec<u8> {
+    writer.put(STORED_BLOCK, HEADER_LEN);
+    writer.align()
+}
+
+/// Appends `text` in stored blocks, of which none is the last.
+pub(super) fn write_stored(text: &[u8], writer: &mut LowBitsFirst<'_>) {
+    for piece in text.chunks(u16::MAX.into()) {
+        let (out, len) = (begin_stored(writer), piece.len() as u16);
+        out.extend([len, !len].map(u16::to_le_bytes).as_flattened());
+        out.extend_from_slice(piece);
+    }
+}
+
+fn codes_of([literal_lens, distance_lens]: [&[u8]; 2]) -> [Code; SYMBOLS] {
     let mut codes = [Code::default(); SYMBOLS];
     assign_codes(literal_lens, &mut codes[..FIRST_DISTANCE]);
     assign_codes(distance_lens, &mut codes[FIRST_DISTANCE..]);
-    let extra_bits = MAX_EXTRA_BITS * distance_counts.iter().sum::<u32>();
-    writer.put_tokens(tokens, &codes, (header_cost + own_cost).min(fixed_cost) + extra_bits);
-    writer.put(0, 7);
+    codes
 }
 
 fn count<const N: usize>(tokens: &[Token]) -> [u32; N] {
@@ -112,13 +147,6 @@ fn describe_run(run: &[u8], header: &mut Vec<Token>) {
     }
 }
 
-/// A Huffman code with its first bit lowest.
-#[derive(Clone, Copy, Default)]
-struct Code {
-    bits: u16,
-    len: u8,
-}
-
 /// The canonical code of section 3.2.2. `bwt` builds its own, since a routine general enough for
 /// both made short members about 2% slower.
 fn assign_codes(lens: &[u8], codes: &mut [Code]) {
@@ -131,44 +159,5 @@ fn assign_codes(lens: &[u8], codes: &mut [Code]) {
         let next = &mut next[usize::from(len)];
         *code = Code { bits: (*next as u16).reverse_bits(), len };
         *next += share(len);
-    }
-}
-
-/// Fills each byte from its low bit. It holds fewer than eight bits between calls.
-struct LowBitsFirst<'a> {
-    pending: u64,
-    pending_len: u32,
-    out: &'a mut Vec<u8>,
-}
-
-impl LowBitsFirst<'_> {
-    #[inline(always)]
-    fn put(&mut self, bits: u32, len: u32) {
-        let (pending, pending_len) =
-            (self.pending | u64::from(bits) << self.pending_len, self.pending_len + len);
-        // Writing a whole word and keeping only its full bytes avoids an unpredictable branch.
-        let keep = self.out.len() + (pending_len / 8) as usize;
-        self.out.extend_from_slice(&pending.to_le_bytes());
-        self.out.truncate(keep);
-        (self.pending, self.pending_len) = (pending >> (pending_len & !7), pending_len % 8);
-    }
-
-    /// Like [`put`](Self::put) for each, but into room that is made once, so that the state stays
-    /// in registers. They come to at most `bit_len` bits.
-    fn put_tokens(&mut self, tokens: &[Token], codes: &[Code], bit_len: u32) {
-        let (mut filled, mut pending, mut pending_len) =
-            (self.out.len(), self.pending, self.pending_len);
-        self.out.resize(filled + (pending_len + bit_len) as usize / 8 + size_of::<u64>(), 0);
-        let room = &mut self.out[..];
-        for &Token { symbol, extra, extra_len } in tokens {
-            let Code { bits, len } = codes[usize::from(symbol)];
-            pending |= (u64::from(bits) | u64::from(extra) << len) << pending_len;
-            pending_len += u32::from(len + extra_len);
-            room[filled..filled + size_of::<u64>()].copy_from_slice(&pending.to_le_bytes());
-            filled += (pending_len / 8) as usize;
-            (pending, pending_len) = (pending >> (pending_len & !7), pending_len % 8);
-        }
-        self.out.truncate(filled);
-        (self.pending, self.pending_len) = (pending, pending_len);
     }
 }

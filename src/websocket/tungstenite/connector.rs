@@ -1,0 +1,140 @@
+//! A client that negotiates every kind of compression.
+
+use std::io;
+
+use http::{Uri, header::SEC_WEBSOCKET_EXTENSIONS};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::TcpStream,
+};
+use tokio_tungstenite::{
+    MaybeTlsStream, client_async_with_config,
+    tungstenite::{
+        Error, Result,
+        client::{IntoClientRequest, uri_mode},
+        error::ProtocolError,
+        handshake::{
+            client::{Request, Response},
+            machine::TryParse,
+        },
+        protocol::WebSocketConfig,
+    },
+};
+use tokio_util::io::InspectReader;
+
+use super::{
+    Socket, dial,
+    offer::{Offer, client_terms},
+};
+use crate::{
+    Config,
+    websocket::{DeflateOptions, Extended, deflate::Parameters, settings::Settings},
+    wire::websocket::Invitation,
+};
+
+/// Takes the place of `connect_async`. It gets tightwire's subprotocol from a server that speaks
+/// that, permessage-deflate from a standard one, and otherwise a plain connection.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Connector {
+    settings: Settings,
+    is_deflate_only: bool,
+}
+
+impl Connector {
+    /// A connector with the codec of `config` for tightwire's own servers, and its limits for all.
+    ///
+    /// Unless `config` has an [`accept_only`](Config::accept_only), sockets read deflate, `predict`,
+    /// `quick` and its own codec. A list without `Algorithm::Deflate` turns permessage-deflate off.
+    pub fn new(config: impl Into<Config>) -> Self {
+        Self { settings: Settings::new(config.into()), is_deflate_only: false }
+    }
+
+    /// Offers no subprotocol of tightwire's, and so never connects a second time. Use it for a
+    /// server that is not yours, and for a URL that works only once.
+    pub fn deflate_only(mut self) -> Self {
+        self.is_deflate_only = true;
+        self
+    }
+
+    /// What to ask of a server that takes permessage-deflate.
+    pub fn deflate(mut self, options: DeflateOptions) -> Self {
+        self.settings.deflate = options;
+        self
+    }
+
+    /// tungstenite's own settings. Their `max_message_size` holds for what a message decodes to.
+    pub fn settings(mut self, settings: WebSocketConfig) -> Self {
+        self.settings.library = Some(settings);
+        self
+    }
+
+    /// Connects, with Nagle's algorithm off. Name your own subprotocols in `request` as usual.
+    ///
+    /// A server that turns down tightwire's subprotocol gets a second connection without it.
+    ///
+    /// # Errors
+    ///
+    /// If the connection or the handshake fails. A `wss` URL needs the feature `wss`, and a rustls
+    /// `CryptoProvider` that has been installed as the default.
+    pub async fn connect(
+        &self,
+        request: impl IntoClientRequest,
+    ) -> Result<(Socket<MaybeTlsStream<TcpStream>>, Response)> {
+        self.connect_with(request, dial::dial).await
+    }
+
+    /// Like [`connect`](Self::connect), on a connection of your own making, such as through a proxy
+    /// or with other TLS. `open` makes one to the URL that it is given, with no WebSocket handshake,
+    /// and is called once or twice.
+    ///
+    /// # Errors
+    ///
+    /// If the connection or the handshake fails.
+    pub async fn connect_with<Io, Opened>(
+        &self,
+        request: impl IntoClientRequest,
+        mut open: impl FnMut(Uri) -> Opened,
+    ) -> Result<(Socket<Io>, Response)>
+    where
+        Io: AsyncRead + AsyncWrite + Unpin,
+        Opened: Future<Output = io::Result<Io>>,
+    {
+        let request = request.into_client_request()?;
+        uri_mode(request.uri())?;
+        let attempt = |request: Request, invitation| {
+            let opening = open(request.uri().clone());
+            async move { self.handshake(opening.await?, request, invitation).await }
+        };
+        let offer = if self.is_deflate_only { Offer::OwnNames } else { Offer::Tightwire };
+        offer.connect(request, attempt).await
+    }
+
+    async fn handshake<Io: AsyncRead + AsyncWrite + Unpin>(
+        &self,
+        mut connection: Io,
+        mut request: Request,
+        invitation: Option<Invitation>,
+    ) -> Result<(Socket<Io>, Response)> {
+        let offer = self.settings.deflate_options().map(Parameters::offer);
+        let (headers, header) = (request.headers_mut(), offer.and_then(Parameters::to_header));
+        headers.remove(SEC_WEBSOCKET_EXTENSIONS);
+        headers.extend(header.map(|header| (SEC_WEBSOCKET_EXTENSIONS, header)));
+
+        // The first frames may come with the response, and the library does not hand those back.
+        let mut read = Vec::new();
+        let recorded = InspectReader::new(&mut connection, |bytes| read.extend_from_slice(bytes));
+        let unused = Some(WebSocketConfig::default().read_buffer_size(0));
+        let (_, response) = client_async_with_config(request, recorded, unused).await?;
+        let (response_len, _) =
+            Response::try_parse(&read)?.ok_or(ProtocolError::HandshakeIncomplete)?;
+        read.drain(..response_len);
+
+        let mut terms = client_terms(&response, invitation);
+        let invalid = ProtocolError::InvalidHeader(SEC_WEBSOCKET_EXTENSIONS.into());
+        terms.deflate =
+            Parameters::settle(offer, response.headers()).map_err(|_| Error::from(invalid))?;
+        let inner = Extended::new(connection, read, &terms, &self.settings).await;
+        Ok((Socket::with_settings(inner, terms, &self.settings), response))
+    }
+}
