@@ -5,26 +5,28 @@
 //! ```
 //!
 //! It broadcasts the lines of `FILE` over and over on `/feed`, about 1,000 a second, and serves a
-//! page that shows them. With no file it makes up trades.
+//! page that shows them. Each client gets the best that it speaks: tightwire's subprotocol,
+//! permessage-deflate, or neither. With no file it makes up trades.
 
+mod sizes;
 mod source;
 
 use std::{env, fs, process::ExitCode, time::Duration};
 
 use axum::{
     Router,
-    extract::{State, WebSocketUpgrade},
+    extract::State,
     http::{StatusCode, header::CONTENT_TYPE},
     response::{Html, IntoResponse, Response},
     routing::get,
     serve::ListenerExt,
 };
 use tightwire::{
-    Algorithm, Config,
+    Config,
     broadcast::Broadcast,
     websocket::{
         Event,
-        axum::{UpgradeExt, WebSocket},
+        axum::ws::{WebSocket, WebSocketUpgrade},
     },
 };
 use tokio::net::TcpListener;
@@ -53,15 +55,20 @@ async fn run() -> Result<(), BoxError> {
     };
     let listener =
         TcpListener::bind(&*address).await.map_err(|error| format!("{address}: {error}"))?;
-    println!("listening on http://{}", listener.local_addr()?);
+    let address = listener.local_addr()?;
+    println!("listening on http://{address}");
     if file.is_none() {
         println!("no FILE was given, so the events are generated");
     }
 
     let feed = Broadcast::new(Config::default());
     let origin = if file.is_some() { "the lines of a file" } else { "generated events" };
+    let sizes = async move |upgrade: WebSocketUpgrade| {
+        upgrade.on_upgrade(move |page| sizes::report(page, address))
+    };
     let app = Router::new()
         .route("/feed", get(upgrade))
+        .route("/sizes", get(sizes))
         .route("/", get(Html(include_str!("page/index.html").replace("{origin}", origin))))
         .route("/page.js", get((SCRIPT, include_str!("page/page.js"))))
         .route("/chart.js", get((SCRIPT, include_str!("page/chart.js"))))
@@ -82,11 +89,8 @@ async fn run() -> Result<(), BoxError> {
 
 async fn upgrade(upgrade: WebSocketUpgrade, State(feed): State<Broadcast>) -> Response {
     // Subscribers have little to say. axum would give each 128 KiB to say it in.
-    let limits = Config::default()
-        .max_message(64 << 10)
-        .max_memory(1 << 20)
-        .accept_only([Algorithm::Predict, Algorithm::Quick]);
-    upgrade.read_buffer_size(4096).on_compressed_upgrade(limits, |socket| relay(socket, feed))
+    let limits = Config::default().max_message(64 << 10).max_memory(1 << 20);
+    upgrade.read_buffer_size(4096).config(limits).on_upgrade(|socket| relay(socket, feed))
 }
 
 async fn relay(mut socket: WebSocket, feed: Broadcast) {

@@ -33,6 +33,7 @@ mod skrot;
 mod standard;
 mod stream;
 mod support;
+mod topics;
 #[cfg(all(feature = "grpc", feature = "tungstenite"))]
 mod transports;
 mod tunnel;

@@ -1,11 +1,14 @@
-/** @typedef {{ time: number, plain: number, wire: number }} Sample Bytes a second, at a time in ms. */
+/** @typedef {{ plain: number, deflate: number, tightwire: number }} Sizes For each kind of client. */
+/** @typedef {Sizes & { time: number }} Sample Bytes a second, at a time in ms. */
 
 export const WINDOW_MS = 30_000;
 const MARGIN = { top: 10, right: 100, bottom: 24, left: 64 };
-const SERIES = { plain: "Plain", wire: "On the wire" };
+/** From the lowest line up. */
+const SERIES = { tightwire: "tightwire", deflate: "Deflate", plain: "Plain" };
+const LABEL_HEIGHT = 32;
 
 /** @type {(bytes: number) => string} */
-export function formatBytes(bytes) {
+function formatBytes(bytes) {
   const power = Math.min(3, Math.floor(Math.log10(Math.max(1, Math.abs(bytes))) / 3));
   return `${Number((bytes / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB"][power]}`;
 }
@@ -31,7 +34,8 @@ export function draw(canvas, samples) {
   Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle" });
 
   const latest = samples.at(-1);
-  const step = gridStep(Math.max(400, ...samples.flatMap(({ plain, wire }) => [plain, wire])));
+  const rates = samples.flatMap((sample) => Object.keys(SERIES).map((series) => sample[series]));
+  const step = gridStep(Math.max(400, ...rates));
   const [left, right, floor] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
   const x = (time) => right - ((latest.time - time) / WINDOW_MS) * (right - left);
   const y = (bytes) => floor - (bytes / (4 * step)) * (floor - MARGIN.top);
@@ -50,9 +54,7 @@ export function draw(canvas, samples) {
     label(text, "faint", "center", x(latest.time - ago), floor + 16);
   }
 
-  // The labels keep apart even where the lines meet.
-  const plainLabelY = Math.min(y(latest.plain), floor - 48);
-  const labelY = { plain: plainLabelY, wire: Math.max(y(latest.wire) - 8, plainLabelY + 32) };
+  let labelY = floor + LABEL_HEIGHT / 2;
   for (const [series, name] of Object.entries(SERIES)) {
     const ink = colour(canvas, series);
     Object.assign(pen, { strokeStyle: ink, fillStyle: ink, lineWidth: 2, lineJoin: "round" });
@@ -61,10 +63,12 @@ export function draw(canvas, samples) {
     pen.stroke();
     pen.lineTo(right, floor);
     pen.lineTo(x(samples[0].time), floor);
-    pen.globalAlpha = series === "wire" ? 0.35 : 0.1;
+    pen.globalAlpha = 0.1;
     pen.fill();
     pen.globalAlpha = 1;
-    label(name, series, "left", right + 10, labelY[series]);
-    label(`${formatBytes(latest[series])}/s`, "ink", "left", right + 10, labelY[series] + 15);
+    // The labels keep apart even where the lines meet.
+    labelY = Math.min(y(latest[series]) - 8, labelY - LABEL_HEIGHT);
+    label(name, series, "left", right + 10, labelY);
+    label(`${formatBytes(latest[series])}/s`, "ink", "left", right + 10, labelY + 15);
   }
 }

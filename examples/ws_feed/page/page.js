@@ -1,7 +1,8 @@
-import { draw, formatBytes, WINDOW_MS } from "./chart.js";
+import { draw, WINDOW_MS } from "./chart.js";
 
-const SAMPLE_MS = 250;
 const RECONNECT_MS = 1000;
+/** Rates are taken over this many of the server's reports, which is a second. */
+const REPORTS_IN_A_RATE = 4;
 const ROWS = 8;
 
 /** @type {(id: string, text: string) => void} */
@@ -9,67 +10,72 @@ const show = (id, text) => {
   document.getElementById(id).textContent = text;
 };
 
-/** Over all connections so far. */
-const totals = { messages: 0, plain: 0, wire: 0 };
-/** @type {{ plain: number, wire: number, data: string | ArrayBuffer }[]} */
+let messageCount = 0;
+/** @type {(string | ArrayBuffer)[]} */
 const latest = [];
 let isPaused = false;
 
-/** @type {(Socket: typeof import("tightwire").TightwireSocket) => void} */
-function connect(Socket) {
+/** @type {(Socket: typeof WebSocket) => void} */
+function readFeed(Socket) {
   const socket = new Socket("/feed");
   socket.binaryType = "arraybuffer";
-  let before = { ...socket.received };
-  socket.onopen = () => show("status", socket.compressed ? "Live, tightwire.v1" : "Live, plain");
+  socket.onopen = () => {
+    const standard = socket.extensions.includes("deflate") ? "deflate" : "plain";
+    show("status", `Live, ${socket.compressed ? "tightwire" : standard}`);
+  };
   socket.onmessage = ({ data }) => {
-    const plain = socket.received.plainBytes - before.plainBytes;
-    const wire = socket.received.wireBytes - before.wireBytes;
-    before = { ...socket.received };
-    totals.messages += 1;
-    totals.plain += plain;
-    totals.wire += wire;
-    if (latest.push({ plain, wire, data }) > ROWS) latest.shift();
+    messageCount += 1;
+    if (latest.push(data) > ROWS) latest.shift();
   };
   socket.onclose = () => {
     show("status", "Reconnecting");
-    setTimeout(connect, RECONNECT_MS, Socket);
+    setTimeout(readFeed, RECONNECT_MS, Socket);
   };
 }
 
 /** @type {() => void} */
 function showMessages() {
-  const rows = latest.toReversed().map(({ plain, wire, data }) => {
+  const rows = latest.toReversed().map((data) => {
     const row = document.createElement("tr");
     const text = typeof data === "string" ? data.slice(0, 400) : "(binary)";
-    for (const cell of [plain, wire, text]) row.insertCell().textContent = cell;
+    for (const cell of [new Blob([data]).size, text]) row.insertCell().textContent = cell;
     return row;
   });
   document.getElementById("messages").replaceChildren(...rows);
 }
 
-/** Totals from the last second, and the rates that they gave. */
-const readings = [{ time: performance.now(), ...totals }];
 /** @type {import("./chart.js").Sample[]} */
 const samples = [];
 
-/** @type {() => void} */
-function update() {
-  const time = performance.now();
-  const earlier = readings[0];
-  if (readings.push({ time, ...totals }) > 1000 / SAMPLE_MS) readings.shift();
-  const rate = (key) => ((totals[key] - earlier[key]) * 1000) / (time - earlier.time);
-  const [messages, plain, wire] = ["messages", "plain", "wire"].map(rate);
-  samples.push({ time, plain, wire });
-  while (samples[0].time < time - WINDOW_MS) samples.shift();
+/** @typedef {import("./chart.js").Sample & { messages: number }} Totals */
+/** @type {(earlier: Totals, now: Totals) => void} */
+function showRates(earlier, now) {
+  const rate = (key) => ((now[key] - earlier[key]) * 1000) / (now.time - earlier.time);
+  const [plain, deflate, tightwire] = ["plain", "deflate", "tightwire"].map(rate);
+  const messages = rate("messages");
+  samples.push({ time: now.time, plain, deflate, tightwire });
+  while (samples[0].time < now.time - WINDOW_MS) samples.shift();
 
   draw(document.querySelector("canvas"), samples);
   show("rate", Math.round(messages).toLocaleString("en"));
-  show("saved", formatBytes(totals.plain - totals.wire));
-  if (wire > 0) {
-    show("ratio", `${(plain / wire).toFixed(1)}×`);
-    show("each", `${Math.round(plain / messages)} → ${(wire / messages).toFixed(1)}`);
+  if (Math.min(messages, deflate, tightwire) > 0) {
+    show("deflate-ratio", `${(plain / deflate).toFixed(1)}×`);
+    show("ratio", `${(deflate / tightwire).toFixed(1)}×`);
+    const each = [plain, deflate, tightwire].map((bytes) => Math.round(bytes / messages));
+    show("each", each.join(" → "));
   }
-  if (!isPaused) showMessages();
+}
+
+/** @type {() => void} */
+function readSizes() {
+  const [socket, reports] = [new WebSocket("/sizes"), []];
+  socket.onmessage = ({ data }) => {
+    const totals = { ...JSON.parse(data), messages: messageCount, time: performance.now() };
+    if (reports[0]?.time < totals.time) showRates(reports[0], totals);
+    if (reports.push(totals) > REPORTS_IN_A_RATE) reports.shift();
+    if (!isPaused) showMessages();
+  };
+  socket.onclose = () => setTimeout(readSizes, RECONNECT_MS);
 }
 
 document.getElementById("pause").onclick = () => {
@@ -78,11 +84,6 @@ document.getElementById("pause").onclick = () => {
 };
 
 const tightwire = await import("/tightwire.js").catch(() => undefined);
-if (tightwire) {
-  connect(tightwire.TightwireSocket);
-  setInterval(update, SAMPLE_MS);
-} else {
-  show("status", "Not built");
-  document.getElementById("unbuilt").hidden = false;
-  document.querySelector("main").hidden = true;
-}
+document.getElementById("unbuilt").hidden = tightwire !== undefined;
+readFeed(tightwire?.TightwireSocket ?? WebSocket);
+readSizes();

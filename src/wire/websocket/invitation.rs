@@ -54,7 +54,7 @@ impl Invitation {
     pub fn offer<'a>(&'a self, own: &[&'a str]) -> Vec<&'a str> {
         let mut names: Vec<_> = own.iter().copied().filter(|name| is_own(name)).collect();
         if names.is_empty() {
-            names = vec![PLAIN, PROTOCOL];
+            return vec![PLAIN, &self.name, PROTOCOL];
         }
         names.push(&self.name);
         names

@@ -3,6 +3,7 @@
 mod conditional;
 mod cost;
 mod dictionary;
+mod event_stream;
 mod lengths;
 mod refusals;
 mod requests;

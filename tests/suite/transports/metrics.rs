@@ -151,3 +151,29 @@ async fn a_producer_says_that_it_has_not_trained_yet() {
     producer.build().unwrap().pack("topic", &compressible("news")).unwrap();
     assert_eq!(reasons(name), ["no_model"]);
 }
+
+#[tokio::test]
+async fn permessage_deflate_counts_as_deflate() {
+    use futures_util::StreamExt;
+    use tightwire::websocket::tungstenite::{Acceptor, Connector};
+
+    let name = "permessage-deflate";
+    let (config, (near, far)) = (tightwire::Config::default().name(name), tokio::io::duplex(MIB));
+    let (acceptor, connector) = (Acceptor::new(&config), Connector::new(&config).deflate_only());
+    let mut far = Some(far);
+    let open = |_| std::future::ready(Ok(far.take().unwrap()));
+    let (server, client) =
+        tokio::join!(acceptor.accept(near), connector.connect_with("ws://h/", open));
+    let (mut server, mut client) = (server.unwrap(), client.unwrap().0);
+    for message in events(1, 50) {
+        server.send(message.into()).await.unwrap();
+        client.next().await.unwrap().unwrap();
+    }
+    for (direction, totals) in [("sent", server.sent()), ("received", client.received())] {
+        let labels = [("direction", direction), ("codec", "deflate"), ("name", name)];
+        assert_eq!(
+            ["messages", "plain_bytes", "wire_bytes"].map(|metric| total(metric, &labels)),
+            [50, totals.plain_bytes, totals.wire_bytes]
+        );
+    }
+}

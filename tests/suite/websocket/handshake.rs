@@ -3,10 +3,20 @@
 use std::sync::{Arc, Mutex};
 
 use axum::http::StatusCode;
-use tightwire::websocket::tungstenite::accept_with;
+use tightwire::{
+    websocket::{
+        Compression,
+        tungstenite::{Connector, accept_with},
+    },
+    wire::websocket::{answer, offer},
+};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio_tungstenite::{
     accept_hdr_async, connect_async,
-    tungstenite::handshake::server::{ErrorResponse, Request, Response},
+    tungstenite::handshake::{
+        derive_accept_key,
+        server::{ErrorResponse, Request, Response},
+    },
 };
 
 use super::*;
@@ -30,6 +40,7 @@ fn apply(
 
 const IGNORES: Policy = |_| Ok(None);
 const TAKES_FIRST: Policy = |list| Ok(list.and_then(|list| list.split(',').next()));
+const TAKES_LAST: Policy = |list| Ok(list.and_then(|list| list.rsplit(", ").next()));
 const ECHOES_ALL: Policy = |list| Ok(list);
 const WANTS_A_TOKEN_LAST: Policy = |list| REFUSES_STRANGERS(list).or(Err(StatusCode::UNAUTHORIZED));
 const REFUSES_STRANGERS: Policy = |list| {
@@ -73,6 +84,7 @@ async fn our_client_reaches_any_unchanged_server_plainly() {
         (IGNORES, None),
         (TAKES_FIRST, None),
         (TAKES_FIRST, Some("chat")),
+        (TAKES_LAST, Some("chat")),
         (ECHOES_ALL, None),
         (ECHOES_ALL, Some("chat")),
         (WANTS_A_TOKEN_LAST, Some("chat")),
@@ -94,17 +106,126 @@ async fn our_client_reaches_any_unchanged_server_plainly() {
     }
 }
 
-#[tokio::test]
-async fn a_refusal_for_another_reason_is_reported_and_not_tried_again() {
-    let attempts = Arc::new(Mutex::new(0));
-    let counter = attempts.clone();
+/// The requests with which a client that has `own` names gives up on a server that answers `status`.
+async fn requests_refused_with(status: u16, own: &[&str]) -> Vec<Request> {
+    let requests = Arc::new(Mutex::new(Vec::new()));
+    let kept = requests.clone();
     let url = listen(move |connection| {
-        *counter.lock().unwrap() += 1;
-        accept_hdr_async(connection, |request: &Request, response| {
-            apply(|_| Err(StatusCode::UNAUTHORIZED), request, response)
+        let kept = kept.clone();
+        accept_hdr_async(connection, move |request: &Request, _| {
+            kept.lock().unwrap().push(request.clone());
+            Err(Response::builder().status(status).body(None).unwrap())
         })
     });
-    let error = connect(url.await, Config::default()).await.unwrap_err();
-    assert!(matches!(error, Failure::Http(response) if response.status() == 401));
-    assert_eq!(*attempts.lock().unwrap(), 1);
+    let error = connect(offering(&url.await, own), Config::default()).await.unwrap_err();
+    assert!(matches!(error, Failure::Http(response) if response.status() == status));
+    std::mem::take(&mut requests.lock().unwrap())
+}
+
+#[tokio::test]
+async fn a_refusal_for_another_reason_is_reported_and_not_tried_again() {
+    for status in [401, 404, 407, 408, 429, 502, 503, 504] {
+        assert_eq!(requests_refused_with(status, &[]).await.len(), 1, "{status}");
+    }
+}
+
+#[tokio::test]
+async fn each_name_is_sent_once_and_the_second_try_has_a_new_key() {
+    let requests = requests_refused_with(400, &["chat", "token.SECRET"]).await;
+    let [first, second] = [0, 1].map(|index| requests[index].headers());
+    let offered = first[HEADER].to_str().unwrap();
+    assert!(offered.starts_with("chat, token.SECRET, ") && offered.matches("SECRET").count() == 1);
+    assert_eq!(second[HEADER], "chat, token.SECRET");
+    assert_ne!(first["Sec-WebSocket-Key"], second["Sec-WebSocket-Key"]);
+}
+
+#[tokio::test]
+async fn a_server_that_echoes_our_name_and_says_nothing_is_reached_plainly() {
+    let url = listen(async |connection| {
+        let callback = |request: &Request, response| apply(TAKES_LAST, request, response);
+        echo(accept_hdr_async(connection, callback).await.unwrap(), is_data).await;
+    });
+    let (mut socket, _) =
+        connect(offering(&url.await, &["chat"]), Config::default()).await.unwrap();
+    assert_eq!((socket.is_compressed(), socket.protocol()), (false, Some("chat")));
+    assert_echoes(&mut socket).await;
+}
+
+/// A proxy that answers the handshake itself with the first name, and passes the whole offer on.
+async fn proxy_to(url: &str) -> String {
+    let onward = url.trim_start_matches("ws://").trim_end_matches('/').to_owned();
+    listen(move |front| {
+        let (mut front, onward) = (BufReader::new(front), TcpStream::connect(onward.clone()));
+        async move {
+            let (mut back, mut request) = (BufReader::new(onward.await?), String::new());
+            while front.read_line(&mut request).await? > 2 {}
+            let field = |name| request.lines().find_map(|line| line.strip_prefix(name)).unwrap();
+            let response = format!(
+                "HTTP/1.1 101 OK\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
+                 Sec-WebSocket-Accept: {}\r\n{HEADER}: {}\r\n\r\n",
+                derive_accept_key(field("Sec-WebSocket-Key: ").as_bytes()),
+                field("Sec-WebSocket-Protocol: ").split(',').next().unwrap(),
+            );
+            front.write_all(response.as_bytes()).await?;
+            back.write_all(request.as_bytes()).await?;
+            while back.read_line(&mut String::new()).await? > 2 {}
+            tokio::io::copy_bidirectional(&mut front, &mut back).await
+        }
+    })
+    .await
+}
+
+#[tokio::test]
+async fn behind_a_proxy_that_answers_first_each_end_compresses_once_it_knows() {
+    let [on_axum, on_tungstenite] = echo_servers(&Config::default()).await;
+    for (url, own) in [(&on_axum, Some("chat")), (&on_axum, None), (&on_tungstenite, None)] {
+        let request = offering(&proxy_to(url).await, own.as_slice());
+        let (mut socket, _) = Connector::default().connect(request).await.unwrap();
+        assert_eq!((socket.compression(), socket.protocol()), (Compression::None, own));
+        assert_echoes(&mut socket).await;
+        socket.send(message_of(&text(9000))).await.unwrap();
+        assert!(next(&mut socket).await == message_of(&text(9000)));
+        assert_eq!((socket.compression(), socket.protocol()), (Compression::Tightwire, own));
+        assert!(socket.sent().ratio() < 0.5 && socket.received().ratio() < 0.5);
+    }
+}
+
+#[tokio::test]
+async fn a_client_of_the_first_handshake_is_still_compressed() {
+    let [on_axum, on_tungstenite] = echo_servers(&Config::default()).await;
+    for (url, own) in [(&on_axum, Some("chat")), (&on_axum, None), (&on_tungstenite, None)] {
+        let names = offer(own.as_slice());
+        let names: Vec<_> = names.iter().map(String::as_str).collect();
+        let (socket, response) = connect_async(offering(url, &names)).await.unwrap();
+        let agreement = Agreement::of(response.headers()[HEADER].to_str().ok());
+        assert_eq!((agreement.is_compressed, agreement.protocol), (true, own));
+        assert_echoes(&mut WebSocket::new(socket, agreement, Config::default())).await;
+    }
+}
+
+#[tokio::test]
+async fn a_server_of_the_first_handshake_is_reached_in_one_try() {
+    for own in [None, Some("chat")] {
+        let (listener, mut name) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), None);
+        let url = format!("ws://{}/", listener.local_addr().unwrap());
+        tokio::spawn(async move {
+            let callback = |request: &Request, mut response: Response| {
+                let offered = request.headers()[HEADER].to_str().unwrap().split(", ");
+                name = answer(offered, own).or(own.map(str::to_owned));
+                response.headers_mut().insert(HEADER, name.as_ref().unwrap().parse().unwrap());
+                Ok(response)
+            };
+            let socket =
+                accept_hdr_async(listener.accept().await.unwrap().0, callback).await.unwrap();
+            echo(
+                WebSocket::new(socket, Agreement::of(name.as_deref()), Config::default()),
+                is_data,
+            )
+            .await;
+        });
+        let (mut socket, _) =
+            connect(offering(&url, own.as_slice()), Config::default()).await.unwrap();
+        assert_eq!((socket.is_compressed(), socket.protocol()), (own.is_none(), own));
+        assert_echoes(&mut socket).await;
+    }
 }

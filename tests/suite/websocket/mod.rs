@@ -1,5 +1,6 @@
 //! The adapters for axum and tokio-tungstenite, against each other and against the bare libraries.
 
+mod deflate;
 mod handshake;
 mod relay;
 mod socket;

@@ -10,6 +10,8 @@ mod models;
 mod nested;
 mod round_trip;
 mod websocket;
+#[cfg(feature = "tungstenite")]
+mod websocket_deflate;
 
 use std::sync::LazyLock;
 
@@ -46,6 +48,12 @@ pub const TARGETS: &[Target] = &[
     Target { name: "stream", check: containers::check_stream, seeds: containers::stream_seeds },
     Target { name: "envelope", check: containers::check_envelope, seeds: containers::envelopes },
     Target { name: "websocket", check: websocket::check, seeds: websocket::seeds },
+    #[cfg(feature = "tungstenite")]
+    Target {
+        name: "websocket_deflate",
+        check: websocket_deflate::check,
+        seeds: websocket_deflate::seeds,
+    },
     Target { name: "model", check: models::check_file, seeds: models::file_seeds },
     Target { name: "train", check: models::check_training, seeds: models::training_seeds },
     Target { name: "http", check: http::check, seeds: http::seeds },
