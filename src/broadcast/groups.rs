@@ -26,7 +26,7 @@ pub(super) struct Group {
     pub(super) publisher: Arc<Publisher>,
 }
 
-/// The groups that have a subscriber.
+/// The groups that have a subscriber, and the one without topics, in which each subscriber starts.
 #[derive(Default)]
 pub(super) struct Groups {
     all: BTreeMap<GroupId, Arc<Group>>,
@@ -38,6 +38,12 @@ pub(super) struct Groups {
 }
 
 impl Groups {
+    pub(super) fn new(common: &Arc<Common>) -> Self {
+        let mut groups = Self::default();
+        groups.add(Topics::new(), common);
+        groups
+    }
+
     pub(super) fn subscribers(&self) -> usize {
         self.subscribers
     }
@@ -69,7 +75,7 @@ impl Groups {
         self.subscribers -= 1;
         let mut backlog = group.publisher.channel.lock();
         backlog.detach(cursor);
-        if backlog.counts.len() > 0 {
+        if backlog.counts.len() > 0 || group.topics.is_empty() {
             return;
         }
         self.all.remove(&group.id);

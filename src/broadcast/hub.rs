@@ -37,7 +37,7 @@ struct Remainder {
 impl Hub {
     pub(super) fn new(config: Config, max_messages: usize, max_bytes: usize) -> Arc<Self> {
         let common = Arc::new(Common::new(config, max_messages, max_bytes));
-        Arc::new(Self { common, groups: Mutex::default() })
+        Arc::new(Self { groups: Mutex::new(Groups::new(&common)), common })
     }
 
     pub(super) fn config(&self) -> &Config {
@@ -84,10 +84,11 @@ impl Hub {
             return Err(Error::Finished);
         }
         let (mut remainder, mut on_done) = (Remainder::default(), None);
-        let (mut changed, mut spent, mut is_first) = (Vec::<Arc<Notify>>::new(), 0, true);
+        let (mut changed, mut spent, mut has_readers) = (Vec::<Arc<Notify>>::new(), 0, false);
         for group in groups.following(topic) {
-            let submission =
-                Submission { message: message.clone(), is_secret, is_counted: is_first };
+            let is_counted = !has_readers && group.publisher.channel.lock().counts.len() > 0;
+            has_readers |= is_counted;
+            let submission = Submission { message: message.clone(), is_secret, is_counted };
             let notice = || {
                 let new_notice = || {
                     let (on_done, done) = Job::channel();
@@ -101,14 +102,13 @@ impl Hub {
                     changed.push(group.publisher.channel.changed.clone());
                     spent += cost + work::STEP;
                     // An async sender has charged its turn for one group.
-                    work::count(if is_first { 0 } else { cost });
+                    work::count(if is_counted { 0 } else { cost });
                 }
                 Submitted::Queued(drain) => remainder.drains.extend(drain),
             }
-            is_first = false;
         }
         drop(groups);
-        if is_first {
+        if !has_readers {
             meter.message(None, len, len, Elapsed::default());
         }
         changed.iter().for_each(|changed| changed.notify_waiters());

@@ -2,7 +2,6 @@
 
 pub(crate) mod binary;
 pub(crate) mod bits;
-#[cfg(any(feature = "bwt", feature = "gzip"))]
 pub(crate) mod huffman;
 pub(crate) mod range;
 pub(crate) mod varint;

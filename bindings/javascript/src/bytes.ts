@@ -10,9 +10,8 @@ export type Output = Uint8Array<ArrayBuffer>;
 
 export const NO_BYTES = new Uint8Array(0);
 
-export const utf8Encoder = new TextEncoder();
-// A message may start with U+FEFF, and must keep it.
-export const utf8Decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+/** Made on first use, since jsdom has no such class. */
+let encoder: TextEncoder | undefined;
 
 /** Unlike `instanceof`, this knows an object from another frame or realm. */
 function hasTag(data: unknown, tag: RegExp): boolean {
@@ -30,11 +29,19 @@ export function isBlob(data: unknown): data is Blob {
 /** A view of `data`, which copies only a string. */
 export function toBytes(data: Data): Uint8Array {
   if (data instanceof Uint8Array) return data;
-  if (typeof data === "string") return utf8Encoder.encode(data);
+  if (typeof data === "string") {
+    encoder ??= new TextEncoder();
+    return encoder.encode(data);
+  }
   if (ArrayBuffer.isView(data))
     return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
   if (isBytes(data)) return new Uint8Array(data);
   throw new TypeError("expected a string, an ArrayBuffer or a view of one");
+}
+
+export function byteLength(data: string | ArrayBuffer | Uint8Array): number {
+  const lacksEncoder = typeof data === "string" && typeof TextEncoder === "undefined";
+  return lacksEncoder ? new Blob([data]).size : toBytes(data).length;
 }
 
 export function concatenate(pieces: Uint8Array[]): Output {

@@ -17,6 +17,7 @@ export type CoderType =
 export const STORE = 1;
 export const TEXT = 2;
 export const FINISH = 4;
+export const RESUME = 8;
 
 export const NOTHING = 0;
 export const GAVE_TEXT = 2;

@@ -1,26 +1,20 @@
 // The calls into the WebAssembly module. `wasm/src/lib.rs` describes each.
 
-import { type Data, type Output, toBytes, utf8Decoder, utf8Encoder } from "./bytes.js";
+import { type Data, type Output, toBytes } from "./bytes.js";
 import { parseFailure } from "./error.js";
 
 /** A function whose first argument is the length of its input. */
 type Call = (length: number, handle: number, argument: number) => number;
 
 type Exports = Record<
-  | "load_model"
-  | "new_config"
-  | "configure"
-  | "new_coder"
-  | "run"
-  | "is_envelope"
-  | "offer"
-  | "agreement",
+  "load_model" | "new_config" | "configure" | "new_coder" | "run" | "is_envelope",
   Call
 > & {
   memory: WebAssembly.Memory;
   report_address(): number;
   resize_input(length: number): number;
   release(handle: number): void;
+  may_be_the_offers_fault(status: number, ownNames: number): number;
 };
 
 /** The input buffer has this size, except for as long as one longer input needs. */
@@ -33,6 +27,9 @@ const pool = (globalThis as { Buffer?: { allocUnsafe(length: number): Output } }
 
 export class Engine {
   readonly exports: Exports;
+  readonly #encoder = new TextEncoder();
+  // A message may start with U+FEFF, and must keep it.
+  readonly #decoder = new TextDecoder("utf-8", { ignoreBOM: true });
   #bytes = new Uint8Array(0);
   /** The output's address and length, and the length of the unread input. */
   #report = new Uint32Array(0);
@@ -75,7 +72,7 @@ export class Engine {
   /** The latest call's output as a string. */
   text(): string {
     const start = this.#report[0] as number;
-    return utf8Decoder.decode(this.#bytes.subarray(start, start + this.outputLength));
+    return this.#decoder.decode(this.#bytes.subarray(start, start + this.outputLength));
   }
 
   get outputLength(): number {
@@ -91,7 +88,7 @@ export class Engine {
   #put(data: Data): number {
     if (typeof data === "string" && 3 * data.length <= INPUT_LENGTH) {
       const room = this.#bytes.subarray(this.#inputAddress, this.#inputAddress + INPUT_LENGTH);
-      return utf8Encoder.encodeInto(data, room).written;
+      return this.#encoder.encodeInto(data, room).written;
     }
     const input = toBytes(data);
     if (input.length > INPUT_LENGTH) this.#resizeInput(input.length);

@@ -1,3 +1,4 @@
+import { concatenate, type Output } from "./bytes.js";
 import { Engine } from "./engine.js";
 import { TightwireError } from "./error.js";
 
@@ -26,10 +27,15 @@ async function load(given?: WebAssembly.Module | BufferSource): Promise<void> {
   loaded = new Engine(await WebAssembly.instantiate(module));
 }
 
-function unpackInlined(): Promise<ArrayBuffer> {
+/** It avoids `Response`, whose first use ends a Node process that cannot run WebAssembly. */
+async function unpackInlined(): Promise<Output> {
   const gzipped = Uint8Array.from(atob(INLINED_MODULE), (character) => character.charCodeAt(0));
   const stream = new Blob([gzipped]).stream().pipeThrough(new DecompressionStream("gzip"));
-  return new Response(stream).arrayBuffer();
+  const [reader, pieces] = [stream.getReader(), [] as Uint8Array[]];
+  for (let read = await reader.read(); !read.done; read = await reader.read()) {
+    pieces.push(read.value);
+  }
+  return concatenate(pieces);
 }
 
 export function isReady(): boolean {

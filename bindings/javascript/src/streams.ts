@@ -70,11 +70,14 @@ function enqueueBlocks(chunk: Data, queue: TransformStreamDefaultController<Outp
   }
 }
 
+/** jsdom has no streams, and a test that does not use ours must still be able to import them. */
+const Base: typeof TransformStream = globalThis.TransformStream ?? Object;
+
 /**
  * A transformer has to queue all the output of a chunk at once, and loses what is queued if it then
  * fails. So the base class only copies chunks, and they are worked on as the reader asks.
  */
-export class SteppedStream<Input extends Data> extends TransformStream<Input, Output> {
+export class SteppedStream<Input extends Data> extends Base<Input, Output> {
   /** @internal */
   constructor(steps: Steps) {
     super({ transform: enqueueBlocks });

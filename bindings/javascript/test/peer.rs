@@ -19,7 +19,12 @@ use axum::{
     routing::{MethodRouter, get},
 };
 use futures_util::{Sink, SinkExt, Stream, StreamExt, stream};
-use tightwire::{Algorithm, Config, Model, http::CompressionLayer, websocket::axum::UpgradeExt};
+use tightwire::{
+    Algorithm, Config, Model,
+    broadcast::Broadcast,
+    http::{CompressionLayer, EventStream},
+    websocket::axum::UpgradeExt,
+};
 use tokio::net::TcpListener;
 use tower_http::services::ServeDir;
 
@@ -32,6 +37,7 @@ async fn main() -> Result<(), tower::BoxError> {
     let unchanged = async |upgrade: WebSocketUpgrade| upgrade.protocols(["chat"]).on_upgrade(echo);
     let app = Router::new()
         .route("/events", get(async || Sse::new(stream::iter(events).chain(stream::pending()))))
+        .route("/broadcast", broadcast_route())
         .nest_service("/body", ServeDir::new(folder))
         .layer(CompressionLayer::new())
         .layer(map_request(coding_from_query))
@@ -53,6 +59,14 @@ async fn coding_from_query(mut request: Request) -> Request {
         request.headers_mut().insert(ACCEPT_ENCODING, coding);
     }
     request
+}
+
+/// Whatever is posted goes to every event stream.
+fn broadcast_route() -> MethodRouter {
+    let feed = Broadcast::new(Config::default());
+    let sender = feed.clone();
+    get(async move |request: Request| EventStream::new(&feed, request.headers()).into_response())
+        .post(async move |message: String| sender.send(message).map_err(|error| error.to_string()))
 }
 
 fn echo_route(config: Config) -> MethodRouter {

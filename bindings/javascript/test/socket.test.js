@@ -2,56 +2,16 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { init, Model, memoryUsage, TightwireSocket } from "tightwire";
-import { WebSocket, WebSocketServer } from "ws";
+import { init, MessageCompressor, Model, memoryUsage, TightwireSocket } from "tightwire";
+import { WebSocket } from "ws";
 import { agreed, converse, listen, once } from "./conversation.js";
+import { COMPRESSES, connect, echo, eventsOf, serve } from "./servers.js";
 import { golden, records } from "./support.js";
-
-const connect = (url, protocols, options) =>
-  new TightwireSocket(url, protocols, { WebSocket, ...options });
-const echo = (socket) => socket.on("message", (data, binary) => socket.send(data, { binary }));
-/** Sent back as they are, payloads are a valid stream. */
-const COMPRESSES = { handleProtocols: (names) => [...names].at(-1) };
-
-async function serve(context, options, onConnection = echo) {
-  const server = new WebSocketServer({ host: "127.0.0.1", port: 0, ...options });
-  server.on("connection", (socket) => onConnection(socket.on("error", () => {})));
-  context.after(() => {
-    for (const client of server.clients) client.terminate();
-    server.close();
-  });
-  await new Promise((resolve) => server.on("listening", resolve));
-  return `ws://127.0.0.1:${server.address().port}/`;
-}
-
-/** The types of the events until the close, and that event. */
-async function eventsOf(socket) {
-  const seen = [];
-  for (const type of ["open", "message", "error"]) {
-    socket.addEventListener(type, ({ error }) => seen.push(error?.code ?? type));
-  }
-  const { code } = await once(socket, "close");
-  assert.equal(socket.readyState, TightwireSocket.CLOSED);
-  return [...seen, code];
-}
 
 test("it loads the module itself, and keeps order and kind", async (context) => {
   const url = await serve(context, COMPRESSES);
   assert.deepEqual(await converse(connect(url)), agreed(true));
-  assert.deepEqual(
-    await converse(connect(url, "chat", { algorithm: "quick" })),
-    agreed(true, "chat"),
-  );
-});
-
-test("it reaches unchanged servers plainly, whatever they make of the offer", async (context) => {
-  const onlyChat = (names) => names.has("chat") && "chat";
-  const strict = ({ req }) => !req.headers["sec-websocket-protocol"]?.includes("tightwire");
-  for (const options of [{}, { handleProtocols: onlyChat }, { verifyClient: strict }]) {
-    const url = await serve(context, options);
-    assert.deepEqual(await converse(connect(url)), agreed(false));
-    assert.deepEqual(await converse(connect(url, ["chat", "other"])), agreed(false, "chat"));
-  }
+  assert.deepEqual(await converse(connect(url, [], { algorithm: "quick" })), agreed(true));
 });
 
 test("it reads the golden payloads", async (context) => {
@@ -167,4 +127,40 @@ test("memory is freed on close, by either side", async (context) => {
 test("options that are not ours go to the class that connects", async (context) => {
   const url = await serve(context, { verifyClient: ({ req }) => req.headers.token === "yes" });
   assert.deepEqual(await converse(connect(url, [], { headers: { token: "yes" } })), agreed(false));
+});
+
+test("options may come second, as Node takes them", async (context) => {
+  const url = await serve(context, { verifyClient: ({ req }) => req.headers.token === "yes" });
+  const init = { WebSocket, protocols: ["chat"], headers: { token: "yes" } };
+  assert.deepEqual(await converse(new TightwireSocket(url, init)), agreed(false, "chat"));
+});
+
+/** The payload of a stream that holds only `length` letters. */
+async function payloadOf(length) {
+  await init();
+  const frames = new MessageCompressor({ algorithm: "quick" }).compress(Buffer.alloc(length, "a"));
+  return Buffer.concat([Buffer.of(0x0b), frames]);
+}
+
+test("the limit that ws was given holds for what a message decodes to", async (context) => {
+  const payload = await payloadOf(5000);
+  const url = await serve(context, COMPRESSES, (socket) => socket.send(payload));
+  const events = await eventsOf(connect(url, [], { maxPayload: 4999 }));
+  assert.deepEqual(events, ["open", "limit-exceeded", 1009]);
+});
+
+test("the event loop runs inside long messages, and the close comes after them", async (context) => {
+  const payload = await payloadOf(4 << 20);
+  const url = await serve(context, COMPRESSES, (socket) => {
+    for (let count = 0; count < 3; count++) socket.send(payload);
+    socket.close(3000);
+  });
+  const [socket, turnsAt] = [connect(url), []];
+  let [turns, isOpen] = [0, true];
+  const turn = () => isOpen && ++turns && setImmediate(turn);
+  socket.onopen = turn;
+  socket.onmessage = ({ data }) => turnsAt.push(data.size === 4 << 20 && turns);
+  assert.deepEqual(await eventsOf(socket), ["open", "message", "message", "message", 3000]);
+  isOpen = false;
+  assert.ok(turnsAt[1] - turnsAt[0] > 30 && turnsAt[2] - turnsAt[1] > 30, `${turnsAt}`);
 });

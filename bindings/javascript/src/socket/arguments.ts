@@ -1,6 +1,6 @@
 // The standard WebSocket refuses bad arguments at once. Ours connects later, so it checks them here.
 
-import { utf8Encoder } from "../bytes.js";
+import { byteLength } from "../bytes.js";
 
 const MAX_REASON_LENGTH = 123;
 const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
@@ -27,7 +27,7 @@ export function checkClose(code: number | undefined, reason = ""): void {
   if (code !== undefined && Number(code) !== 1000 && !(code >= 3000 && code <= 4999)) {
     throw new DOMException("the code must be 1000, or from 3000 to 4999", "InvalidAccessError");
   }
-  if (utf8Encoder.encode(reason).length > MAX_REASON_LENGTH) {
+  if (byteLength(String(reason)) > MAX_REASON_LENGTH) {
     throw new DOMException(`the reason is over ${MAX_REASON_LENGTH} bytes`, "SyntaxError");
   }
 }

@@ -12,17 +12,34 @@ export interface SocketOptions extends Options {
   [other: string]: unknown;
 }
 
+/** A second argument as Node takes it: options in place of the subprotocols. */
+export interface SocketInit extends SocketOptions {
+  protocols?: string | Iterable<string> | undefined;
+}
+
 export type Connector = (url: string, protocols: string[]) => WebSocket;
 
 /** A page may put our class in the standard one's place, for the sake of a library. */
 const ORIGINAL: SocketClass | undefined = globalThis.WebSocket;
 
-export function splitOptions({ WebSocket, ...rest }: SocketOptions): [Connector, Options] {
+/** @param isInit Whether the options came as the second argument. */
+export function splitOptions(
+  { WebSocket, ...rest }: SocketOptions,
+  isInit: boolean,
+): [Connector, Options] {
   const chosen: SocketClass | undefined = WebSocket ?? globalThis.WebSocket;
   const Inner = chosen?.prototype instanceof SocketEvents ? ORIGINAL : chosen;
   if (!Inner) throw new TypeError("there is no global WebSocket: pass one in the options");
   const pick = (isOurs: boolean): object =>
     Object.fromEntries(Object.entries(rest).filter(([name]) => isOption(name) === isOurs));
   const theirs = pick(false) as never;
-  return [(url, protocols) => new Inner(url, protocols, theirs) as WebSocket, pick(true)];
+  // `ws` takes its options third, and is an `EventEmitter`. Node's own class takes them second.
+  const { process } = globalThis as { process?: { versions?: { node?: string } } };
+  const isInNode = process?.versions?.node;
+  const takesInit = isInNode && !("on" in Inner.prototype) && (isInit || Inner === ORIGINAL);
+  const connect: Connector = (url, protocols) => {
+    const second = takesInit ? ({ ...(theirs as object), protocols } as never) : protocols;
+    return new Inner(url, second, theirs) as WebSocket;
+  };
+  return [connect, pick(true)];
 }

@@ -1,7 +1,11 @@
-import { type Output, toBytes } from "../bytes.js";
-import { Coder, GAVE_TEXT, STORE, TEXT } from "../coder.js";
+import { NO_BYTES, type Output, toBytes } from "../bytes.js";
+import { Coder, GAVE_TEXT, NOTHING, RESUME, STORE, TEXT } from "../coder.js";
 import { engine } from "../init.js";
 import type { Options } from "../options.js";
+
+const MAX_MESSAGE = 16 << 20;
+/** About what the module decodes in one call. */
+const STEP_LENGTH = 1 << 16;
 
 /** What has passed one way so far, without WebSocket's own framing. */
 export interface Stats {
@@ -17,26 +21,16 @@ export function count(stats: Stats, plainBytes: number, wireBytes: number): void
   stats.wireBytes += wireBytes;
 }
 
-/** The subprotocols to offer, given the application's own. */
-export function offer(own: string[]): string[] {
-  engine().call(engine().exports.offer, own.join());
-  return engine().text().split(",");
-}
-
-/** What the server's choice of subprotocol means. */
-export function agreement(answer: string): { compressed: boolean; protocol: string } {
-  const compressed = engine().call(engine().exports.agreement, answer) === 1;
-  return { compressed, protocol: engine().text() };
-}
-
 /** Both directions of a compressed connection. */
 export class Link {
   readonly #compressor: Coder;
   readonly #decompressor: Coder;
 
-  constructor(options: Options) {
+  /** @param maxPayload The limit on messages that was given to `ws`, if any. */
+  constructor(options: Options, maxPayload: unknown) {
     this.#compressor = new Coder("SocketCompressor", options);
-    this.#decompressor = new Coder("SocketDecompressor", options);
+    const maxMessage = Math.min(options.maxMessage ?? MAX_MESSAGE, Number(maxPayload) || Infinity);
+    this.#decompressor = new Coder("SocketDecompressor", { ...options, maxMessage });
   }
 
   encode(message: string | Uint8Array, isSecret: boolean, stats: Stats): Output {
@@ -47,9 +41,11 @@ export class Link {
     return payload;
   }
 
-  decode(payload: string | ArrayBuffer, stats: Stats): string | ArrayBuffer {
+  /** Decodes a message in steps, and yields the bytes of each but the last. */
+  *decode(payload: string | ArrayBuffer, stats: Stats): Generator<number, string | ArrayBuffer> {
     const bytes = toBytes(payload);
-    const status = this.#decompressor.run(bytes, typeof payload === "string" ? TEXT : 0);
+    let status = this.#decompressor.run(bytes, typeof payload === "string" ? TEXT : 0);
+    for (; status === NOTHING; status = this.#decompressor.run(NO_BYTES, RESUME)) yield STEP_LENGTH;
     count(stats, engine().outputLength, bytes.length);
     return status === GAVE_TEXT ? engine().text() : engine().output().buffer;
   }

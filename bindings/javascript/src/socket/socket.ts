@@ -1,11 +1,14 @@
-import { isBlob, isBytes, toBytes } from "../bytes.js";
+import { byteLength, isBlob, isBytes, toBytes } from "../bytes.js";
 import { TightwireError } from "../error.js";
 import { init, isReady } from "../init.js";
 import type { Options } from "../options.js";
 import { checkClose, checkedProtocols, checkedUrl } from "./arguments.js";
+import { awaitOpening } from "./attempt.js";
 import { type Closure, closeEvent, errorEvent, SocketEvents } from "./events.js";
-import { type Connector, type SocketOptions, splitOptions } from "./inner.js";
-import { agreement, count, Link, offer, type Stats } from "./link.js";
+import * as handshake from "./handshake.js";
+import { Inbox } from "./inbox.js";
+import { type Connector, type SocketInit, type SocketOptions, splitOptions } from "./inner.js";
+import { count, Link, type Stats } from "./link.js";
 import { Outbox } from "./outbox.js";
 
 type Sendable = string | ArrayBufferLike | ArrayBufferView | Blob;
@@ -16,8 +19,8 @@ const INTERNAL_ERROR = 1011;
 const TO_PRIVATE_STATUS = 3000;
 
 /**
- * A WebSocket that compresses if the server speaks `tightwire.v1`, and is plain if it does not.
- * It calls `init` itself, and frees its memory when it closes.
+ * A WebSocket that compresses if the server speaks tightwire's subprotocol, and is a standard one if
+ * it does not. It calls `init` itself, and frees its memory when it closes.
  */
 export class TightwireSocket extends SocketEvents implements WebSocket {
   readonly url: string;
@@ -30,26 +33,30 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
   #inner: WebSocket | undefined;
   #link: Link | undefined;
   #state: WebSocket["readyState"] = this.CONNECTING;
-  #agreement = { compressed: false, protocol: "" };
+  #protocol = "";
+  #isCompressed = false;
+  /** Until the first message, which is the server's greeting if a proxy has answered for it. */
+  #invitation: string | undefined;
   #hasFailed = false;
 
   constructor(
     url: string | URL,
-    protocols: string | Iterable<string> = [],
+    protocols: string | Iterable<string> | SocketInit = [],
     options?: SocketOptions,
   ) {
     super();
     this.url = checkedUrl(url);
     this.#origin = new URL(this.url).origin;
-    const own = checkedProtocols(protocols);
-    this.#connect(own, ...splitOptions(options ?? {})).then(
-      (closure) => this.#end(closure),
-      (error: unknown) => {
-        this.#state = this.CLOSED;
-        this.#report(error);
-        this.#end(NEVER_OPENED);
-      },
-    );
+    const isInit = typeof protocols === "object" && !(Symbol.iterator in (protocols ?? []));
+    const { protocols: names = [], ...given }: SocketInit = isInit
+      ? { ...protocols, ...options }
+      : { ...options, protocols: protocols as string[] };
+    const own = checkedProtocols(names);
+    this.#connect(own, ...splitOptions(given, isInit), given.maxPayload).catch((error: unknown) => {
+      this.#state = this.CLOSED;
+      this.#report(error);
+      this.#end(NEVER_OPENED);
+    });
   }
 
   get readyState(): WebSocket["readyState"] {
@@ -59,12 +66,12 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
 
   /** The application's own subprotocol. */
   get protocol(): string {
-    return this.#agreement.protocol;
+    return this.#protocol;
   }
 
-  /** Whether the server has agreed to compress. */
+  /** Whether the server has agreed to tightwire's subprotocol. */
   get compressed(): boolean {
-    return this.#agreement.compressed;
+    return this.#isCompressed;
   }
 
   get extensions(): string {
@@ -94,53 +101,81 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
     else this.#outbox.add(0, close);
   }
 
-  /** Runs the connection, and says how it ended. */
-  async #connect(own: string[], connect: Connector, options: Options): Promise<Closure> {
+  async #connect(
+    names: string[],
+    connect: Connector,
+    options: Options,
+    maxPayload: unknown,
+  ): Promise<void> {
     // Where the module cannot run, as under a strict content security policy, messages still can.
     if (!isReady()) await init().catch(() => {});
-    if (isReady()) this.#link = new Link(options);
-    let cause: unknown;
-    // A server that does not know the subprotocol fails the handshake, and gets a plain one.
-    for (const protocols of this.#link ? [offer(own), own] : [own]) {
-      if (this.#state !== this.CONNECTING) break;
-      const inner = connect(this.url, protocols);
-      this.#inner = inner;
-      inner.binaryType = "arraybuffer";
-      let hasOpened = false;
-      inner.onopen = (): void => {
-        hasOpened = true;
-        this.#open(inner.protocol);
-      };
-      inner.onmessage = (event: MessageEvent): void => this.#receive(event.data);
-      inner.onerror = (event: Event & { error?: unknown }): void => {
-        cause = event.error;
-        if (hasOpened) this.#report(cause);
-      };
-      const closure = await new Promise<Closure>((resolve) => (inner.onclose = resolve));
-      if (hasOpened) return closure;
+    const own = handshake.ownNames(names);
+    const attempt = (invitation?: string): Promise<void> => {
+      if (this.#state !== this.CONNECTING) return Promise.reject();
+      const offered = invitation ? handshake.offer(invitation, own) : own;
+      const inner = connect(this.url, offered);
+      [this.#inner, this.#invitation, inner.binaryType] = [inner, invitation, "arraybuffer"];
+      const onOpen = (greetedWith?: string): void => this.#open(inner, own, greetedWith);
+      return awaitOpening(inner, { offered, own, invitation, onOpen });
+    };
+    if (isReady()) {
+      this.#link = new Link(options, maxPayload);
+      try {
+        return await attempt(handshake.newInvitation());
+      } catch (cause) {
+        if (!handshake.mayBeTheOffersFault(cause, own)) throw cause;
+        this.#unlink();
+      }
     }
-    throw cause;
+    return attempt();
   }
 
-  #open(answer: string): void {
-    this.#agreement = this.#link ? agreement(answer) : { compressed: false, protocol: answer };
-    if (!this.compressed) this.#unlink();
+  #open(inner: WebSocket, own: string[], greetedWith: string | undefined): void {
+    const inbox = new Inbox(inner);
+    inner.onmessage = ({ data }: MessageEvent): unknown => inbox.add(this.#receive(data));
+    // These wait for the messages that came before them.
+    inner.onerror = ({ error }: Event & { error?: unknown }): unknown =>
+      inbox.after(() => this.#report(error));
+    inner.onclose = (closure: Closure): unknown => inbox.after(() => this.#end(closure));
+    if (this.#state !== this.CONNECTING) return;
+
+    this.#protocol = greetedWith ?? (own.length ? inner.protocol : "");
+    if (greetedWith !== undefined) this.#greet();
+    else if (this.#link && inner.protocol === handshake.V1) this.#compress();
     this.#state = this.OPEN;
     this.dispatchEvent(new Event("open"));
   }
 
-  #receive(payload: string | ArrayBuffer): void {
+  #greet(): void {
+    this.#inner?.send(handshake.greeting(this.#invitation as string));
+    this.#compress();
+  }
+
+  #compress(): void {
+    [this.#isCompressed, this.#invitation] = [true, undefined];
+  }
+
+  /** Yields the bytes that it has handled, wherever it can pause. */
+  *#receive(payload: string | ArrayBuffer): Generator<number, void> {
     if (this.#state !== this.OPEN) return;
+    if (this.#invitation) {
+      if (handshake.readGreeting(this.#invitation, payload) !== undefined) return this.#greet();
+      this.#invitation = undefined;
+      this.#unlink();
+    }
+    const { plainBytes } = this.received;
     let message: string | ArrayBuffer;
     try {
-      message = this.#link?.decode(payload, this.received) ?? plain(payload, this.received);
+      const link = this.#link;
+      message = link ? yield* link.decode(payload, this.received) : plain(payload, this.received);
     } catch (error) {
-      this.#fail(error);
-      return;
+      return this.#fail(error);
     }
+    if (this.#state !== this.OPEN) return;
     const wantsBlob = typeof message !== "string" && this.binaryType === "blob";
     const data = wantsBlob ? new Blob([message]) : message;
     this.dispatchEvent(new MessageEvent("message", { data, origin: this.#origin }));
+    if (this.#link) yield this.received.plainBytes - plainBytes;
   }
 
   #post(data: Sendable, isSecret: boolean): void {
@@ -165,7 +200,8 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
 
   #transmit(message: string | Uint8Array, isSecret: boolean): void {
     if (this.#inner?.readyState !== this.OPEN) return;
-    const payload = this.#link?.encode(message, isSecret, this.sent) ?? plain(message, this.sent);
+    const link = this.#isCompressed ? this.#link : undefined;
+    const payload = link?.encode(message, isSecret, this.sent) ?? plain(message, this.sent);
     this.#inner.send(payload as string | Uint8Array<ArrayBuffer>);
   }
 
@@ -207,7 +243,7 @@ function plain<Message extends string | ArrayBuffer | Uint8Array>(
   message: Message,
   stats: Stats,
 ): Message {
-  const { length } = toBytes(message);
+  const length = byteLength(message);
   count(stats, length, length);
   return message;
 }

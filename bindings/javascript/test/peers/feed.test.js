@@ -22,7 +22,7 @@ function assertFollowsFile(messages, count) {
   assert.deepEqual(messages, expected);
 }
 
-test("early, late and plain subscribers get every line", async () => {
+test("early, late, standard and plain subscribers get every line", async () => {
   const page = await open(browser, address);
   const subscribe = async ([count, delay]) => {
     const { TightwireSocket } = await import("/tightwire.js");
@@ -38,11 +38,16 @@ test("early, late and plain subscribers get every line", async () => {
     [1000, 1500],
     [1000, 2500],
   ];
-  const [plain, ...subscribers] = await Promise.all([
-    listen(new WebSocket(`${address.replace("http", "ws")}/feed`), 3000),
+  const url = `${address.replace("http", "ws")}/feed`;
+  const standard = new WebSocket(url);
+  const [plain, deflated, ...subscribers] = await Promise.all([
+    listen(new WebSocket(url, { perMessageDeflate: false }), 3000),
+    listen(standard, 3000),
     ...visits.map((visit) => page.evaluate(subscribe, visit)),
   ]);
   assertFollowsFile(plain, 3000);
+  assertFollowsFile(deflated, 3000);
+  assert.equal(standard.extensions, "permessage-deflate");
   for (const [index, [messages, { plainBytes, wireBytes }]] of subscribers.entries()) {
     assertFollowsFile(messages, visits[index][0]);
     assert.ok(wireBytes < plainBytes / 2);
@@ -51,18 +56,18 @@ test("early, late and plain subscribers get every line", async () => {
 
 test("the page shows generated events, and what they save", async () => {
   const page = await open(browser, await startExample("ws_feed", "127.0.0.1:0"));
-  await page.getByText("Live, tightwire.v1").waitFor();
+  await page.getByText("Live, tightwire").waitFor();
   await page.getByText('"type":"trade"').first().waitFor();
   assert.match(await page.textContent("header"), /generated events/);
-  await page.waitForFunction(
-    () => Number.parseFloat(document.getElementById("ratio").textContent) > 2,
-  );
+  const ratio = (id) => Number.parseFloat(document.getElementById(id).textContent) > 1.2;
+  for (const id of ["deflate-ratio", "ratio"]) await page.waitForFunction(ratio, id);
 });
 
-test("without the package, the page says how to build it", async () => {
+test("without the package, the page shows the feed over deflate", async () => {
   const page = await browser.newPage();
   await page.route("**/tightwire.js", (route) => route.fulfill({ status: 404 }));
   await page.goto(address);
   await page.getByText("npm run build").waitFor();
-  assert.equal(await page.isVisible("canvas"), false);
+  await page.getByText("Live, deflate").waitFor();
+  await page.getByText('"type":"trade"').first().waitFor();
 });

@@ -13,17 +13,21 @@ export function scratchFolder() {
   return folder;
 }
 
-/** Starts one of the crate's examples until the tests end, and returns its address. */
-export async function startExample(name, ...parameters) {
+/** Builds one of the crate's examples, and returns its path. */
+export function example(name) {
   const build = ["build", "--all-features", `--example=${name}`, "--message-format=json"];
   const report = execFileSync("cargo", build, { cwd: CRATE, maxBuffer: 1 << 26 }).toString();
-  const program = JSON.parse(
+  return JSON.parse(
     report
       .match(/"executable":(".*?")/g)
       .at(-1)
       .slice(13),
   );
-  const child = spawn(program, parameters, { stdio: ["ignore", "pipe", "inherit"] });
+}
+
+/** Starts one of the crate's examples until the tests end, and returns its address. */
+export async function startExample(name, ...parameters) {
+  const child = spawn(example(name), parameters, { stdio: ["ignore", "pipe", "inherit"] });
   after(() => child.kill());
   for await (const line of createInterface(child.stdout)) return line.split(" ").at(-1);
   throw new Error(`${name} did not start`);

@@ -7,6 +7,7 @@
 mod failure;
 mod object;
 mod settings;
+mod socket;
 
 use std::cell::RefCell;
 
@@ -170,22 +171,8 @@ pub extern "C" fn is_envelope(len: usize) -> i32 {
     call(len, &mut |_, input, _| Ok(wire::is_envelope(input).into()))
 }
 
-/// Turns an application's subprotocols into those to offer. Commas separate both.
+/// 1 if a server may have refused a handshake with `status` because of our names in the offer.
 #[unsafe(no_mangle)]
-pub extern "C" fn offer(len: usize) -> i32 {
-    call(len, &mut |_, input, output| {
-        let own: Vec<_> = text(input)?.split_terminator(',').collect();
-        *output = wire::websocket::offer(&own).join(",").into_bytes();
-        Ok(0)
-    })
-}
-
-/// 1 if the server's answer in the input compresses. The output is the application's subprotocol.
-#[unsafe(no_mangle)]
-pub extern "C" fn agreement(len: usize) -> i32 {
-    call(len, &mut |_, input, output| {
-        let agreement = wire::websocket::Agreement::of(Some(text(input)?));
-        output.extend_from_slice(agreement.protocol.unwrap_or_default().as_bytes());
-        Ok(agreement.is_compressed.into())
-    })
+pub extern "C" fn may_be_the_offers_fault(status: u32, own_names: u32) -> i32 {
+    wire::websocket::may_be_the_offers_fault(status as u16, own_names > 0).into()
 }

@@ -8,6 +8,8 @@ use tightwire::{
     },
 };
 
+use crate::socket::SocketReader;
+
 /// The TypeScript in this package never causes it.
 pub const MISUSE: Error = Error::Corrupt { reason: "the WebAssembly module was called wrongly" };
 
@@ -17,8 +19,10 @@ const STORE: u32 = 1;
 const TEXT: u32 = 2;
 /// The stream ends here.
 const FINISH: u32 = 4;
+/// Go on with the message that the last call left unfinished.
+const RESUME: u32 = 8;
 
-/// The status of a call that needs more input before it can give anything.
+/// The status of a call that needs more input, or to be resumed, before it can give anything.
 const NOTHING: i32 = 0;
 const GAVE_BYTES: i32 = 1;
 const GAVE_TEXT: i32 = 2;
@@ -32,7 +36,7 @@ pub enum Object {
     Packer(Packer),
     Unpacker(Unpacker),
     SocketCompressor(websocket::Compressor),
-    SocketDecompressor(websocket::Decompressor),
+    SocketDecompressor(SocketReader),
 }
 
 impl Object {
@@ -44,7 +48,7 @@ impl Object {
             "Packer" => Self::Packer(Packer::new(config)),
             "Unpacker" => Self::Unpacker(Unpacker::new(config)),
             "SocketCompressor" => Self::SocketCompressor(websocket::Compressor::new(config)),
-            "SocketDecompressor" => Self::SocketDecompressor(websocket::Decompressor::new(config)),
+            "SocketDecompressor" => Self::SocketDecompressor(SocketReader::new(config)),
             _ => return Err(MISUSE),
         })
     }
@@ -79,9 +83,14 @@ impl Object {
             Self::SocketCompressor(coder) if stores => coder.store(kind, input, out)?,
             Self::SocketCompressor(coder) => coder.compress(kind, input, out)?,
             Self::SocketDecompressor(_) if kind == Kind::Text => return Err(websocket::TEXT_FRAME),
-            Self::SocketDecompressor(coder) => {
-                if coder.decompress(input, out)? == Kind::Text {
-                    return Ok(GAVE_TEXT);
+            Self::SocketDecompressor(reader) => {
+                if flags & RESUME == 0 {
+                    reader.begin(input);
+                }
+                match reader.advance(out)? {
+                    None => return Ok(NOTHING),
+                    Some(Kind::Text) => return Ok(GAVE_TEXT),
+                    Some(Kind::Binary) => {}
                 }
             }
             Self::Model(_) | Self::Config(_) => return Err(MISUSE),
