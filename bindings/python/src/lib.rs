@@ -6,6 +6,7 @@ mod buffer;
 mod bytes;
 mod errors;
 mod forks;
+mod handshake;
 mod lists;
 mod messages;
 mod model;
@@ -26,12 +27,13 @@ mod _native {
     #[pymodule_export]
     use crate::{
         bytes::{ByteCompressor, ByteDecompressor},
+        handshake::{Invitation, agreement, answer, is_own, may_be_the_offers_fault},
         messages::{MessageCompressor, MessageDecompressor},
         model::Model,
         packer::Packer,
         settings::codec_names,
         unpacker::{Unpacker, codec_of, is_envelope, model_of},
-        websocket::{PayloadCompressor, PayloadDecompressor, agreement, answer, offer},
+        websocket::{PayloadCompressor, PayloadDecompressor},
     };
 
     #[pymodule_init]

@@ -20,7 +20,7 @@ const THREAD_TURN: Duration = Duration::from_millis(5);
 /// A slice of this length completes a few frames at the most.
 const SLICE_LEN: usize = 64;
 /// A frame is decoded all at once by its last byte, so a message of more input is never brief.
-const MAX_BRIEF_INPUT: usize = 8 << 10;
+pub const MAX_BRIEF_INPUT: usize = 8 << 10;
 /// Building this much of tables takes milliseconds.
 const HEAVY_MEMORY: usize = 8 << 20;
 
@@ -39,6 +39,14 @@ impl Deadline {
 
     pub fn one_turn() -> Self {
         Self::OnThread(Instant::now() + THREAD_TURN)
+    }
+
+    /// Whether another step may start, given whether it is known to be brief.
+    pub fn allows(self, is_brief: bool) -> bool {
+        match self {
+            Self::OnLoop(end) => is_brief && Instant::now() < end,
+            Self::OnThread(end) => Instant::now() < end,
+        }
     }
 }
 
@@ -108,10 +116,7 @@ impl Pacing {
     fn has_time(&self, deadline: Deadline) -> bool {
         let is_brief =
             self.cost.is_none_or(|cost| cost == Cost::Light) && self.taken < MAX_BRIEF_INPUT;
-        match deadline {
-            Deadline::OnLoop(end) => is_brief && Instant::now() < end,
-            Deadline::OnThread(end) => Instant::now() < end,
-        }
+        deadline.allows(is_brief)
     }
 
     /// Every stream starts with the same byte. A slice stops before that byte, so that no stream

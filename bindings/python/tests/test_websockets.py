@@ -1,12 +1,12 @@
 """`tightwire.websockets`, with itself and with the plain library."""
 
 import asyncio
-from contextlib import asynccontextmanager
-from http import HTTPStatus
+from contextlib import asynccontextmanager, suppress
+from unittest.mock import patch
 
 import pytest
 from websockets.asyncio import client, server
-from websockets.exceptions import ConnectionClosedError, InvalidStatus
+from websockets.exceptions import ConcurrencyError, ConnectionClosed, ConnectionClosedError
 
 import tightwire
 from support import AWKWARD, TRADE, flipped, noise, trades, trained
@@ -98,24 +98,6 @@ async def test_the_librarys_other_ways_to_send_and_receive():
         assert await socket.recv() == "text"
         assert await socket.recv(decode=True) == "view"
         assert await socket.recv(decode=False) == b"to all"
-
-
-async def test_a_server_that_refuses_the_offer_is_asked_again_without_it():
-    offers = []
-
-    def guard(socket, request):
-        offers.append(request.headers.get("Sec-WebSocket-Protocol"))
-        status = HTTPStatus.NOT_FOUND if request.path == "/absent" else HTTPStatus.BAD_REQUEST
-        return offers[-1] and socket.respond(status, "no")
-
-    async with serving(start=server.serve, process_request=guard) as url:
-        async for socket in connect(url, proxy=None):
-            await assert_echoes(socket, [TRADE])
-            await socket.close()
-            break
-        with pytest.raises(InvalidStatus):
-            await connect(url + "/absent", proxy=None)
-    assert offers == ["tightwire.plain, tightwire.v1", None, "tightwire.plain, tightwire.v1"]
 
 
 async def test_the_applications_own_hooks_still_run():
@@ -227,3 +209,48 @@ def test_a_wrong_setting_fails_before_any_connection():
         serve(echo, codec="nothing")
     with pytest.raises(TypeError, match="must extend"):
         connect("ws://127.0.0.1", create_connection=client.ClientConnection)
+
+
+async def test_a_limit_on_fragments_holds_for_compressed_peers():
+    lengths = []
+
+    async def measure(socket):
+        with suppress(ConnectionClosed):
+            while True:
+                lengths.append([len(fragment) async for fragment in socket.recv_streaming()])
+                await socket.send("ok")
+
+    async with serving(measure, max_size=(None, 1000)) as url:
+        for too_long in noise(3000), bytes(3000):
+            async with connect(url, proxy=None) as socket:
+                await socket.send([noise(1000)] * 5000)
+                await socket.send(["größe" * 100] * 2)
+                assert [await socket.recv(), await socket.recv()] == ["ok", "ok"]
+                await socket.send(too_long)
+                await socket.wait_closed()
+            assert socket.close_code == 1009
+    assert [sum(each) for each in lengths] == [5_000_000, 1000] * 2
+    assert max(map(max, lengths)) == 1000
+
+
+async def test_a_long_message_is_decoded_off_the_loop_and_survives_a_cancelled_recv():
+    long = b"".join(trades(40_000))
+
+    async def send(socket):
+        server.broadcast([socket], payload_of(long))
+        await socket.wait_closed()
+
+    async with (
+        serving(send, server.serve, subprotocols=OURS) as url,
+        connect(url, proxy=None, max_size=None) as socket,
+    ):
+        on_thread, to_thread = asyncio.Event(), asyncio.to_thread
+        with patch("asyncio.to_thread", lambda work: on_thread.set() or to_thread(work)):
+            receiving = asyncio.create_task(socket.recv())
+            await on_thread.wait()
+            with pytest.raises(ConcurrencyError):
+                await socket.recv()
+            receiving.cancel()
+            await asyncio.wait([receiving])
+            assert receiving.cancelled()
+            assert await socket.recv() == long

@@ -31,7 +31,7 @@ class Program:
 
     def address(self):
         """Return the host and port with which its first line ends."""
-        host, port = self.line().decode().split()[-1].removeprefix("http://").split(":")
+        host, port = self.line().decode().split()[-1].split("//")[-1].split(":")
         return host, int(port)
 
     def close(self):
@@ -51,7 +51,7 @@ def start():
 @pytest.fixture(scope="session")
 def rust():
     """The paths of the crate's programs, by name."""
-    names = ("grpc_peer", "python_peer", "web_peer", "ws_feed")
+    names = ("grpc_peer", "python_peer", "web_peer", "ws_echo", "ws_echo_client", "ws_feed")
     examples = [f"--example={name}" for name in names]
     build = ["cargo", "build", "--all-features", "--bin=tightwire", "--message-format=json"]
     report = map(json.loads, subprocess.check_output(build + examples, cwd=CRATE).splitlines())

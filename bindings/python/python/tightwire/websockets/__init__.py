@@ -1,4 +1,4 @@
-"""The subprotocol `tightwire.v1` for the asyncio client and server of `websockets`.
+"""tightwire's subprotocol for the asyncio client and server of `websockets`.
 
 Import `connect` and `serve` from here, and change nothing else. A peer that does not speak the
 subprotocol is served as before. It needs the extra `tightwire[websockets]`.

@@ -4,6 +4,7 @@ from contextvars import ContextVar
 
 from websockets.extensions import Extension
 from websockets.frames import DATA_OPCODES, Frame, Opcode
+from websockets.protocol import Protocol, Side
 from websockets.typing import ExtensionName
 
 from .._native import PayloadCompressor
@@ -21,10 +22,19 @@ class Outgoing(Extension):
 
     name = ExtensionName("tightwire")
 
-    def __init__(self, compressor: PayloadCompressor) -> None:
-        self._compressor = compressor
+    def __init__(
+        self, protocol: Protocol, compressor: PayloadCompressor, greeting: str | None
+    ) -> None:
+        self._protocol, self._compressor, self._greeting = protocol, compressor, greeting
         self._is_text = False
         self._fragments: list[bytes] = []
+
+    def greet(self) -> None:
+        """Queue the greeting for writing, if it is due. Later messages are compressed."""
+        if self._greeting is not None:
+            frame, self._greeting = Frame(Opcode.TEXT, self._greeting.encode()), None
+            is_client = self._protocol.side is Side.CLIENT
+            self._protocol.writes.append(frame.serialize(mask=is_client))
 
     def decode(self, frame: Frame, *, max_size: int | None = None) -> Frame:
         """Leave decoding to `recv`, so that messages wait in their compressed form."""
@@ -34,6 +44,10 @@ class Outgoing(Extension):
         """Put a message's whole payload in its last frame, and leave any others empty."""
         if frame.opcode not in DATA_OPCODES:
             return frame
+        if frame.opcode is Opcode.CONT and self._greeting is not None:
+            # This message began before the server's greeting came.
+            return frame
+        self.greet()
         opcode = Opcode.CONT
         if frame.opcode is not Opcode.CONT:
             opcode, self._is_text = Opcode.BINARY, frame.opcode is Opcode.TEXT
