@@ -67,6 +67,8 @@ const SECTIONS: &[(&str, Section)] = &[
     ("sockets", sockets::run),
     #[cfg(feature = "axum")]
     ("broadcast", broadcast::run),
+    #[cfg(all(feature = "axum", feature = "tungstenite"))]
+    ("deflate", broadcast::deflate),
     ("queue", queue::run),
     ("fleet", fleet::run),
     ("tunnel", tunnel::run),

@@ -1,6 +1,8 @@
 //! A feed to 1,000 subscribers, of whom some leave and others join all the time.
 
 mod client;
+#[cfg(feature = "tungstenite")]
+mod deflate;
 mod payloads;
 mod server;
 
@@ -23,36 +25,56 @@ const CHURN_INTERVAL: usize = 10;
 /// One subscriber in this many decodes all that it gets.
 const VERIFIED_SHARE: usize = 25;
 
-pub fn run(corpus: &Path) -> Result<()> {
-    rlimit::increase_nofile_limit(4 * SUBSCRIBERS as u64)?;
+/// The routes of the server, and what a client offers on each.
+const ROUTES: [(&str, Offer); 4] = [
+    ("plain", Offer::Nothing),
+    ("tightwire", Offer::Tightwire),
+    ("deflate", Offer::Deflate),
+    ("yawc", Offer::Deflate),
+];
+
+fn text_sets(corpus: &Path) -> Result<Vec<MessageSet>> {
     let mut sets = MessageSet::read_all(corpus)?;
     sets.retain(|set| set.is_lines);
+    Ok(sets)
+}
+
+#[cfg(feature = "tungstenite")]
+pub fn deflate(corpus: &Path) -> Result<()> {
+    deflate::run(&text_sets(corpus)?)
+}
+
+pub fn run(corpus: &Path) -> Result<()> {
+    rlimit::increase_nofile_limit(5 * SUBSCRIBERS as u64)?;
+    let sets = text_sets(corpus)?;
     payloads::run(&sets)?;
 
-    println!(
-        "\n| Set | plain µs | tightwire | yawc | plain KiB | tightwire | yawc | plain bytes | tightwire | yawc |"
-    );
-    println!("| --- |{}", " --: |".repeat(9));
-    let (mut times, mut most_memory) = (Vec::new(), f64::MIN);
+    println!("\nEach cell has {:?}.\n", ROUTES.map(|(route, _)| route));
+    println!("| Set | µs | KiB | bytes |\n| --- | --: | --: | --: |");
+    let (mut times, mut most_memory) = (Vec::new(), [f64::MIN; 4]);
     for set in &sets {
-        let [plain, ours, yawc] = race(&set.all[..MESSAGES.min(set.all.len())])?;
-        let cells =
-            (0..3).flat_map(|column| [plain, ours, yawc].map(|row| format!("{:.2}", row[column])));
-        println!("| {} | {} |", set.name, cells.collect::<Vec<_>>().join(" | "));
-        times.push([ours[0] / plain[0], yawc[0] / plain[0]]);
-        most_memory = most_memory.max(ours[1] - plain[1]);
+        let rows = race(&set.all[..MESSAGES.min(set.all.len())])?;
+        let column = |column: usize| rows.map(|row| row[column]);
+        let [time, memory, bytes] = [0, 1, 2].map(column);
+        println!("| {} | {time:.2?} | {memory:.2?} | {bytes:.1?} |", set.name);
+        times.push(time.map(|each| each / time[0]));
+        most_memory =
+            std::array::from_fn(|route| most_memory[route].max(memory[route] - memory[0]));
     }
-    let [ours, yawc] = geometric_means(&times);
-    println!("\n- server time / plain: {}, and yawc's {yawc:.2}", at_most(ours, 1.1));
-    println!("- KiB for a subscriber beyond plain, at the most: {}", at_most(most_memory, 2.0));
+    let times = geometric_means(&times);
+    println!("\n- yawc's server time / plain: {:.2}", times[3]);
+    for route in [1, 2] {
+        let (name, memory) = (ROUTES[route].0, at_most(most_memory[route], 2.0));
+        println!("- {name}: server time / plain: {}", at_most(times[route], 1.1));
+        println!("- {name}: KiB for a subscriber beyond plain, at the most: {memory}");
+    }
     Ok(())
 }
 
 /// The servers take turns at each message. For each: its processor's microseconds for a delivery,
 /// its KiB for a subscriber, and the bytes of a payload.
-fn race(messages: &[Vec<u8>]) -> Result<[[f64; 3]; 3]> {
-    let [plain, ours, yawc] = [Offer::Nothing, Offer::Tightwire, Offer::Deflate].map(Feed::start);
-    let mut feeds = [plain?, ours?, yawc?];
+fn race(messages: &[Vec<u8>]) -> Result<[[f64; 3]; 4]> {
+    let mut feeds = ROUTES.into_iter().map(Feed::start).collect::<Result<Vec<_>>>()?;
     for (index, message) in messages.iter().enumerate() {
         for feed in &mut feeds {
             if index % CHURN_INTERVAL == CHURN_INTERVAL - 1 {
@@ -62,13 +84,14 @@ fn race(messages: &[Vec<u8>]) -> Result<[[f64; 3]; 3]> {
             feed.deliver(message)?;
         }
     }
-    let [plain, ours, yawc] = feeds.map(|feed| feed.figures(messages.len()));
-    Ok([plain?, ours?, yawc?])
+    let rows = feeds.into_iter().map(|feed| feed.figures(messages.len()));
+    rows.collect::<Result<Vec<_>>>()?.try_into().ok().context("a route is missing")
 }
 
 struct Feed {
     server: Process,
     address: String,
+    route: &'static str,
     offer: Offer,
     publisher: Client,
     subscribers: Vec<Client>,
@@ -78,7 +101,7 @@ struct Feed {
 }
 
 impl Feed {
-    fn start(offer: Offer) -> Result<Self> {
+    fn start((route, offer): (&'static str, Offer)) -> Result<Self> {
         let (server, address) =
             Process::listening(Command::new(env::current_exe()?).arg(SERVER_FLAG));
         let mut feed = Self {
@@ -86,6 +109,7 @@ impl Feed {
             memory_when_empty: anonymous_bytes(server.0.id()),
             server,
             address,
+            route,
             offer,
             subscribers: Vec::new(),
             nanos_when_full: 0.0,
@@ -97,12 +121,8 @@ impl Feed {
     }
 
     fn join(&self, seat: usize) -> Result<Client> {
-        let path = match self.offer {
-            Offer::Nothing => "/plain",
-            Offer::Tightwire => "/tightwire",
-            Offer::Deflate => "/yawc",
-        };
-        Client::connect(&self.address, path, self.offer, seat.is_multiple_of(VERIFIED_SHARE))
+        let path = format!("/{}", self.route);
+        Client::connect(&self.address, &path, self.offer, seat.is_multiple_of(VERIFIED_SHARE))
     }
 
     fn deliver(&mut self, message: &[u8]) -> Result<()> {

@@ -1,4 +1,4 @@
-//! One feed, as three servers would send it. A process is only ever asked for one of them.
+//! One feed, as four servers would send it. A process is only ever asked for one of them.
 
 use anyhow::Result;
 use axum::{
@@ -13,7 +13,7 @@ use axum::{
 };
 use bytes::Bytes;
 use futures_util::{SinkExt, StreamExt};
-use tightwire::{Config, broadcast::Broadcast, websocket::axum::UpgradeExt};
+use tightwire::{Config, broadcast::Broadcast, websocket::axum::ws as compressed};
 use tokio::{net::TcpListener, select, sync::broadcast};
 use yawc::{CompressionLevel, Frame, IncomingUpgrade, Options};
 
@@ -34,7 +34,8 @@ pub async fn serve() -> Result<()> {
         .route("/publish", get(publish))
         .route("/plain", get(plain))
         .route("/tightwire", get(ours))
-        .route("/yawc", get(deflate))
+        .route("/deflate", get(ours))
+        .route("/yawc", get(yawc))
         .with_state(feeds);
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     println!("listening on {}", listener.local_addr()?);
@@ -63,16 +64,15 @@ async fn plain(upgrade: WebSocketUpgrade, State(feeds): State<Feeds>) -> Respons
     })
 }
 
-async fn ours(upgrade: WebSocketUpgrade, State(feeds): State<Feeds>) -> Response {
-    let upgrade = upgrade.read_buffer_size(READ_BUFFER_LEN);
-    upgrade.on_compressed_upgrade(Config::default(), async move |mut socket| {
+async fn ours(upgrade: compressed::WebSocketUpgrade, State(feeds): State<Feeds>) -> Response {
+    upgrade.read_buffer_size(READ_BUFFER_LEN).on_upgrade(async move |mut socket| {
         let mut subscriber = socket.subscribe(&feeds.ours);
         _ = socket.send(Message::Ping(Bytes::new())).await;
         while let Ok(Some(_)) = socket.relay(&mut subscriber).await {}
     })
 }
 
-async fn deflate(upgrade: IncomingUpgrade, State(feeds): State<Feeds>) -> Response {
+async fn yawc(upgrade: IncomingUpgrade, State(feeds): State<Feeds>) -> Response {
     let options = Options::default()
         .with_compression_level(CompressionLevel::new(6))
         .with_read_buffer_capacity(READ_BUFFER_LEN);

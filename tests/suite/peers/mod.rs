@@ -1,6 +1,8 @@
 //! Tests against other people's programs, on loopback ports of their own. A plain `cargo test`
 //! ignores them; `.ci/run` installs the programs and runs them.
 
+#[cfg(all(feature = "axum", feature = "wss"))]
+mod autobahn;
 mod brokers;
 mod instructions;
 mod jetstream_fleet;
