@@ -127,6 +127,7 @@ pub use crate::{
 #[doc = include_str!("../docs/queues.md")]
 #[cfg_attr(all(feature = "metrics", feature = "grpc"), doc = include_str!("../docs/operating.md"))]
 #[cfg_attr(all(feature = "axum", feature = "tungstenite"), doc = include_str!("../docs/websocket.md"))]
+#[cfg_attr(all(feature = "axum", feature = "http"), doc = include_str!("../docs/broadcast.md"))]
 #[cfg_attr(feature = "reqwest", doc = include_str!("../docs/reqwest.md"))]
 #[cfg_attr(feature = "grpc", doc = include_str!("../docs/grpc.md"))]
 struct Manual;
