@@ -5,6 +5,7 @@
 
 use std::{
     collections::VecDeque,
+    ops::Range,
     sync::{Arc, Mutex, MutexGuard},
 };
 
@@ -125,7 +126,7 @@ pub(super) struct Backlog {
     /// The number of the first slot.
     first: u64,
     /// The memory of the messages in the slots.
-    pub(super) held_len: usize,
+    held_len: usize,
     max_messages: usize,
     max_bytes: usize,
     /// The number of the message that last took newcomers into the main stream.
@@ -160,13 +161,24 @@ impl Backlog {
         }
     }
 
+    /// The slots that a detached cursor has yet to take.
+    fn slots_of(&self, cursor: &Cursor) -> Range<usize> {
+        let index = |number: u64| number.saturating_sub(self.first) as usize;
+        index(cursor.next)..index(cursor.next + cursor.remaining())
+    }
+
+    /// The memory of the messages that a detached cursor has yet to take.
+    pub(super) fn held_len_for(&self, cursor: &Cursor) -> usize {
+        let slots = self.slots.range(self.slots_of(cursor));
+        slots.filter_map(|slot| slot.sent.as_ref()).map(|sent| sent.held_len()).sum()
+    }
+
     /// Detaches the cursor, and gives up the messages that it has yet to take. It says how many.
     pub(super) fn leave(&mut self, cursor: &mut Cursor) -> u64 {
         self.detach(cursor);
         let missed = cursor.remaining();
-        let [start, end] = [cursor.next, cursor.next + missed]
-            .map(|number| number.saturating_sub(self.first) as usize);
-        self.slots.range_mut(start..end).for_each(|slot| slot.readers -= 1);
+        let slots = self.slots_of(cursor);
+        self.slots.range_mut(slots).for_each(|slot| slot.readers -= 1);
         cursor.next += missed;
         self.evict();
         missed

@@ -7,7 +7,7 @@ use tokio::sync::Notify;
 use super::{
     Message,
     groups::Groups,
-    publisher::{Common, Drain, Submission, Submitted},
+    publisher::{Common, Drain, QueueTicket, Submission, Submitted},
 };
 use crate::{
     Config, Error, Result,
@@ -83,21 +83,21 @@ impl Hub {
         if groups.is_closed {
             return Err(Error::Finished);
         }
-        let (mut remainder, mut on_done) = (Remainder::default(), None);
+        let (mut remainder, mut ticket) = (Remainder::default(), None);
         let (mut changed, mut spent, mut has_readers) = (Vec::<Arc<Notify>>::new(), 0, false);
         for group in groups.following(topic) {
             let is_counted = !has_readers && group.publisher.channel.lock().counts.len() > 0;
             has_readers |= is_counted;
             let submission = Submission { message: message.clone(), is_secret, is_counted };
-            let notice = || {
-                let new_notice = || {
-                    let (on_done, done) = Job::channel();
+            let shared_ticket = || {
+                let new_ticket = || {
+                    let (ticket, done) = QueueTicket::new(&self.common, len);
                     remainder.done = Some(done);
-                    Arc::new(on_done)
+                    ticket
                 };
-                on_done.get_or_insert_with(new_notice).clone()
+                ticket.get_or_insert_with(new_ticket).clone()
             };
-            match group.publisher.submit(submission, spent, notice) {
+            match group.publisher.submit(submission, spent, shared_ticket) {
                 Submitted::Compressed { cost } => {
                     changed.push(group.publisher.channel.changed.clone());
                     spent += cost + work::STEP;

@@ -18,7 +18,7 @@ use super::{
 use crate::{
     Config,
     error::ErrorKind,
-    runtime::{Direction, Flow, Meter, Transport, is_long, offload_detached, timed},
+    runtime::{Direction, Flow, Job, Meter, Transport, is_long, offload_detached, timed},
     sync::lock,
     work,
 };
@@ -47,9 +47,37 @@ impl Common {
         Self { config, meter, max_messages, max_bytes, queued_len, has_room, flow }
     }
 
+    fn release(&self, len: usize) {
+        *lock(&self.queued_len) -= len;
+        self.has_room.notify_all();
+    }
+
     pub(super) fn wait_for_room(&self) {
         let waited = self.has_room.wait_while(lock(&self.queued_len), |len| *len > MAX_QUEUED_LEN);
         drop(waited.unwrap_or_else(PoisonError::into_inner));
+    }
+}
+
+/// Held by every queue that one message is in, so that its bytes count once. It is dropped once all
+/// subscribers can take the message.
+pub(super) struct QueueTicket {
+    common: Arc<Common>,
+    len: usize,
+    _on_done: oneshot::Sender<()>,
+}
+
+impl QueueTicket {
+    /// A ticket for a message of `len` bytes, and a job that ends when the ticket is dropped.
+    pub(super) fn new(common: &Arc<Common>, len: usize) -> (Arc<Self>, Job<()>) {
+        let (_on_done, done) = Job::channel();
+        *lock(&common.queued_len) += len;
+        (Arc::new(Self { common: common.clone(), len, _on_done }), done)
+    }
+}
+
+impl Drop for QueueTicket {
+    fn drop(&mut self) {
+        self.common.release(self.len);
     }
 }
 
@@ -83,15 +111,10 @@ pub(super) enum Submitted {
 struct Reserved {
     submission: Submission,
     counts: SubscriberCounts,
-    /// Dropped once subscribers can take the message.
-    _on_done: Option<Arc<oneshot::Sender<()>>>,
+    _ticket: Option<Arc<QueueTicket>>,
 }
 
 impl Reserved {
-    fn held_len(&self) -> usize {
-        size_of::<Self>() + self.submission.message.bytes().len()
-    }
-
     fn cost(&self, streams: &Streams) -> usize {
         let message = self.submission.message.bytes();
         if self.submission.is_secret { message.len() } else { streams.cost(message, self.counts) }
@@ -109,13 +132,13 @@ impl Publisher {
     }
 
     /// Gives a message its slot. It is compressed at once if the streams are free, and that is short
-    /// work beside what the sender has `spent` on other groups. Otherwise it is queued, and holds
-    /// what `on_done` gives until it has been compressed.
+    /// work beside what the sender has `spent` on other groups. Otherwise it is queued with its
+    /// `ticket`.
     pub(super) fn submit(
         self: &Arc<Self>,
         submission: Submission,
         spent: usize,
-        on_done: impl FnOnce() -> Arc<oneshot::Sender<()>>,
+        ticket: impl FnOnce() -> Arc<QueueTicket>,
     ) -> Submitted {
         let mut state = lock(&self.state);
         let counts = {
@@ -123,7 +146,7 @@ impl Publisher {
             let restarts = streams.is_some_and(|streams| streams.is_restart_due(backlog.counts));
             backlog.reserve(restarts)
         };
-        let reserved = Reserved { submission, counts, _on_done: None };
+        let reserved = Reserved { submission, counts, _ticket: None };
         if let Some(streams) = &mut state.streams
             && let cost = reserved.cost(streams)
             && !is_long(cost.saturating_add(spent))
@@ -131,15 +154,15 @@ impl Publisher {
             self.compress(streams, reserved, cost);
             return Submitted::Compressed { cost };
         }
-        *lock(&self.common.queued_len) += reserved.held_len();
-        state.queue.push_back(Reserved { _on_done: Some(on_done()), ..reserved });
+        *lock(&self.common.queued_len) += size_of::<Reserved>();
+        state.queue.push_back(Reserved { _ticket: Some(ticket()), ..reserved });
         let streams = state.streams.take();
         Submitted::Queued(streams.is_some().then(|| Drain { publisher: self.clone(), streams }))
     }
 
     /// Compresses a message, and fills its slot.
     fn compress(&self, streams: &mut Streams, reserved: Reserved, cost: usize) {
-        let Reserved { submission, counts, _on_done } = reserved;
+        let Reserved { submission, counts, _ticket } = reserved;
         let Submission { message, is_secret, is_counted } = submission;
         let (meter, len) = (&self.common.meter, message.bytes().len());
         let (sent, spent) = timed(cost, || streams.code(message, is_secret, counts));
@@ -182,8 +205,7 @@ impl Drain {
         let Some(streams) = &mut self.streams else { return };
         let Publisher { common, channel, state } = &*self.publisher;
         let Some(next) = lock(state).queue.pop_front() else { return };
-        *lock(&common.queued_len) -= next.held_len();
-        common.has_room.notify_all();
+        common.release(size_of::<Reserved>());
         let cost = next.cost(streams);
         self.publisher.compress(streams, next, cost);
         channel.changed.notify_waiters();

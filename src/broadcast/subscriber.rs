@@ -41,7 +41,7 @@ pub struct Subscriber {
 /// What was sent to a subscriber in the groups that it has left.
 #[derive(Default)]
 struct Earlier {
-    /// The oldest first, each with the memory that its backlog held when the subscriber left.
+    /// The oldest first, each with the memory of what it had yet to take when the subscriber left.
     places: VecDeque<(Place, usize)>,
     /// Messages that were given up, and have yet to be reported.
     missed: u64,
@@ -96,7 +96,7 @@ impl Subscriber {
             return;
         }
         let (earlier, held_len) =
-            (self.earlier.get_or_insert_default(), left.channel.lock().held_len);
+            (self.earlier.get_or_insert_default(), left.channel.lock().held_len_for(&left.cursor));
         earlier.places.push_back((left, held_len));
         // Changing topics must not let a peer that reads nothing hold more than one backlog.
         let held_len = earlier.places.iter().map(|&(_, len)| len).fold(0, usize::saturating_add);

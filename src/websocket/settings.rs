@@ -18,9 +18,8 @@ impl Settings {
         Self { config, ..Self::default() }
     }
 
-    /// What to ask for, unless the user's list of codecs leaves deflate out.
-    pub(super) fn deflate_options(&self) -> Option<DeflateOptions> {
-        self.accepted().contains_deflate().then_some(self.deflate)
+    pub(super) fn accepts_deflate(&self) -> bool {
+        self.accepted().contains_deflate()
     }
 
     fn accepted(&self) -> AlgorithmSet {

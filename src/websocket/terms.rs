@@ -2,9 +2,10 @@
 
 use http::{HeaderMap, HeaderValue, header::SEC_WEBSOCKET_PROTOCOL};
 
-use super::deflate::Parameters;
+use super::{deflate::Parameters, settings::Settings};
 use crate::{
     fields::elements,
+    runtime::{CodecLabel, Direction, Fallback, Meter, Transport},
     wire::websocket::{Agreement, Invitation, answer, is_own},
 };
 
@@ -53,7 +54,7 @@ impl Terms {
     /// `chosen`. If they compress, they come with the name to answer in place of that choice.
     pub(super) fn of_server(offered: &[&str], chosen: Option<&str>) -> (Self, Option<HeaderValue>) {
         let names = || offered.iter().copied();
-        if let Some(invitation) = Invitation::accept(names(), chosen) {
+        if let Some(invitation) = Invitation::find(names()) {
             let name = invitation.name().try_into().ok();
             let protocol = chosen.filter(|name| is_own(name)).map(Box::from);
             return (
@@ -68,11 +69,21 @@ impl Terms {
         )
     }
 
-    /// Agrees to a client's `offer` of permessage-deflate, unless the subprotocol compresses. It
-    /// gives the header to answer with.
-    pub(super) fn agree_to_deflate(&mut self, offer: Option<Parameters>) -> Option<HeaderValue> {
-        self.deflate = offer.filter(|_| matches!(self.subprotocol, Subprotocol::None));
-        self.deflate?.to_header()
+    /// Agrees to permessage-deflate if the `request` offers that, and the subprotocol does not
+    /// compress. It gives the header to answer with.
+    pub(super) fn agree_to_deflate(
+        &mut self,
+        request: &HeaderMap,
+        settings: &Settings,
+    ) -> Option<HeaderValue> {
+        let Subprotocol::None = self.subprotocol else { return None };
+        let answer = Parameters::answer(request, settings.deflate)?;
+        if !settings.accepts_deflate() {
+            let meter = Meter::new(Transport::WebSocket, Direction::Sent, settings.config.naming);
+            meter.fallback(CodecLabel::DEFLATE, Fallback::NotAccepted);
+            return None;
+        }
+        self.deflate.insert(answer).to_header()
     }
 }
 

@@ -141,3 +141,19 @@ async fn a_message_for_many_groups_leaves_the_thread() {
         assert_eq!(shared.unwrap().unwrap().unwrap().message().bytes(), &text(4000));
     });
 }
+
+#[test]
+fn anothers_backlog_does_not_count_against_a_change_of_topics() {
+    let feed = Broadcast::with_backlog(Config::default(), usize::MAX, 100_000);
+    let mut stalled = [feed.subscribe_plain(), feed.subscribe_plain()];
+    stalled[1].follow(["a"]);
+    feed.send(vec![0; 90_000]).unwrap();
+    let mut healthy = feed.subscribe_plain();
+    for topic in ["a", "b"] {
+        feed.send(topic).unwrap();
+        healthy.follow([topic]);
+    }
+    for topic in ["a", "b"] {
+        assert_eq!(finish(healthy.next()).unwrap().unwrap().message().bytes(), topic);
+    }
+}

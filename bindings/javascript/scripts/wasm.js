@@ -8,6 +8,8 @@ import binaryen from "binaryen";
 
 const TARGET = "wasm32-unknown-unknown";
 const LLVM_OPTIONS = [
+  "-enable-load-pre=false",
+  "-enable-pre=false",
   "-inline-threshold=20",
   "-inlinehint-threshold=100",
   "-jump-threading-threshold=0",

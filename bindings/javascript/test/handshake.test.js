@@ -31,10 +31,13 @@ test("it opens compressed once the server has greeted", async (context) => {
 });
 
 test("told the first name by a proxy, it compresses after the greeting", async (context) => {
-  const socket = connect(await serve(context, {}, greetAndEcho), "chat");
-  await new Promise((resolve) => {
-    socket.onopen = () => resolve(assert.equal(socket.compressed, false));
-  });
+  const speakFirst = (peer, request) => {
+    peer.send("ready");
+    peer.once("message", () => greetAndEcho(peer, request));
+  };
+  const socket = connect(await serve(context, {}, speakFirst), "chat");
+  assert.deepEqual([(await once(socket, "message")).data, socket.compressed], ["ready", false]);
+  socket.send("plain");
   while (!socket.compressed) await new Promise(setImmediate);
   socket.send("hello");
   assert.deepEqual([(await once(socket, "message")).data, socket.protocol], ["hello", "chat"]);
@@ -118,11 +121,13 @@ test("over Node's own class it tries again, and passes its options on", async (c
 
 test("without WebAssembly, or the globals that jsdom lacks, it talks plainly", async (context) => {
   const url = await serve(context, {});
+  // jsdom's class takes only a list as its second argument.
+  const standard = `globalThis.WebSocket = function (url, names) { return new ws(url, [...names]); }`;
   const absent = "TextEncoder TextDecoder TransformStream DecompressionStream".split(" ");
-  for (const [flags, prelude] of [
-    [["--jitless"], ""],
-    [[], absent.map((name) => `delete globalThis.${name}`).join(";")],
+  for (const [flags, prelude, argumentList] of [
+    [["--jitless"], "", "[], { WebSocket: ws }"],
+    [[], [standard, ...absent.map((name) => `delete globalThis.${name}`)].join(";"), "[]"],
   ]) {
-    assert.deepEqual(await inNewNode(flags, prelude, url, "[], { WebSocket: ws }"), agreed(false));
+    assert.deepEqual(await inNewNode(flags, prelude, url, argumentList), agreed(false));
   }
 });

@@ -41,10 +41,10 @@ impl Invitation {
         Self(websocket::Invitation::new(nonce))
     }
 
-    /// Return the invitation that a server takes up, if any.
+    /// Return the invitation among the subprotocols on offer, if there is one.
     #[staticmethod]
-    fn accept(offered: Vec<String>, chosen: Option<&str>) -> Option<Self> {
-        websocket::Invitation::accept(offered.iter().map(String::as_str), chosen).map(Self)
+    fn find(offered: Vec<String>) -> Option<Self> {
+        websocket::Invitation::find(offered.iter().map(String::as_str)).map(Self)
     }
 
     #[getter]

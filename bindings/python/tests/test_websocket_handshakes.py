@@ -82,7 +82,7 @@ async def test_each_reconnection_makes_a_new_offer():
 
 @asynccontextmanager
 async def proxying(url):
-    """Answer each handshake with its first name, and pass the whole offer on."""
+    """Answer each handshake with its first name, say a word, and pass the whole offer on."""
 
     async def copy(reader, writer):
         with suppress(OSError):
@@ -98,6 +98,7 @@ async def proxying(url):
             f"Sec-WebSocket-Accept: {accept_key(fields['Sec-WebSocket-Key'])}\r\n"
             f"{PROTOCOL}: {fields[PROTOCOL].split(',')[0]}\r\n\r\n".encode()
         )
+        front_writer.write(b"\x81\x05ready")
         reader, writer = await asyncio.open_connection("127.0.0.1", url.rsplit(":")[-1])
         writer.write(head)
         await reader.readuntil(b"\r\n\r\n")
@@ -118,7 +119,7 @@ async def test_behind_a_proxy_that_answers_first_each_end_compresses_once_it_kno
         # These leave before the greeting can have come.
         for message in "first", [b"in ", b"pieces"]:
             await socket.send(message)
-        assert [await socket.recv(), await socket.recv()] == ["first", b"in pieces"]
+        assert [await socket.recv() for _ in range(3)] == ["ready", "first", b"in pieces"]
         await assert_echoes(socket)
         assert (socket.compressed, socket.subprotocol) == (True, own)
 
@@ -134,3 +135,15 @@ async def test_a_client_of_the_first_handshake_is_still_compressed(offer):
         assert socket.subprotocol == offer[-1]
         await socket.send(payload_of(TRADE))
         assert await socket.recv() == payload_of(TRADE)
+
+
+async def test_our_server_is_reached_in_one_try_though_it_chooses_none_of_the_names():
+    sockets = []
+
+    async def handler(socket):
+        sockets.append(socket)
+        await echo(socket)
+
+    async with serving(handler) as url, connect(url, proxy=None, subprotocols=["chat"]) as socket:
+        await assert_echoes(socket, [TRADE])
+        assert (socket.compressed, socket.subprotocol, len(sockets)) == (True, None, 1)

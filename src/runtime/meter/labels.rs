@@ -63,10 +63,11 @@ pub(crate) enum Fallback {
     Secret,
     Exempt,
     BesideBroadcast,
+    NotAccepted,
 }
 
 impl Fallback {
-    pub(super) const ALL: [Self; 9] = [
+    pub(super) const ALL: [Self; 10] = [
         Self::NoLayer,
         Self::ModelsDiffer,
         Self::NoModel,
@@ -76,6 +77,7 @@ impl Fallback {
         Self::Secret,
         Self::Exempt,
         Self::BesideBroadcast,
+        Self::NotAccepted,
     ];
 
     /// Its label, and what a log event says of it.
@@ -89,6 +91,7 @@ impl Fallback {
             Self::DidNotShrink => ("did_not_shrink", "in no fewer bytes: it did not shrink"),
             Self::Secret => ("secret", "uncompressed: it is marked as a secret"),
             Self::Exempt => ("exempt", "uncompressed: its type, headers or length rule that out"),
+            Self::NotAccepted => ("not_accepted", "uncompressed: accept_only leaves deflate out"),
             Self::BesideBroadcast => {
                 ("beside_broadcast", "uncompressed: its peer goes on sharing a broadcast's stream")
             }

@@ -68,7 +68,9 @@ pub(super) fn fallback(labels: Labels, codec: CodecLabel, fallback: Fallback) {
         Fallback::ModelsDiffer => {
             limited!(Level::WARN, labels, reason, codec, reason, "sent {how}")
         }
-        Fallback::NoLayer => limited!(Level::INFO, labels, reason, codec, reason, "sent {how}"),
+        Fallback::NoLayer | Fallback::NotAccepted => {
+            limited!(Level::INFO, labels, reason, codec, reason, "sent {how}")
+        }
         _ => limited!(Level::DEBUG, labels, reason, codec, reason, "sent {how}"),
     }
 }

@@ -27,7 +27,7 @@ use tokio_tungstenite::tungstenite::{handshake::derive_accept_key, protocol::Web
 use super::{server_terms, text, upgraded::Upgraded, ws::WebSocket};
 use crate::{
     Config,
-    websocket::{DeflateOptions, Extended, deflate::Parameters, settings::Settings},
+    websocket::{DeflateOptions, Extended, settings::Settings},
     wire::websocket::is_own,
 };
 
@@ -174,12 +174,10 @@ impl<F> WebSocketUpgrade<F> {
     {
         let (settings, mut response) = (self.settings(), self.bare_response());
         let (mut terms, protocol) = server_terms(&self.checked);
-        let options = settings.deflate_options();
-        let offer = options.and_then(|options| Parameters::answer(&self.extensions, options));
+        let deflate = terms.agree_to_deflate(&self.extensions, &settings);
         let (headers, protocol) =
             (response.headers_mut(), protocol.or(self.selected_protocol().cloned()));
-        headers
-            .extend(terms.agree_to_deflate(offer).map(|value| (SEC_WEBSOCKET_EXTENSIONS, value)));
+        headers.extend(deflate.map(|value| (SEC_WEBSOCKET_EXTENSIONS, value)));
         headers.extend(protocol.map(|name| (SEC_WEBSOCKET_PROTOCOL, name)));
 
         let Self { on_upgrade, on_failed_upgrade, .. } = self;

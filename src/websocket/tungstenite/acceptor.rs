@@ -14,7 +14,7 @@ use tokio_tungstenite::{
 use super::{Socket, server::negotiate};
 use crate::{
     Config,
-    websocket::{DeflateOptions, Extended, deflate::Parameters, settings::Settings, terms::Terms},
+    websocket::{DeflateOptions, Extended, settings::Settings, terms::Terms},
 };
 
 /// Takes the place of `accept_async`. It serves tightwire's clients by its subprotocol, browsers and
@@ -85,9 +85,7 @@ impl Acceptor {
         terms: &mut Terms,
     ) -> Result<Response, ErrorResponse> {
         let mut response = negotiate(callback, request, response, terms)?;
-        let options = self.0.deflate_options();
-        let offer = options.and_then(|options| Parameters::answer(request.headers(), options));
-        let answer = terms.agree_to_deflate(offer);
+        let answer = terms.agree_to_deflate(request.headers(), &self.0);
         response.headers_mut().extend(answer.map(|answer| (SEC_WEBSOCKET_EXTENSIONS, answer)));
         Ok(response)
     }

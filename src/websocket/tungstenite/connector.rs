@@ -116,7 +116,8 @@ impl Connector {
         mut request: Request,
         invitation: Option<Invitation>,
     ) -> Result<(Socket<Io>, Response)> {
-        let offer = self.settings.deflate_options().map(Parameters::offer);
+        let offer =
+            self.settings.accepts_deflate().then(|| Parameters::offer(self.settings.deflate));
         let (headers, header) = (request.headers_mut(), offer.and_then(Parameters::to_header));
         headers.remove(SEC_WEBSOCKET_EXTENSIONS);
         headers.extend(header.map(|header| (SEC_WEBSOCKET_EXTENSIONS, header)));

@@ -93,7 +93,8 @@ async fn confirm<S: Transport>(
         Poll::Pending => Pin::new(&mut deadline).poll(cx).map(|()| false),
         ready => ready,
     });
-    if has_greeted.await && socket.protocol().is_none_or(|name| own.contains(&name)) {
+    // As without tightwire, a server must choose one of the application's names if there are any.
+    if has_greeted.await && socket.protocol().map_or(own.is_empty(), |name| own.contains(&name)) {
         return Ok((socket, response));
     }
     Err(ProtocolError::SecWebSocketSubProtocolError(SubProtocolError::InvalidSubProtocol).into())

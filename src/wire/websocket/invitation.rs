@@ -28,20 +28,9 @@ impl Invitation {
         Self { name: PREFIX.chars().chain(digits).collect() }
     }
 
-    /// The invitation that a server takes up, given the subprotocol that its application has
-    /// `chosen`. It takes up none if the client named subprotocols and the application wants none
-    /// of them, so that such a handshake ends as it would without tightwire.
-    pub fn accept<'a>(
-        offered: impl IntoIterator<Item = &'a str>,
-        chosen: Option<&str>,
-    ) -> Option<Self> {
-        let (mut found, mut names_own) = (None, false);
-        for name in offered {
-            found = found.or(is_invitation(name).then_some(name));
-            names_own |= is_own(name);
-        }
-        let name = found.filter(|_| !names_own || chosen.is_some_and(is_own))?;
-        Some(Self { name: name.to_owned() })
+    /// The invitation among the subprotocols that a server is `offered`, if there is one.
+    pub fn find<'a>(offered: impl IntoIterator<Item = &'a str>) -> Option<Self> {
+        offered.into_iter().find(|name| is_invitation(name)).map(|name| Self { name: name.into() })
     }
 
     /// The subprotocol that a server answers with.

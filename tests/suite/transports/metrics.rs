@@ -177,3 +177,14 @@ async fn permessage_deflate_counts_as_deflate() {
         );
     }
 }
+
+#[tokio::test]
+async fn declining_permessage_deflate_is_counted() {
+    let config = tightwire::Config::default().name("declined").accept_only([Algorithm::Quick]);
+    let request = b"GET / HTTP/1.1\r\nHost: h\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
+        Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\
+        Sec-WebSocket-Extensions: permessage-deflate\r\n\r\n";
+    let acceptor = tightwire::websocket::tungstenite::Acceptor::new(config);
+    acceptor.accept(tokio::io::join(&request[..], tokio::io::sink())).await.unwrap();
+    assert_eq!(total("fallbacks", &[("name", "declined"), ("reason", "not_accepted")]), 1);
+}

@@ -229,3 +229,12 @@ async fn a_server_of_the_first_handshake_is_reached_in_one_try() {
         assert_echoes(&mut socket).await;
     }
 }
+
+#[tokio::test]
+async fn a_server_that_wants_none_of_the_names_fails_the_client_as_without_tightwire() {
+    for url in echo_servers(&Config::default()).await {
+        let ours = connect(offering(&url, &["unknown"]), Config::default()).await.unwrap_err();
+        let plain = connect_async(offering(&url, &["unknown"])).await.unwrap_err();
+        assert_eq!(ours.to_string(), plain.to_string());
+    }
+}

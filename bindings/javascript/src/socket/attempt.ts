@@ -41,7 +41,8 @@ export function awaitOpening(inner: WebSocket, attempt: Attempt): Promise<void> 
     };
     inner.onmessage = ({ data }: MessageEvent): void => {
       const chosen = readGreeting(invitation as string, data);
-      if (chosen === "" || own.includes(chosen as string)) succeed(chosen);
+      // Where the server chose none of the names, the second try ends as it would without us.
+      if (own.length ? own.includes(chosen as string) : chosen === "") succeed(chosen);
       else fail();
     };
   });

@@ -1,3 +1,5 @@
+import { HAS_WEB_CLASSES } from "./host.js";
+
 type Handler<Happening> = ((this: WebSocket, event: Happening) => unknown) | null;
 
 /** The constants, handlers and typed listeners of the standard WebSocket. */
@@ -49,9 +51,15 @@ export type Closure = Pick<CloseEvent, "code" | "reason" | "wasClean">;
 
 /** Node 20 has no `CloseEvent`. */
 export function closeEvent({ code, reason, wasClean }: Closure): Event {
-  return typeof CloseEvent === "undefined"
+  return !HAS_WEB_CLASSES || typeof CloseEvent === "undefined"
     ? Object.assign(new Event("close"), { code, reason, wasClean })
     : new CloseEvent("close", { code, reason, wasClean });
+}
+
+export function messageEvent(data: unknown, origin: string): Event {
+  return HAS_WEB_CLASSES
+    ? new MessageEvent("message", { data, origin })
+    : Object.assign(new Event("message"), { data, origin });
 }
 
 export function errorEvent(error: unknown): Event {

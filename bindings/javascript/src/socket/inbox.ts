@@ -6,10 +6,16 @@ type Steps = Iterable<number>;
 /** `ws` can stop reading, so that a peer which sends faster than this decodes has to wait. */
 type Pausable = { pause?(): void; resume?(): void };
 
+/** Other classes cannot. With this much waiting, the event loop is kept from reading more. */
+const MAX_WAITING_LENGTH = 8 << 20;
+/** What a message holds even if it is empty. */
+const MESSAGE_COST = 256;
+
 /** Handles what arrives in order, and lets the event loop run between the steps of long work. */
 export class Inbox {
   readonly #turns = new Turns();
-  readonly #waiting: Steps[] = [];
+  readonly #waiting: [Steps, number][] = [];
+  #waitingLength = 0;
   readonly #source: Pausable;
   #isWorking = false;
 
@@ -18,15 +24,17 @@ export class Inbox {
   }
 
   /** Does `steps` after all that was added before: at once, as far as this turn allows. */
-  async add(steps: Steps): Promise<void> {
-    this.#waiting.push(steps);
+  async add(steps: Steps, heldLength = 0): Promise<void> {
+    this.#waiting.push([steps, heldLength + MESSAGE_COST]);
+    this.#waitingLength += heldLength + MESSAGE_COST;
     if (this.#isWorking) return;
     this.#isWorking = true;
     while (this.#waiting.length) {
-      for (const next of this.#waiting.splice(0)) {
+      for (const [next, held] of this.#waiting.splice(0)) {
+        this.#waitingLength -= held;
         for (const length of next) {
           this.#turns.count(length);
-          if (!this.#turns.isOver) continue;
+          if (!this.#turns.isOver || this.#waitingLength > MAX_WAITING_LENGTH) continue;
           this.#source.pause?.();
           await this.#turns.giveWay();
         }

@@ -2,6 +2,7 @@
 
 import { isOption, type Options } from "../options.js";
 import { SocketEvents } from "./events.js";
+import { HAS_WEB_CLASSES, IS_NODE } from "./host.js";
 
 type SocketClass = new (url: string, protocols: string[], options: never) => object;
 
@@ -20,7 +21,7 @@ export interface SocketInit extends SocketOptions {
 export type Connector = (url: string, protocols: string[]) => WebSocket;
 
 /** A page may put our class in the standard one's place, for the sake of a library. */
-const ORIGINAL: SocketClass | undefined = globalThis.WebSocket;
+const ORIGINAL: SocketClass | undefined = HAS_WEB_CLASSES ? globalThis.WebSocket : undefined;
 
 /** @param isInit Whether the options came as the second argument. */
 export function splitOptions(
@@ -33,10 +34,10 @@ export function splitOptions(
   const pick = (isOurs: boolean): object =>
     Object.fromEntries(Object.entries(rest).filter(([name]) => isOption(name) === isOurs));
   const theirs = pick(false) as never;
-  // `ws` takes its options third, and is an `EventEmitter`. Node's own class takes them second.
-  const { process } = globalThis as { process?: { versions?: { node?: string } } };
-  const isInNode = process?.versions?.node;
-  const takesInit = isInNode && !("on" in Inner.prototype) && (isInit || Inner === ORIGINAL);
+  // `ws` takes its options third, and is an `EventEmitter`. Node's own class takes its two second,
+  // where a standard class, as in a page or in jsdom, would refuse them.
+  const isNodes = IS_NODE && !("on" in Inner.prototype) && (isInit || Inner === ORIGINAL);
+  const takesInit = isNodes && (rest.headers ?? rest.dispatcher);
   const connect: Connector = (url, protocols) => {
     const second = takesInit ? ({ ...(theirs as object), protocols } as never) : protocols;
     return new Inner(url, second, theirs) as WebSocket;

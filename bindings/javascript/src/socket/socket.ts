@@ -4,7 +4,7 @@ import { init, isReady } from "../init.js";
 import type { Options } from "../options.js";
 import { checkClose, checkedProtocols, checkedUrl } from "./arguments.js";
 import { awaitOpening } from "./attempt.js";
-import { type Closure, closeEvent, errorEvent, SocketEvents } from "./events.js";
+import { type Closure, closeEvent, errorEvent, messageEvent, SocketEvents } from "./events.js";
 import * as handshake from "./handshake.js";
 import { Inbox } from "./inbox.js";
 import { type Connector, type SocketInit, type SocketOptions, splitOptions } from "./inner.js";
@@ -35,7 +35,7 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
   #state: WebSocket["readyState"] = this.CONNECTING;
   #protocol = "";
   #isCompressed = false;
-  /** Until the first message, which is the server's greeting if a proxy has answered for it. */
+  /** Until the server greets, which it may do later if a proxy has answered for it. */
   #invitation: string | undefined;
   #hasFailed = false;
 
@@ -132,7 +132,8 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
 
   #open(inner: WebSocket, own: string[], greetedWith: string | undefined): void {
     const inbox = new Inbox(inner);
-    inner.onmessage = ({ data }: MessageEvent): unknown => inbox.add(this.#receive(data));
+    inner.onmessage = ({ data }: MessageEvent): unknown =>
+      inbox.add(this.#receive(data), data.byteLength ?? data.length);
     // These wait for the messages that came before them.
     inner.onerror = ({ error }: Event & { error?: unknown }): unknown =>
       inbox.after(() => this.#report(error));
@@ -158,15 +159,13 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
   /** Yields the bytes that it has handled, wherever it can pause. */
   *#receive(payload: string | ArrayBuffer): Generator<number, void> {
     if (this.#state !== this.OPEN) return;
-    if (this.#invitation) {
-      if (handshake.readGreeting(this.#invitation, payload) !== undefined) return this.#greet();
-      this.#invitation = undefined;
-      this.#unlink();
+    if (this.#invitation && handshake.readGreeting(this.#invitation, payload) !== undefined) {
+      return this.#greet();
     }
+    const link = this.#isCompressed ? this.#link : undefined;
     const { plainBytes } = this.received;
     let message: string | ArrayBuffer;
     try {
-      const link = this.#link;
       message = link ? yield* link.decode(payload, this.received) : plain(payload, this.received);
     } catch (error) {
       return this.#fail(error);
@@ -174,8 +173,8 @@ export class TightwireSocket extends SocketEvents implements WebSocket {
     if (this.#state !== this.OPEN) return;
     const wantsBlob = typeof message !== "string" && this.binaryType === "blob";
     const data = wantsBlob ? new Blob([message]) : message;
-    this.dispatchEvent(new MessageEvent("message", { data, origin: this.#origin }));
-    if (this.#link) yield this.received.plainBytes - plainBytes;
+    this.dispatchEvent(messageEvent(data, this.#origin));
+    if (link) yield this.received.plainBytes - plainBytes;
   }
 
   #post(data: Sendable, isSecret: boolean): void {

@@ -22,7 +22,7 @@ class Incoming:
     """Finds where the peer's payloads begin, and holds them to the library's limits.
 
     It sits inside the parser, because the frames behind a greeting or a handshake are parsed
-    together with it. On a connection that turns out to be plain, it takes itself out.
+    together with it. On a connection where no greeting can come, it takes itself out.
     """
 
     def __init__(self, protocol: Protocol, on_greeting: Callable[[str | None], None]) -> None:
@@ -59,11 +59,10 @@ class Incoming:
     def _recv_frame(self, frame: Frame) -> None:
         if frame.opcode not in DATA_OPCODES:
             return self._pass_on(frame)
-        is_client = self._protocol.side is Side.CLIENT
         if not self.has_payloads:
             self.changed.set()
             # The library has read the response, though `handshake` may not have returned yet.
-            if is_client:
+            if self._protocol.side is Side.CLIENT:
                 self.settle()
         if self.has_payloads:
             return self._join(frame)
@@ -71,9 +70,6 @@ class Incoming:
             return None
         self._check_plain(len(frame.data))
         self._pass_on(frame)
-        if is_client:
-            # A server greets first or never.
-            return self._withdraw()
         self.plain_messages += frame.opcode is not Opcode.CONT
         return None
 

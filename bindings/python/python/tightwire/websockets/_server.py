@@ -36,7 +36,7 @@ class ServerConnection(CompressedConnection, server.ServerConnection):
         lines = request.headers.get_all(_PROTOCOL)
         offered = [name for line in lines for name in parse_subprotocol(line)]
         chosen = self.protocol.subprotocol
-        invitation = self._incoming.invitation = Invitation.accept(offered, chosen)
+        invitation = self._incoming.invitation = Invitation.find(offered)
         if (name := invitation.name if invitation else answer(offered, chosen)) is not None:
             response.headers.pop(_PROTOCOL, None)
             response.headers[_PROTOCOL] = self.protocol.subprotocol = Subprotocol(name)
