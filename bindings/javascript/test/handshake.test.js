@@ -121,8 +121,9 @@ test("over Node's own class it tries again, and passes its options on", async (c
 
 test("without WebAssembly, or the globals that jsdom lacks, it talks plainly", async (context) => {
   const url = await serve(context, {});
-  // jsdom's class takes only a list as its second argument.
-  const standard = `globalThis.WebSocket = function (url, names) { return new ws(url, [...names]); }`;
+  // jsdom's class takes only a list as its second argument. Node's `MessageEvent` is loaded first,
+  // while the globals that it needs are still there.
+  const standard = `void MessageEvent; globalThis.WebSocket = function (url, names) { return new ws(url, [...names]); }`;
   const absent = "TextEncoder TextDecoder TransformStream DecompressionStream".split(" ");
   for (const [flags, prelude, argumentList] of [
     [["--jitless"], "", "[], { WebSocket: ws }"],
