@@ -8,7 +8,7 @@ use std::{
 use bytes::Bytes;
 use futures_core::Stream;
 use futures_sink::Sink;
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_tungstenite::{
     WebSocketStream,
     tungstenite::{
@@ -37,6 +37,7 @@ pub struct Extended<Io> {
     socket: WebSocketStream<Rsv1Filter<Io>>,
     /// The kind of the message that was last received, if that is compressed.
     deflated: Option<Kind>,
+    is_shut_down: bool,
 }
 
 impl<Io: AsyncRead + AsyncWrite + Unpin> Extended<Io> {
@@ -51,7 +52,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> Extended<Io> {
         let role = if terms.is_client { Role::Client } else { Role::Server };
         let settings = Some(settings.for_library());
         let socket = WebSocketStream::from_partially_read(io, already_read, role, settings).await;
-        Self { socket, deflated: None }
+        Self { socket, deflated: None, is_shut_down: false }
     }
 
     /// The connection, such as for its peer's address.
@@ -64,7 +65,7 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> Stream for Extended<Io> {
     type Item = Result<Message, Failure>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let Self { socket, deflated } = self.get_mut();
+        let Self { socket, deflated, .. } = self.get_mut();
         let item = ready!(Pin::new(&mut *socket).poll_next(cx));
         let is_data = matches!(item, Some(Ok(Message::Text(_) | Message::Binary(_))));
         *deflated = if is_data { socket.get_mut().next_message() } else { None };
@@ -120,6 +121,21 @@ impl<Io: AsyncRead + AsyncWrite + Unpin> Transport for Extended<Io> {
 
     fn hand_back(failure: Failure, original: Message) -> Failure {
         WebSocketStream::<Io>::hand_back(failure, original)
+    }
+
+    fn poll_hang_up(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let mut io = Pin::new(&mut self.socket.get_mut().io);
+        if !self.is_shut_down {
+            _ = ready!(io.as_mut().poll_shutdown(cx));
+            self.is_shut_down = true;
+        }
+        let mut discarded = [0; 16 << 10];
+        let mut discarded = ReadBuf::new(&mut discarded);
+        if ready!(io.poll_read(cx, &mut discarded)).is_err() || discarded.filled().is_empty() {
+            return Poll::Ready(());
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
     }
 
     fn deflated_kind(&self) -> Option<Kind> {

@@ -1,5 +1,7 @@
 //! What the adapters need of a WebSocket library.
 
+use std::task::{Context, Poll};
+
 use bytes::Bytes;
 use futures_core::Stream;
 use futures_sink::Sink;
@@ -40,6 +42,13 @@ pub trait Transport:
     #[doc(hidden)]
     fn hand_back(failure: Self::Failure, _original: Self::Message) -> Self::Failure {
         failure
+    }
+
+    /// For a library that has failed and reads no more: ends this side of the connection, and is
+    /// ready once the peer has ended its own. A socket that hides its connection can only wait.
+    #[doc(hidden)]
+    fn poll_hang_up(&mut self, _cx: &mut Context<'_>) -> Poll<()> {
+        Poll::Pending
     }
 
     /// If the binary message that was last received is a payload of permessage-deflate, the kind of

@@ -111,6 +111,10 @@ impl Transport for Upgraded {
         Inner::refusal_code(std::error::Error::source(failure)?.downcast_ref()?)
     }
 
+    fn poll_hang_up(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        self.0.poll_hang_up(cx)
+    }
+
     fn deflated_kind(&self) -> Option<Kind> {
         self.0.deflated_kind()
     }

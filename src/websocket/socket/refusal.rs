@@ -45,11 +45,11 @@ impl<S: Transport> Refusal<S> {
         if Pin::new(&mut self.deadline).poll(cx).is_ready() {
             return Poll::Ready(());
         }
-        if let Poll::Ready(Err(_)) = self.poll_send(inner.as_mut(), cx) {
-            return Poll::Ready(());
-        }
-        if !self.can_read {
-            return Poll::Pending;
+        match self.poll_send(inner.as_mut(), cx) {
+            Poll::Ready(Err(_)) => return Poll::Ready(()),
+            Poll::Ready(Ok(())) if !self.can_read => return inner.poll_hang_up(cx),
+            Poll::Pending if !self.can_read => return Poll::Pending,
+            _ => {}
         }
         // The peer may not read until it has written all that it has.
         while let Some(Ok(message)) = ready!(inner.as_mut().poll_next(cx)) {
