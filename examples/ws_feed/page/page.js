@@ -59,8 +59,8 @@ function showRates(earlier, now) {
   draw(document.querySelector("canvas"), samples);
   show("rate", Math.round(messages).toLocaleString("en"));
   if (Math.min(messages, deflate, tightwire) > 0) {
-    show("deflate-ratio", `${(plain / deflate).toFixed(1)}×`);
-    show("ratio", `${(deflate / tightwire).toFixed(1)}×`);
+    show("deflate-ratio", `${(plain / deflate).toFixed(1)}× smaller`);
+    show("ratio", `${(deflate / tightwire).toFixed(1)}× smaller`);
     const each = [plain, deflate, tightwire].map((bytes) => Math.round(bytes / messages));
     show("each", each.join(" → "));
   }

@@ -34,8 +34,9 @@ function assertVerified({ missing, wrong, errors, code }, extensions) {
 
 test("Chromium as a client", async () => {
   const inPage = async (url) => {
+    const { converse } = await import("/conversation.js");
     const socket = new WebSocket(url);
-    return [await (await import("/conversation.js")).converse(socket), socket.extensions];
+    return [await converse(socket), socket.extensions];
   };
   assertVerified(...(await page.evaluate(inPage, echoUrl)));
 });

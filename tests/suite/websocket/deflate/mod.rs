@@ -1,6 +1,7 @@
 //! permessage-deflate, against zlib.
 
 mod broadcast;
+mod extractor;
 mod messages;
 mod negotiation;
 mod peer;
