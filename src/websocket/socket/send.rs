@@ -1,6 +1,7 @@
 //! The socket as a `Sink`.
 
 use std::{
+    borrow::Cow,
     pin::Pin,
     task::{Context, Poll, ready},
 };
@@ -32,7 +33,7 @@ impl<S: Transport> WebSocket<S> {
         shared: &Shared,
     ) -> Result<(), S::Failure> {
         let (kind, message) = (shared.message().kind(), shared.message().bytes());
-        self.start_send_data(kind, message, shared.is_secret(), Some(shared))
+        self.start_send_data(kind, Cow::Borrowed(message), shared.is_secret(), Some(shared))
     }
 
     /// Sends a message of the socket's own, or one that has come from a broadcast as `shared`.
@@ -40,17 +41,17 @@ impl<S: Transport> WebSocket<S> {
     fn start_send_data(
         &mut self,
         kind: Kind,
-        message: &Bytes,
+        message: Cow<'_, Bytes>,
         is_secret: bool,
         shared: Option<&Shared>,
     ) -> Result<(), S::Failure> {
         if self.compression == Compression::Tightwire {
             self.start_send_greeting()
-                .map_err(|failure| Self::handing_back(failure, kind, message))?;
+                .map_err(|failure| Self::handing_back(failure, kind, &message))?;
             return match shared.and_then(|shared| Some((self.peer.payload(shared)?, shared))) {
                 Some((payload, shared)) => self.transmit_shared(
                     (kind, Carrier::Binary),
-                    message,
+                    &message,
                     payload,
                     shared.algorithm(),
                 ),
@@ -73,7 +74,7 @@ impl<S: Transport> WebSocket<S> {
                 self.outgoing = None;
                 self.transmit_shared(
                     (kind, Carrier::Deflated),
-                    message,
+                    &message,
                     payload,
                     CodecLabel::DEFLATE,
                 )
@@ -87,27 +88,27 @@ impl<S: Transport> WebSocket<S> {
     fn compress(
         &mut self,
         (kind, carrier): (Kind, Carrier),
-        message: &Bytes,
+        message: Cow<'_, Bytes>,
         is_secret: bool,
     ) -> Result<(), S::Failure> {
         let outgoing = self.outgoing.get_or_insert_with(|| {
             let deflate = self.deflate.as_ref().filter(|_| matches!(carrier, Carrier::Deflated));
             coders::outgoing(&self.session.config, deflate.map(|deflate| deflate.sent_limit))
         });
-        let written = outgoing.start((kind, carrier), message.clone(), is_secret);
+        let written = outgoing.start((kind, carrier), message.into_owned(), is_secret);
         self.transmit_own(written)
     }
 
     fn transmit_plain(
         &mut self,
         kind: Kind,
-        message: &Bytes,
+        message: Cow<'_, Bytes>,
         why: Fallback,
     ) -> Result<(), S::Failure> {
-        Pin::new(&mut self.inner)
-            .start_send(S::data(kind, message.clone()).map_err(S::failure)?)?;
-        self.sent.add_message(message.len(), message.len());
-        self.session.sent_meter.message(None, message.len(), message.len(), Elapsed::default());
+        let (len, message) = (message.len(), S::data(kind, message.into_owned()));
+        Pin::new(&mut self.inner).start_send(message.map_err(S::failure)?)?;
+        self.sent.add_message(len, len);
+        self.session.sent_meter.message(None, len, len, Elapsed::default());
         self.session.sent_meter.fallback(None, why);
         Ok(())
     }
@@ -205,7 +206,7 @@ impl<S: Transport> Sink<S::Message> for WebSocket<S> {
                     .inspect_err(|error| this.session.sent_meter.error(None, error))
                     .map_err(S::failure)?;
                 let is_secret = this.secrets.covers(&message);
-                this.start_send_data(kind, &message, is_secret, None)?;
+                this.start_send_data(kind, Cow::Owned(message), is_secret, None)?;
                 this.secrets.next = false;
                 return Ok(());
             }
