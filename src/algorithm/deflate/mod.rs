@@ -1,7 +1,7 @@
 //! Our own deflate encoder (RFC 1951), for a stream of messages that are each flushed.
 //!
 //! zlib builds Huffman trees at every flush, and holds 300 KiB. On short messages the fixed codes
-//! nearly always win, so this builds none for them, and its tables are a tenth of that. It can also
+//! nearly always win, so this builds none for them, and holds a fifth of that. It can also
 //! write one message several times over, for readers that hold different amounts of the stream.
 
 mod bits;
