@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| (tightwire_fuzz::target("websocket_deflate").check)(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    (tightwire_fuzz::target("websocket_deflate").check)(input)
+});
