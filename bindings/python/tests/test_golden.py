@@ -7,7 +7,7 @@ import pytest
 import tightwire
 from support import GOLDEN, eventually, records
 from tightwire import MessageDecompressor, Model, Unpacker
-from tightwire._native import PayloadDecompressor
+from tightwire._native import Invitation, PayloadDecompressor
 from tightwire.queue import FolderStore, Producer
 
 MODELS = [Model.load(path) for path in GOLDEN.rglob("*.model")]
@@ -60,6 +60,15 @@ def grpc_messages(body):
         body = body[end:]
 
 
+def read_payloads(payloads):
+    decompressor = PayloadDecompressor(MODELS, None, None)
+    for payload in payloads:
+        decoded = decompressor.begin(payload, None)
+        while decoded is None:
+            decoded = decompressor.resume()
+        yield decoded
+
+
 def is_utf8(message):
     return message.decode(errors="ignore").encode() == message
 
@@ -87,8 +96,12 @@ def test_it_opens(name, tmp_path):
             assert list(map(Unpacker(MODELS).unpack, records(file))) == messages_for(name)
             assert Unpacker(MODELS).unpack_many(records(file)) == messages_for(name)
         case ".payloads":
-            opened = map(PayloadDecompressor(MODELS, None, None).decompress, records(file))
+            opened = read_payloads(records(file))
             assert list(opened) == [(each, is_utf8(each)) for each in messages_for(name)]
+        case ".txt":
+            offer, _, _, greeting = file.splitlines()
+            invitation = Invitation.find(offer.decode().split(", "))
+            assert invitation.read_greeting(greeting) == (True, "chat")
         case ".model":
             assert Model.from_bytes(file).id == file[-32:].hex()
         case ".body":
