@@ -109,9 +109,10 @@ pub(super) struct DeflateReader<M> {
 }
 
 impl<M: Send + 'static> MessageReader for DeflateReader<M> {
-    type Message = M;
+    /// With its kind and its bytes, so that nobody takes it apart and has to check it again.
+    type Message = (M, Kind, Bytes);
 
-    fn step(&mut self, payload: &mut &[u8]) -> Result<Progress<M>> {
+    fn step(&mut self, payload: &mut &[u8]) -> Result<Progress<Self::Message>> {
         if !self.is_inflated {
             let available = payload.len();
             let progress = self.inflater.step(payload, &mut self.message);
@@ -123,12 +124,12 @@ impl<M: Send + 'static> MessageReader for DeflateReader<M> {
             }
         }
         self.is_inflated = false;
-        let len = self.message.len();
-        let message = (self.convert)(self.kind, hand_out(&mut self.message))?;
-        self.stats.add_message(len, 0);
+        let bytes = hand_out(&mut self.message);
+        let message = (self.convert)(self.kind, bytes.clone())?;
+        self.stats.add_message(bytes.len(), 0);
         // A socket between messages holds only its history.
         self.message = Vec::new();
-        Ok(Progress::Whole(message))
+        Ok(Progress::Whole((message, self.kind, bytes)))
     }
 
     fn state(&self) -> ReaderState {

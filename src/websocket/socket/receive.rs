@@ -27,8 +27,9 @@ pub(super) enum Reading<S: Transport> {
 pub(super) enum Arrival<S: Transport> {
     Message {
         sorted: Sorted<S::Message>,
-        /// If it came compressed, the length of that payload. Its reader has counted it then.
-        deflated_len: Option<usize>,
+        /// If it came compressed, the message as its reader has checked and counted it, and the
+        /// length of the payload.
+        inflated: Option<(S::Message, usize)>,
     },
     /// The library's failure, or the end of its stream.
     End(Option<S::Failure>),
@@ -40,10 +41,13 @@ impl<S: Transport> WebSocket<S> {
         loop {
             if let Some(deflate) = &mut self.deflate
                 && let Some(inflating) = &mut deflate.inflating
-                && let Some(message) = ready!(inflating.poll_message(cx))?
+                && let Some((message, kind, bytes)) = ready!(inflating.poll_message(cx))?
             {
-                let (sorted, deflated_len) = (S::sort(message), Some(deflate.payload_len));
-                return Poll::Ready(Ok(Arrival::Message { sorted, deflated_len }));
+                let inflated = Some((message, deflate.payload_len));
+                return Poll::Ready(Ok(Arrival::Message {
+                    sorted: Sorted::Data(kind, bytes),
+                    inflated,
+                }));
             }
             let sorted = match ready!(Pin::new(&mut self.inner).poll_next(cx)) {
                 Some(Ok(message)) => S::sort(message),
@@ -60,7 +64,7 @@ impl<S: Transport> WebSocket<S> {
                     inflating.push(payload);
                 }
                 (sorted, _) => {
-                    return Poll::Ready(Ok(Arrival::Message { sorted, deflated_len: None }));
+                    return Poll::Ready(Ok(Arrival::Message { sorted, inflated: None }));
                 }
             }
         }
@@ -75,10 +79,11 @@ impl<S: Transport> WebSocket<S> {
                 self.received.add_message(len, 0);
                 return Poll::Ready(Ok(Some(Ok(message))));
             }
-            let (sorted, deflated_len) = match ready!(self.poll_arrival(cx))? {
-                Arrival::Message { sorted, deflated_len } => (sorted, deflated_len),
+            let (sorted, inflated) = match ready!(self.poll_arrival(cx))? {
+                Arrival::Message { sorted, inflated } => (sorted, inflated),
                 Arrival::End(failure) => return Poll::Ready(Ok(failure.map(Err))),
             };
+            let (checked, deflated_len) = inflated.unzip();
             let message = match sorted {
                 Sorted::Data(Kind::Binary, payload) if self.reads_payloads => {
                     self.received.add_bytes(0, deflated_len.unwrap_or(payload.len()));
@@ -91,7 +96,7 @@ impl<S: Transport> WebSocket<S> {
                 Sorted::Data(kind, message) => {
                     let accepted = self.accept(message.len(), deflated_len);
                     accepted.inspect_err(|error| self.session.received_meter.error(None, error))?;
-                    S::data(kind, message)?
+                    checked.map_or_else(|| S::data(kind, message), Ok)?
                 }
                 Sorted::Close(message) => {
                     self.is_closing = true;
