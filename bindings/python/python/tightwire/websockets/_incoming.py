@@ -31,6 +31,7 @@ class Incoming:
         self.invitation: Invitation | None = None
         self.has_payloads = False
         self.is_plain = False
+        self._is_settled = False
         self.plain_messages = 0
         """The messages in the library's queue that came before the greeting."""
         self.fragment_counts: deque[int] = deque()
@@ -45,6 +46,7 @@ class Incoming:
 
     def settle(self) -> None:
         """Act on the subprotocol that the handshake has ended with."""
+        self._is_settled = True
         if agreement(self._protocol.subprotocol)[0]:
             self.has_payloads, self.invitation = True, None
         elif self.invitation is None and not self.has_payloads:
@@ -62,7 +64,7 @@ class Incoming:
         if not self.has_payloads:
             self.changed.set()
             # The library has read the response, though `handshake` may not have returned yet.
-            if self._protocol.side is Side.CLIENT:
+            if not self._is_settled and self._protocol.side is Side.CLIENT:
                 self.settle()
         if self.has_payloads:
             return self._join(frame)
