@@ -157,3 +157,17 @@ fn anothers_backlog_does_not_count_against_a_change_of_topics() {
         assert_eq!(finish(healthy.next()).unwrap().unwrap().message().bytes(), topic);
     }
 }
+
+#[test]
+fn a_byte_connection_reads_on_across_changes_of_topics() {
+    let feed = Broadcast::new(Config::default());
+    let mut subscriber = feed.subscribe_bytes();
+    subscriber.follow(["a"]);
+    feed.send_to("a", "first").unwrap();
+    subscriber.unfollow(["a"]);
+    feed.send_to("a", "unwanted").and(feed.send("second")).unwrap();
+    feed.close();
+    let wire: Vec<_> = finish(subscriber.map(Result::unwrap).collect());
+    let (messages, end) = read_messages(&Config::default(), &wire.concat(), usize::MAX);
+    assert_eq!((messages, end), (vec![b"first".to_vec(), b"second".to_vec()], Ok(())));
+}
