@@ -8,11 +8,10 @@ use super::{
     deflate_stream::{DeflateCodes, DeflateStream},
     form::Form,
 };
-use crate::algorithm::deflate::{Reach, WINDOW_LEN};
+use crate::algorithm::deflate::Reach;
 
 const PLAIN: Form = Form::Events { is_gzip: false };
 const GZIP: Form = Form::Events { is_gzip: true };
-pub(super) const WHOLE_WINDOW: Reach = Reach { history: WINDOW_LEN, distance: WINDOW_LEN };
 /// Each line of a message gains this field's name and a line feed.
 const DATA: &str = "data:";
 
@@ -44,7 +43,7 @@ impl EventWriter {
         let counted = &message[..message.len().min(1 << 20)];
         let lines = memchr::memchr2_iter(b'\n', b'\r', counted).count();
         let len = message.len() + (lines + 1) * (DATA.len() + 1);
-        self.0.cost(len, counts, [(GZIP, WHOLE_WINDOW)].into_iter()).saturating_add(len)
+        self.0.cost(len, counts, [(GZIP, Reach::WHOLE_WINDOW)].into_iter()).saturating_add(len)
     }
 
     pub(super) fn code(
@@ -53,7 +52,7 @@ impl EventWriter {
         is_secret: bool,
         counts: SubscriberCounts,
     ) -> Option<Box<Event>> {
-        self.0.update(counts, [(GZIP, WHOLE_WINDOW)].into_iter());
+        self.0.update(counts, [(GZIP, Reach::WHOLE_WINDOW)].into_iter());
         if !counts.present.contains(PLAIN) && !counts.present.contains(GZIP) {
             return None;
         }

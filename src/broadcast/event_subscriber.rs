@@ -9,11 +9,7 @@ use std::{
 use bytes::Bytes;
 use futures_core::Stream;
 
-use super::{
-    Lagged, Shared, Subscriber,
-    event::{Event, WHOLE_WINDOW},
-    message::Subscription,
-};
+use super::{Lagged, Shared, Subscriber, event::Event, message::Subscription};
 use crate::{
     Config,
     algorithm::deflate::{self, FLUSH_TAIL, GZIP_HEADER, LAST_BLOCK, Reach},
@@ -53,7 +49,7 @@ struct Member {
 
 impl Member {
     fn shared(&mut self, event: &Event) -> Bytes {
-        let limit = Reach { history: self.history, ..WHOLE_WINDOW };
+        let limit = Reach { history: self.history, ..Reach::WHOLE_WINDOW };
         let Some(code) = event.codes.as_ref().and_then(|codes| codes.within(limit)) else {
             return self.stored(&event.text);
         };

@@ -1,11 +1,9 @@
 //! The forms in which subscribers take messages, and counting who takes which.
 
-use crate::algorithm::deflate::Reach;
+use crate::algorithm::deflate::{Reach, WINDOW_BITS};
 
-/// The smallest and the largest window of permessage-deflate, as powers of two.
-const WINDOW_BITS: (u8, u8) = (8, 15);
 /// Each size of window, for readers that keep it between messages and for those that do not.
-const DEFLATE_FORMS: usize = 2 * (WINDOW_BITS.1 - WINDOW_BITS.0 + 1) as usize;
+const DEFLATE_FORMS: usize = 2 * (*WINDOW_BITS.end() - *WINDOW_BITS.start() + 1) as usize;
 const FORMS: usize = DEFLATE_FORMS + 4;
 
 /// How one subscriber takes messages.
@@ -29,7 +27,8 @@ impl Form {
     fn index(self) -> usize {
         match self {
             Self::Deflate { window_bits, keeps_context } => {
-                let size = window_bits.clamp(WINDOW_BITS.0, WINDOW_BITS.1) - WINDOW_BITS.0;
+                let size = window_bits.clamp(*WINDOW_BITS.start(), *WINDOW_BITS.end())
+                    - *WINDOW_BITS.start();
                 2 * usize::from(size) + usize::from(keeps_context)
             }
             Self::Events { is_gzip } => DEFLATE_FORMS + usize::from(is_gzip),
@@ -46,7 +45,7 @@ impl Form {
                 (Self::Deflate { window_bits, keeps_context }, limit)
             })
         };
-        (WINDOW_BITS.0..=WINDOW_BITS.1).flat_map(with_bits)
+        WINDOW_BITS.flat_map(with_bits)
     }
 }
 

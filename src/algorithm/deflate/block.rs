@@ -17,6 +17,8 @@ const STORED_BLOCK: u32 = 0b000;
 const FIXED_BLOCK: u32 = 0b010;
 const DYNAMIC_BLOCK: u32 = 0b100;
 const HEADER_LEN: u32 = 3;
+/// What a stored block adds to its text.
+pub(in crate::algorithm) const STORED_OVERHEAD: usize = 5;
 
 /// The alphabet in which a block's code lengths are written, in the order of its own lengths.
 const LEN_SYMBOLS: [usize; 19] = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];

@@ -13,8 +13,6 @@ use super::{
 
 /// A block ends once it has this many tokens, so that its codes follow changes in the text.
 const BLOCK_TOKENS: usize = 16 << 10;
-/// What a stored block adds to its text.
-const STORED_OVERHEAD: usize = 5;
 
 /// Until a stream is longer than this, it has [`TINY`] tables: many send only one short message.
 const MAX_TINY_LEN: usize = 512;
@@ -169,7 +167,7 @@ impl<'a> Pass<'a> {
         } else {
             block::write(&self.tokens, false, header, &mut self.writer);
         }
-        if self.writer.bits_since(start) as usize / 8 > text.len() + STORED_OVERHEAD {
+        if self.writer.bits_since(start) as usize / 8 > text.len() + block::STORED_OVERHEAD {
             self.writer.rewind(start);
             block::write_stored(text, &mut self.writer);
         }

@@ -13,9 +13,12 @@ mod tests;
 mod token;
 mod window;
 
+use std::ops::RangeInclusive;
+
 pub(super) use self::{
     bits::LowBitsFirst,
     token::{END_OF_BLOCK, Token},
+    window::Repeat,
 };
 pub(crate) use self::{
     encoder::{Effort, Encoder, encode_alone, store},
@@ -30,6 +33,9 @@ pub(crate) const LAST_BLOCK: [u8; 5] = [0x01, 0x00, 0x00, 0xff, 0xff];
 /// The magic, then no flags, time or hint of level, and an unknown system (RFC 1952).
 pub(crate) const GZIP_HEADER: [u8; 10] = [0x1f, 0x8b, 0x08, 0, 0, 0, 0, 0, 0, 0xff];
 
+/// The sizes of window that a reader may have, as powers of two.
+pub(crate) const WINDOW_BITS: RangeInclusive<u8> = 8..=15;
+
 /// The [work](crate::work) of encoding one byte.
 pub(crate) const BYTE_COST: usize = 6;
 
@@ -43,6 +49,9 @@ pub(crate) struct Reach {
 }
 
 impl Reach {
+    /// All that deflate allows.
+    pub(crate) const WHOLE_WINDOW: Self = Self { history: WINDOW_LEN, distance: WINDOW_LEN };
+
     /// What a reader with a window of `2^window_bits` allows, if it keeps that between messages and
     /// if it does not.
     pub(crate) fn of_window(window_bits: u8, keeps_context: bool) -> Self {

@@ -6,8 +6,6 @@ use proptest::{prelude::*, sample::Index};
 use super::*;
 use crate::testing::{events, numbers, seeded};
 
-const WHOLE_WINDOW: Reach = Reach { history: WINDOW_LEN, distance: WINDOW_LEN };
-
 /// What zlib reads from `code` when it holds `history` and nothing else.
 fn inflate(history: &[u8], code: &[u8], len: usize) -> Vec<u8> {
     let (mut inflater, mut text) = (Decompress::new(false), Vec::with_capacity(len + 1));
@@ -70,7 +68,7 @@ fn a_stream_is_about_as_small_as_zlibs_whatever_the_length_of_its_messages() {
         let mut encoder = Encoder::new(Effort::Lean);
         let mut zlib = Compress::new(Compression::new(6), false);
         for message in events.chunks(batch_len).map(<[_]>::concat) {
-            encoder.encode(&message, WHOLE_WINDOW, &mut ours);
+            encoder.encode(&message, Reach::WHOLE_WINDOW, &mut ours);
             zlib.compress_vec(&message, &mut theirs, FlushCompress::Sync).unwrap();
             theirs.truncate(theirs.len() - FLUSH_TAIL.len());
         }

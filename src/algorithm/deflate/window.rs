@@ -25,9 +25,9 @@ impl Sizes {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Repeat {
-    pub(super) distance: usize,
-    pub(super) len: usize,
+pub(in crate::algorithm) struct Repeat {
+    pub(in crate::algorithm) distance: usize,
+    pub(in crate::algorithm) len: usize,
 }
 
 /// Positions are kept in 16 bits, and entries are never cleared. A stale one only costs a

@@ -1,14 +1,15 @@
 //! The header `Sec-WebSocket-Extensions` (RFC 7692, sections 5 and 7.1).
 
-use std::ops::RangeInclusive;
-
 use http::{HeaderMap, HeaderValue, header::SEC_WEBSOCKET_EXTENSIONS};
 
 use super::DeflateOptions;
-use crate::{algorithm::deflate::Reach, broadcast::Form, fields::elements};
+use crate::{
+    algorithm::deflate::{Reach, WINDOW_BITS},
+    broadcast::Form,
+    fields::elements,
+};
 
 const NAME: &str = "permessage-deflate";
-pub(super) const WINDOW_BITS: RangeInclusive<u8> = 8..=15;
 
 /// The limits on one end's compressor.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

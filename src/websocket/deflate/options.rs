@@ -1,6 +1,7 @@
 //! What one end asks for when it negotiates permessage-deflate.
 
-use super::negotiation::{Parameters, WINDOW_BITS};
+use super::negotiation::Parameters;
+use crate::algorithm::deflate::WINDOW_BITS;
 
 /// The four parameters of permessage-deflate (RFC 7692, section 7.1), for a server or a client.
 ///

@@ -15,7 +15,7 @@ use tokio_tungstenite::{
 
 use super::{
     WebSocket,
-    offer::{Offer, client_terms},
+    offer::{client_terms, connect_offering},
     settings,
 };
 use crate::Config;
@@ -63,5 +63,5 @@ where
             Ok((WebSocket::with_terms(socket, terms, config.clone()), response))
         }
     };
-    Offer::Tightwire.connect(request, attempt).await
+    connect_offering(request, attempt).await
 }

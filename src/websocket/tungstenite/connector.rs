@@ -24,7 +24,7 @@ use tokio_util::io::InspectReader;
 
 use super::{
     Socket, dial,
-    offer::{Offer, client_terms},
+    offer::{client_terms, connect_offering},
 };
 use crate::{
     Config,
@@ -102,12 +102,14 @@ impl Connector {
     {
         let request = request.into_client_request()?;
         uri_mode(request.uri())?;
-        let attempt = |request: Request, invitation| {
+        let mut attempt = |request: Request, invitation| {
             let opening = open(request.uri().clone());
             async move { self.handshake(opening.await?, request, invitation).await }
         };
-        let offer = if self.is_deflate_only { Offer::OwnNames } else { Offer::Tightwire };
-        offer.connect(request, attempt).await
+        if self.is_deflate_only {
+            return attempt(request, None).await;
+        }
+        connect_offering(request, attempt).await
     }
 
     async fn handshake<Io: AsyncRead + AsyncWrite + Unpin>(

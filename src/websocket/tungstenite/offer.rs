@@ -28,44 +28,31 @@ use crate::{
 /// A server greets right behind its response, so one that takes longer has only echoed the name.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Which subprotocols a client offers.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Offer {
-    /// Its application's and tightwire's.
-    Tightwire,
-    /// Its application's alone.
-    OwnNames,
-}
-
-impl Offer {
-    /// Connects by `attempt`, which makes one connection and its handshake.
-    pub(super) async fn connect<S: Transport, Attempt>(
-        self,
-        mut request: Request,
-        mut attempt: impl FnMut(Request, Option<Invitation>) -> Attempt,
-    ) -> Result<(WebSocket<S>, Response)>
-    where
-        Attempt: Future<Output = Result<(WebSocket<S>, Response)>>,
-    {
-        if self == Self::Tightwire {
-            let own: Vec<_> = protocols(request.headers()).filter(|name| is_own(name)).collect();
-            // The standard library seeds this from the system, and no two are alike.
-            let invitation = Invitation::new(RandomState::new().hash_one(()));
-            let mut offering = request.clone();
-            set_protocols(offering.headers_mut(), &invitation.offer(&own));
-            let opened = match attempt(offering, Some(invitation.clone())).await {
-                Ok(opened) => confirm(opened, &invitation, &own).await,
-                Err(error) => Err(error),
-            };
-            match opened {
-                Err(error) if may_be_caused_by_offer(&error, &own) => {}
-                opened => return opened,
-            }
-            // RFC 6455 wants a new key for each connection.
-            request.headers_mut().insert(SEC_WEBSOCKET_KEY, generate_key().try_into()?);
-        }
-        attempt(request, None).await
+/// Connects with tightwire's subprotocol on offer, and once more without it if that may be why the
+/// first try failed. `attempt` makes one connection and its handshake.
+pub(super) async fn connect_offering<S: Transport, Attempt>(
+    mut request: Request,
+    mut attempt: impl FnMut(Request, Option<Invitation>) -> Attempt,
+) -> Result<(WebSocket<S>, Response)>
+where
+    Attempt: Future<Output = Result<(WebSocket<S>, Response)>>,
+{
+    let own: Vec<_> = protocols(request.headers()).filter(|name| is_own(name)).collect();
+    // The standard library seeds this from the system, and no two are alike.
+    let invitation = Invitation::new(RandomState::new().hash_one(()));
+    let mut offering = request.clone();
+    set_protocols(offering.headers_mut(), &invitation.offer(&own));
+    let opened = match attempt(offering, Some(invitation.clone())).await {
+        Ok(opened) => confirm(opened, &invitation, &own).await,
+        Err(error) => Err(error),
+    };
+    match opened {
+        Err(error) if may_be_caused_by_offer(&error, &own) => {}
+        opened => return opened,
     }
+    // RFC 6455 wants a new key for each connection.
+    request.headers_mut().insert(SEC_WEBSOCKET_KEY, generate_key().try_into()?);
+    attempt(request, None).await
 }
 
 /// A client's terms, as far as the subprotocol in `response` settles them.

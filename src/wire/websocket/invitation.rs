@@ -23,9 +23,7 @@ pub struct Invitation {
 impl Invitation {
     /// A client's invitation. `nonce` must be random, so that no message is taken for a greeting.
     pub fn new(nonce: u64) -> Self {
-        let digit = |place| char::from_digit((nonce >> (4 * place)) as u32 % 16, 16);
-        let digits = (0..NONCE_DIGITS).rev().filter_map(digit);
-        Self { name: PREFIX.chars().chain(digits).collect() }
+        Self { name: format!("{PREFIX}{nonce:0NONCE_DIGITS$x}") }
     }
 
     /// The invitation among the subprotocols that a server is `offered`, if there is one.

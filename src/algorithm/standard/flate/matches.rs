@@ -1,7 +1,7 @@
 //! Turning a short text into deflate's symbols (RFC 1951, section 3.2.5).
 
 use crate::algorithm::{
-    deflate::{END_OF_BLOCK, Token},
+    deflate::{END_OF_BLOCK, Repeat, Token},
     matching::common_prefix_len,
 };
 
@@ -15,12 +15,6 @@ const MAX_MATCH: usize = 257;
 const LAZY_BELOW: usize = 8;
 const MAX_PROBES: usize = 8;
 const HASH_BITS: u32 = 12;
-
-#[derive(Clone, Copy, Default)]
-struct Repeat {
-    distance: usize,
-    len: usize,
-}
 
 #[derive(Default)]
 pub(super) struct Matcher {

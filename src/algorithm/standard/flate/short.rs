@@ -11,8 +11,6 @@ use crate::algorithm::deflate::{GZIP_HEADER, LowBitsFirst, Token, block};
 
 /// A 32 KiB window and the default level (RFC 1950).
 const ZLIB_HEADER: [u8; 2] = [0x78, 0x9c];
-/// What a stored block adds to its text.
-const STORED_OVERHEAD: usize = 5;
 
 #[derive(Default)]
 pub(super) struct ShortEncoder {
@@ -32,7 +30,7 @@ impl ShortEncoder {
             Flate::Gzip => out.extend(GZIP_HEADER),
             Flate::Zlib => out.extend(ZLIB_HEADER),
         }
-        let stored_end = out.len() + STORED_OVERHEAD + text.len();
+        let stored_end = out.len() + block::STORED_OVERHEAD + text.len();
         let mut writer = LowBitsFirst::new(out);
         block::write(self.matcher.tokens(text), true, &mut self.header, &mut writer);
         if writer.align().len() > stored_end {
