@@ -1,45 +1,34 @@
 //! Echoes messages through a gRPC server on loopback, with tonic's own codings and with ours.
 //!
 //! ```text
-//! cargo run --release --features grpc --example grpc [FILE]
+//! cargo run --release --features grpc --example grpc -- [--stream] [FILE]
 //! ```
+//!
+//! It trains a model on half of the messages, and sends each of the others as a unary call. With
+//! `--stream` it sends them all as one call, with no model.
 //!
 //! FILE holds lines, records behind 4-byte little-endian lengths, or what a `RecordLayer` saved.
 
+#[path = "grpc/echo.rs"]
+mod echo;
 #[path = "grpc/raw.rs"]
-pub(crate) mod raw;
+mod raw;
 #[path = "grpc/records.rs"]
 mod records;
 
-use std::{
-    convert::Infallible,
-    env, fs,
-    process::ExitCode,
-    sync::atomic::{AtomicUsize, Ordering::Relaxed},
-    time::Instant,
-};
+use std::{env, ffi::OsString, fs, process::ExitCode};
 
 use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
-use http_body_util::BodyExt;
-use tightwire::{
-    Algorithm, Config, Model,
-    grpc::{ClientLayer, ServerLayer},
+use tightwire::{Algorithm, Config, Model};
+use tonic::codec::CompressionEncoding;
+use tower::BoxError;
+
+use self::{
+    echo::{Calls, Trip, echo_all},
+    raw::Raw,
 };
-use tonic::{
-    Request, Response,
-    body::Body,
-    codec::CompressionEncoding,
-    transport::{Endpoint, Server, server::TcpIncoming},
-};
-use tower::{BoxError, ServiceBuilder, service_fn, util::option_layer};
 
-use self::raw::Raw;
-
-const CALLS_IN_FLIGHT: usize = 32;
-
-/// The bytes of messages, with gRPC's prefix, that have crossed the connection in either direction.
-static CARRIED: AtomicUsize = AtomicUsize::new(0);
+const USAGE: &str = "usage: grpc [--stream] [FILE]";
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -50,30 +39,31 @@ async fn main() -> ExitCode {
 }
 
 async fn run() -> Result<(), BoxError> {
-    let records = match env::args_os().nth(1) {
-        Some(path) => {
-            let read = || Ok::<_, BoxError>(records::split(fs::read(&path)?.into())?);
-            read().map_err(|error| format!("{}: {error}", path.display()))?
-        }
-        None => {
-            println!("No FILE given, so these are generated spans.");
-            records::generated()
-        }
+    let (stream_flags, files): (Vec<_>, Vec<_>) =
+        env::args_os().skip(1).partition(|word| word == "--stream");
+    let records = read(&files)?;
+    let (calls, messages, model) = if stream_flags.is_empty() {
+        let (samples, messages) = records.split_at(records.len() / 2);
+        let (model, trained, sent) = (Model::train(samples)?, samples.len(), messages.len());
+        println!(
+            "Trained on {trained} messages. Each of the other {sent} is echoed and verified.\n"
+        );
+        (Calls::Unary, messages, Some(model))
+    } else {
+        println!(
+            "With no model, {} messages are echoed in one call and verified.\n",
+            records.len()
+        );
+        (Calls::OneStream, &records[..], None)
     };
-    let (samples, messages) = records.split_at(records.len() / 2);
-    let model = Model::train(samples)?;
-    let ours = |algorithm| Config::new(algorithm).model(model.clone());
-    let (trained, sent) = (samples.len(), messages.len());
-    println!("Trained on {trained} messages. Each of the other {sent} is echoed and verified.\n");
+    let ours = |algorithm| model.iter().cloned().try_fold(Config::new(algorithm), Config::model);
 
-    println!(
-        "{:<20}{:>14}{:>13}{:>16}",
-        "coding", "message bytes", "per message", "calls a second"
-    );
+    let rate = if calls == Calls::Unary { "calls a second" } else { "echoes a second" };
+    println!("{:<20}{:>14}{:>13}{rate:>17}", "coding", "message bytes", "per message");
     let row = async |name, tonics, ours| {
-        let Trip { bytes, calls_a_second } = echo_all(tonics, ours, messages).await?;
-        let each = bytes as f64 / (2 * sent) as f64;
-        println!("{name:<20}{bytes:>14}{each:>13.1}{calls_a_second:>16.0}");
+        let Trip { bytes, echoes_a_second } = echo_all(calls, tonics, ours, messages).await?;
+        let each = bytes as f64 / (2 * messages.len()) as f64;
+        println!("{name:<20}{bytes:>14}{each:>13.1}{echoes_a_second:>17.0}");
         Ok::<_, BoxError>(bytes)
     };
     row("none", None, None).await?;
@@ -90,68 +80,19 @@ async fn run() -> Result<(), BoxError> {
     Ok(())
 }
 
-pub(crate) struct Trip {
-    pub(crate) bytes: usize,
-    pub(crate) calls_a_second: f64,
-}
-
-/// Starts a server, and makes a call for each message.
-pub(crate) async fn echo_all(
-    tonics: Option<CompressionEncoding>,
-    ours: Option<Config>,
-    messages: &[Bytes],
-) -> Result<Trip, BoxError> {
-    let listener = TcpIncoming::bind("127.0.0.1:0".parse()?)?.with_nodelay(Some(true));
-    let endpoint = Endpoint::try_from(format!("http://{}", listener.local_addr()?))?;
-    // Left to itself, the layer reads every codec in the build.
-    let reading = ours.as_ref().map(|config| config.clone().accept_only([config.algorithm()]));
-    let server = Server::builder().layer(option_layer(reading.map(ServerLayer::new)));
-    let server = tokio::spawn(
-        server.serve_with_incoming(service_fn(move |request| echo(request, tonics)), listener),
-    );
-
-    let channel = ServiceBuilder::new()
-        .option_layer(ours.map(ClientLayer::new))
-        .map_request(|request: http::Request<Body>| request.map(counted))
-        .map_response(|response: http::Response<Body>| response.map(counted))
-        .service(endpoint.connect().await?);
-    let mut client = tonic::client::Grpc::new(channel).max_decoding_message_size(usize::MAX);
-    if let Some(coding) = tonics {
-        client = client.send_compressed(coding).accept_compressed(coding);
+fn read(files: &[OsString]) -> Result<Vec<Bytes>, BoxError> {
+    match files {
+        [] => {
+            println!("No FILE given, so these are generated spans.");
+            Ok(records::generated())
+        }
+        [path] if !path.as_encoded_bytes().starts_with(b"-") => {
+            let read = || match records::split(fs::read(path)?.into())? {
+                records if records.is_empty() => Err("it holds no records".into()),
+                records => Ok::<_, BoxError>(records),
+            };
+            Ok(read().map_err(|error| format!("{}: {error}", path.display()))?)
+        }
+        _ => Err(USAGE.into()),
     }
-
-    let call = async |message: &Bytes| -> Result<(), BoxError> {
-        let (mut client, method) = (client.clone(), "/example.Echo/Echo".parse()?);
-        client.ready().await?;
-        let echoed = client.unary(Request::new(message.clone()), method, Raw).await?.into_inner();
-        if echoed == message { Ok(()) } else { Err("a message came back changed".into()) }
-    };
-    // The first call tells the client what the server reads, and sets up the model's tables.
-    call(&Bytes::from_static(b"warming up")).await?;
-    CARRIED.store(0, Relaxed);
-
-    let started = Instant::now();
-    stream::iter(messages).map(Ok).try_for_each_concurrent(CALLS_IN_FLIGHT, &call).await?;
-    let calls_a_second = messages.len() as f64 / started.elapsed().as_secs_f64();
-    server.abort();
-    Ok(Trip { bytes: CARRIED.load(Relaxed), calls_a_second })
-}
-
-/// What tonic would generate for a service of one method.
-async fn echo(
-    request: http::Request<Body>,
-    coding: Option<CompressionEncoding>,
-) -> Result<http::Response<Body>, Infallible> {
-    let mut server = tonic::server::Grpc::new(Raw).max_decoding_message_size(usize::MAX);
-    if let Some(coding) = coding {
-        server = server.send_compressed(coding).accept_compressed(coding);
-    }
-    let method = service_fn(async |call: Request<Bytes>| Ok(Response::new(call.into_inner())));
-    Ok(server.unary(method, request).await)
-}
-
-fn counted(body: Body) -> Body {
-    Body::new(body.inspect_frame(|frame| {
-        CARRIED.fetch_add(frame.data_ref().map_or(0, Bytes::len), Relaxed);
-    }))
 }

@@ -37,6 +37,7 @@ pub(crate) enum Purpose {
 }
 
 pub(crate) struct Ledger {
+    pub(crate) capacity: usize,
     pub(crate) free: usize,
     /// For each [`Purpose`], whether a reader has its overdraft.
     pub(crate) is_overdrawn: [bool; 2],
@@ -59,6 +60,7 @@ impl MemoryBudget {
     /// A budget of so many `bytes`.
     pub fn new(bytes: usize) -> Self {
         Self(Arc::new(Mutex::new(Ledger {
+            capacity: bytes,
             free: bytes,
             is_overdrawn: [false; 2],
             waiters: VecDeque::new(),

@@ -33,6 +33,8 @@ mod predict;
 mod process;
 mod queue;
 mod quick;
+#[cfg(all(feature = "grpc", feature = "object-store"))]
+mod replicas;
 mod siege;
 mod skrot;
 mod sockets;
@@ -57,7 +59,11 @@ const SECTIONS: &[(&str, Section)] = &[
     ("skrot", skrot::run),
     ("http", http::run),
     #[cfg(feature = "grpc")]
-    ("grpc", grpc::run),
+    ("grpc-unary", grpc::unary),
+    #[cfg(feature = "grpc")]
+    ("grpc-streams", grpc::streams),
+    #[cfg(all(feature = "grpc", feature = "object-store"))]
+    ("replicas", replicas::run),
     ("siege", siege::http::run),
     #[cfg(feature = "tungstenite")]
     ("siege-websocket", siege::websocket::run),

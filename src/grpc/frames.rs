@@ -49,6 +49,21 @@ pub(super) fn put_plain(message: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(message);
 }
 
+/// Whether `chunk` is exactly one message, behind its prefix.
+pub(super) fn is_one_message(chunk: &[u8]) -> bool {
+    chunk.split_first_chunk().is_some_and(|(&prefix, rest)| Prefix::parse(prefix).len == rest.len())
+}
+
+/// The prefix of each message that starts in `body`.
+pub(super) fn prefixes(mut body: &[u8]) -> impl Iterator<Item = Prefix> {
+    std::iter::from_fn(move || {
+        let (&prefix, rest) = body.split_first_chunk()?;
+        let prefix = Prefix::parse(prefix);
+        body = rest.get(prefix.len..).unwrap_or_default();
+        Some(prefix)
+    })
+}
+
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Piece {
     /// A message starts. It follows in parts, unless [`Splitter::gather`] is called now.

@@ -34,10 +34,10 @@ pub(super) fn is_ours(token: &[u8]) -> bool {
 }
 
 /// Says that the body is now in this coding, or in none.
-pub(super) fn relabel(headers: &mut HeaderMap, token: Option<&HeaderValue>) {
+pub(super) fn relabel(headers: &mut HeaderMap, token: Option<HeaderValue>) {
     headers.remove(CONTENT_LENGTH);
     match token {
-        Some(token) => headers.insert(ENCODING, token.clone()),
+        Some(token) => headers.insert(ENCODING, token),
         None => headers.remove(ENCODING),
     };
 }
@@ -48,12 +48,12 @@ pub(super) fn offers(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
 }
 
 /// Lists the other codings that were offered, and then `ours`, in one field: tonic reads only one.
-pub(super) fn replace_our_offers(headers: &mut HeaderMap, ours: Option<&HeaderValue>) {
+pub(super) fn replace_our_offers(headers: &mut HeaderMap, ours: Option<HeaderValue>) {
     let others: Vec<_> = offers(headers).filter(|token| !is_ours(token)).collect();
     let list = if others.is_empty() {
-        ours.cloned()
+        ours
     } else {
-        let tokens = others.into_iter().chain(ours.map(HeaderValue::as_bytes));
+        let tokens = others.into_iter().chain(ours.as_ref().map(HeaderValue::as_bytes));
         HeaderValue::from_bytes(&Vec::from_iter(tokens).join(&b',')).ok()
     };
     match list {

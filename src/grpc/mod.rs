@@ -1,57 +1,58 @@
-//! Tower layers for tonic, which send each gRPC message as an envelope.
+//! Tower layers for tonic, which compress each gRPC message.
 //!
 //! | You have | Use |
 //! | --- | --- |
-//! | a server | [`ServerLayer`] |
-//! | a client | [`ClientLayer`] |
-//! | no [`Model`](crate::Model) yet, which short messages need | [`RecordLayer`] |
+//! | a server | [`server`] and [`ServerLayer`] |
+//! | a client | [`endpoint`] and [`ClientLayer`] |
+//! | streaming calls | `stateful_streams` on both layers, so that each message learns from the last |
+//! | unary calls, whose short messages need a [`Model`](crate::Model) | `shared_models` on both layers, or [`RecordLayer`] to train one by hand |
 //!
 //! The layers compress only towards a peer that has said that it reads their coding and holds their
 //! model, so they can be rolled out, and back, in any order.
 //!
 //! ```
-//! use tightwire::{Config, Model, grpc::{ClientLayer, ServerLayer}};
-//! use tonic::transport::{Endpoint, Server};
+//! use tightwire::{Config, grpc::{self, ClientLayer, ServerLayer}};
 //! use tower::Layer;
 //!
 //! # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), tower::BoxError> {
-//! # let model = Model::train(["a sample"])?;
-//! let config = Config::default().model(model)?;
-//!
 //! // Add your services to this, as ever.
-//! let server = Server::builder().layer(ServerLayer::new(&config));
+//! let server = grpc::server().layer(ServerLayer::new(Config::default()).stateful_streams());
 //!
 //! // Give this to your generated client's `new`.
-//! let channel = Endpoint::from_static("http://127.0.0.1:50051").connect_lazy();
-//! let channel = ClientLayer::new(&config).layer(channel);
+//! let channel = grpc::endpoint("http://127.0.0.1:50051")?.connect_lazy();
+//! let channel = ClientLayer::new(Config::default()).stateful_streams().layer(channel);
 //! # Ok(()) }
 //! ```
 //!
+//! [`server`] and [`endpoint`] are tonic's own builders with other HTTP/2 windows. With tonic's
+//! defaults, a connection is closed when a reader falls a few thousand short messages behind.
+//!
 //! A message that decodes to more than [`Config::max_message`](crate::Config::max_message) is
 //! `RESOURCE_EXHAUSTED`, and a damaged one `INTERNAL`.
-//!
-//! # Slow readers
-//!
-//! tonic's HTTP/2 library closes a connection on which a few thousand frames of under 256 bytes lie
-//! unread, and these layers make frames small. If a stream's reader can fall that far behind, give
-//! its `Server` or `Endpoint` an `initial_stream_window_size` of 256 KiB and an
-//! `initial_connection_window_size` of 64 MiB, so that flow control holds the writer back first.
 
 mod body;
+mod call;
 mod client;
 mod coding;
+mod codings;
 mod frames;
 mod headers;
 mod holding;
+mod offer;
+mod pack;
 mod record;
 mod secrets;
 mod server;
 mod side;
+mod source;
+mod unpack;
+mod windows;
 
 pub use self::{
     client::{ClientLayer, ClientService},
     record::{RecordLayer, RecordService},
     server::{ServerLayer, ServerService},
+    windows::{endpoint, server},
 };
 pub use crate::secret::NoCompression;
 

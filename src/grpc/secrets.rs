@@ -30,6 +30,11 @@ pub(super) fn method(uri: &Uri) -> &str {
     path.rmatch_indices('/').nth(1).map_or(path, |(start, _)| &path[start..])
 }
 
+/// `path` without its last part, the name of the method.
+pub(super) fn service(path: &str) -> &str {
+    path.rsplit_once('/').map_or("", |(service, _method)| service)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

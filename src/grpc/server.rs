@@ -1,36 +1,40 @@
 //! The layer for servers.
 
 use std::{
+    future::poll_fn,
     sync::Arc,
     task::{Context, Poll},
 };
 
 use bytes::Bytes;
-use http::{Request, Response};
-use tonic::{body::Body, server::NamedService};
+use http::{HeaderMap, Request, Response};
+use tonic::{Status, body::Body, server::NamedService};
 use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{
     BoxError, BoxFuture,
-    coding::Choices,
+    call::{Call, ask_for_model},
     headers,
     holding::Holding,
-    secrets::{self, CallSecrets},
-    side::{Call, Side},
+    offer::Offer,
+    secrets,
+    side::Side,
+    source::Source,
+    unpack::Granted,
 };
 use crate::{
     Config,
-    runtime::{
-        CallClaim, ConnectionId, ConnectionLimits, Fallback, Flows, OUTPUT_ALLOWANCE, Secrets,
-    },
+    fields::{self, CodingName},
+    runtime::{ConnectionId, ConnectionLimits, Fallback, Flows, OUTPUT_ALLOWANCE, Secrets},
+    store::SharedModels,
     wire::Stats,
 };
 
 /// Unpacks requests, and packs responses for clients that have a
 /// [`ClientLayer`](super::ClientLayer). Calls from any other client pass untouched.
 ///
-/// Give it to `Server::builder().layer(..)`, or wrap one generated service in it.
+/// Give it to [`server()`](super::server)`.layer(..)`, or wrap one generated service in it.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ServerLayer {
@@ -50,7 +54,29 @@ impl ServerLayer {
         let bound = config.budget().memory.max(config.max_message.saturating_mul(4));
         let limits = ConnectionLimits { bound, allowance: OUTPUT_ALLOWANCE };
         let flows = Arc::new(Flows::bounded(&config, limits));
-        Self { side: Side::new(&config), flows, secrets: Secrets::default() }
+        Self { side: Arc::new(Side::new(config)), flows, secrets: Secrets::default() }
+    }
+
+    /// Lets the messages of a streaming call share state, as those on a connection do, where the
+    /// peer's layer has called this too. They then shrink with no model.
+    ///
+    /// Each direction of an open stream holds [`Config::memory`] on each side, 1 MiB by default, or
+    /// the peer's if that is less. A unary call holds nothing. Tables may take three
+    /// quarters of [a connection's bound](Self::new) and of the server's. Further streams go
+    /// without state, and never wait.
+    ///
+    /// **A secret can then leak to whoever chooses text in any message of the same stream** (CRIME).
+    /// [`store_if`](Self::store_if) keeps a message out of the state.
+    pub fn stateful_streams(mut self) -> Self {
+        Arc::make_mut(&mut self.side).allow_state();
+        self
+    }
+
+    /// Trains models on the responses that this layer sends, and reads requests with those that its
+    /// peers have trained. The peers need `models` from the same store.
+    pub fn shared_models(mut self, models: &SharedModels) -> Self {
+        Arc::make_mut(&mut self.side).share_models(models, "grpc-responses");
+        self
     }
 
     /// Sends uncompressed each message for which `is_secret(method, message)` is true, where
@@ -125,38 +151,82 @@ where
             return Box::pin(async { Ok(response.await?.map(Body::new)) });
         }
 
-        let ServerLayer { side, flows, secrets } = &self.layer;
-        let flow = flows.of(ConnectionId::of(&head.extensions));
-        let call = Call { side: side.clone(), uri: head.uri.clone(), flow };
-        let (secrets, choices) =
-            (CallSecrets::new(secrets, &head.uri), offered.unwrap_or(Choices::NONE));
-        if side.codings.best(choices).is_some() {
+        let (side, offer) = (self.layer.side.clone(), offered.unwrap_or_default());
+        let name = headers::coding(&head.headers).and_then(CodingName::parse);
+        let preferred = fields::take_preference(&mut head.headers);
+        let held = name.into_iter().chain(preferred).filter_map(|name| side.hold(name)).collect();
+        let flow = self.layer.flows.of(ConnectionId::of(&head.extensions));
+        let call = Call { side, uri: head.uri.clone(), flow, held };
+        if call.side.codings.best(&offer).is_some() {
             // Or tonic would compress the response first.
             head.headers.remove(headers::ACCEPT_ENCODING);
         }
         head.headers.remove(headers::OWN_OFFERS);
+
         let mut claim = None;
         if let Some(coding) = call.take_coding(&mut head.headers) {
-            let mut unpacked = call.unpack(coding, body);
-            unpacked.claim = Some(claim.insert(CallClaim::new(&call.flow)).clone());
-            body = Body::new(unpacked);
+            let Some(granted) = Granted::try_new(&coding, &call.flow) else {
+                call.meter(&call.side.received)
+                    .fallback(coding.name().algorithm, Fallback::NoMemory);
+                return refuse(&call, coding.name(), Lack::Memory);
+            };
+            claim = Some(granted.claim.clone());
+            body = Body::new(call.unpack(coding, Some(granted), Source::new(body)));
+        } else if let Some(name) = name.filter(|&name| call.side.needs_store_for(name)) {
+            return refuse(&call, name, Lack::Model);
         }
         let response = self.inner.call(Request::from_parts(head, body));
 
+        let secrets = self.layer.secrets.clone();
         Box::pin(async move {
             let (mut head, mut body) = response.await?.map(Body::new).into_parts();
-            call.side.offer(&mut head.headers);
+            call.offer(&mut head.headers);
             let has_messages =
                 headers::is_grpc(&head.headers) && !head.headers.contains_key(headers::STATUS);
             if has_messages && secrets::is_marked(&head.extensions) {
                 call.side.fall_back(&call.uri, Fallback::Secret);
-            } else if has_messages
-                && let Some(coding) = call.choose(choices)
-                && headers::coding(&head.headers).is_none()
-            {
-                body = Body::new(call.pack(coding, secrets, &mut head.headers, body));
+            } else if has_messages {
+                body = pack(&call, &offer, &secrets, &mut head.headers, body).await;
             }
             Ok(Response::from_parts(head, Holding::wrap(body, claim)))
         })
     }
+}
+
+/// Gives a response the best coding in its client's `offer`, unless tonic has given it one.
+async fn pack(
+    call: &Call,
+    offer: &Offer,
+    secrets: &Secrets,
+    headers: &mut HeaderMap,
+    body: Body,
+) -> Body {
+    let (group, mut source) = (call.group(), Source::new(body));
+    let choose = |cx: &mut Context<'_>| call.choose(offer, &group, || !source.is_single(cx));
+    let coding = poll_once(choose).await.filter(|_| headers::coding(headers).is_none());
+    let Some(coding) = coding else { return source.into_body() };
+    ask_for_model(&group, Some(&coding), headers);
+    Body::new(call.pack(coding, group, secrets, headers, source))
+}
+
+/// Runs `work` with the context of the task.
+async fn poll_once<T>(mut work: impl FnMut(&mut Context<'_>) -> T) -> T {
+    poll_fn(move |cx| Poll::Ready(work(cx))).await
+}
+
+/// Why a server cannot read a request in a coding that it may have listed before.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Lack {
+    /// It is still to be fetched, as after a restart.
+    Model,
+    /// There is no room for a stream's tables.
+    Memory,
+}
+
+/// Answers as for an unknown coding, so that the client makes the call again uncompressed.
+fn refuse<E>(call: &Call, name: CodingName, lack: Lack) -> BoxFuture<Result<Response<Body>, E>> {
+    let mut response = Status::unimplemented(format!("{name} cannot be read now")).into_http();
+    let list = call.side.codings.list(&call.held, lack != Lack::Memory);
+    headers::replace_our_offers(response.headers_mut(), list);
+    Box::pin(async { Ok(response) })
 }

@@ -53,6 +53,19 @@ impl<B> Ahead<B> {
         self.stop.is_some() || self.rest.is_none()
     }
 
+    /// The data in one piece, if the body has ended with no trailers and no error.
+    pub(super) fn whole(&mut self) -> Option<Bytes> {
+        (self.stop.is_none() && self.rest.is_none()).then(|| self.joined())
+    }
+
+    /// The data in one piece.
+    pub(super) fn joined(&mut self) -> Bytes {
+        match self.data.make_contiguous() {
+            [only] => only.clone(),
+            pieces => pieces.concat().into(),
+        }
+    }
+
     pub(super) fn len(&self) -> u64 {
         self.data.iter().map(|piece| piece.len() as u64).sum()
     }

@@ -48,7 +48,8 @@ const DEFAULT_WHOLE_UP_TO: u64 = 16 << 20;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct RequestCompressionLayer {
-    encoder: Encoder,
+    pub(super) config: Config,
+    pub(super) encoder: Encoder,
     meter: Meter,
     min_size: u64,
     whole_up_to: u64,
@@ -60,7 +61,8 @@ impl RequestCompressionLayer {
         let config = config.into();
         Self {
             meter: Meter::shared(Transport::Http, Direction::Sent, config.naming),
-            encoder: Encoder::new(config),
+            encoder: Encoder::new(config.clone()),
+            config,
             min_size: DEFAULT_MIN_SIZE,
             whole_up_to: DEFAULT_WHOLE_UP_TO,
         }
@@ -97,13 +99,23 @@ impl RequestCompressionLayer {
             Plan::Whole(len) => {
                 let mut ahead = Body::plain(body).into_ahead();
                 ahead.gather(&mut Context::from_waker(Waker::noop()), len, Into::into);
-                let coded = self.compress_whole(&mut parts, &ahead.data, len, u64::MAX).await;
-                self.whole_or_streamed(&mut parts, ahead, len, coded)
+                self.compress_gathered(&mut parts, ahead, len).await
             }
             plan => self.follow(plan, &mut parts, body),
         };
         parts.extensions.insert(Decided);
         Request::from_parts(parts, body)
+    }
+
+    /// Compresses a body of `len` bytes whole, if all of it has been read `ahead`.
+    pub(super) async fn compress_gathered<B>(
+        &self,
+        request: &mut Parts,
+        ahead: Ahead<B>,
+        len: u64,
+    ) -> Body<B> {
+        let coded = self.compress_whole(&self.encoder, request, &ahead.data, len, u64::MAX).await;
+        self.whole_or_streamed(request, ahead, len, coded)
     }
 
     /// Decides what to do with a body, and counts one that goes as it is.
@@ -147,8 +159,7 @@ impl RequestCompressionLayer {
                 ahead.gather(&mut Context::from_waker(Waker::noop()), len, |_| {
                     Error::Truncated.into()
                 });
-                let outcome = self
-                    .trial(&ahead.data, len, u64::MAX)
+                let outcome = trial(&self.encoder, &ahead.data, len, u64::MAX)
                     .map(|trial| step::run_here(trial.cost(), || trial.run()));
                 let coded = outcome.and_then(|outcome| self.accept(request, len, outcome));
                 self.whole_or_streamed(request, ahead, len, coded)
@@ -157,23 +168,18 @@ impl RequestCompressionLayer {
     }
 
     /// Compresses `data` and labels `request`, if that is all `len` bytes of its body and gives
-    /// fewer than `max_len`.
+    /// fewer than `max_len`. `encoder` is this layer's, or the same with another model.
     pub(super) async fn compress_whole(
         &self,
+        encoder: &Encoder,
         request: &mut Parts,
         data: &VecDeque<Bytes>,
         len: u64,
         max_len: u64,
     ) -> Option<Bytes> {
         poll_fn(poll_thread_turn).await;
-        let trial = self.trial(data, len, max_len)?;
+        let trial = trial(encoder, data, len, max_len)?;
         self.accept(request, len, step::run(None, trial.cost(), move || trial.run()).await)
-    }
-
-    fn trial(&self, data: &VecDeque<Bytes>, len: u64, max_len: u64) -> Option<Trial> {
-        let is_whole = data.iter().map(|piece| piece.len() as u64).sum::<u64>() == len;
-        let coders = is_whole.then(|| self.encoder.coders(Shape::Known(len)))?;
-        Trial::new(coders, data.clone(), Terms::Whole { max_len }).ok()
     }
 
     /// Counts a trial, and labels `request` if its body is to go coded.
@@ -233,6 +239,11 @@ impl RequestCompressionLayer {
     pub(super) fn fall_back(&self, request: &Parts, reason: Fallback) {
         self.meter.named(request.uri.path()).fallback(None, reason);
     }
+
+    /// Counts a request that is compressed, but not as well as it might be.
+    pub(super) fn fall_back_in_codec(&self, request: &Parts, reason: Fallback) {
+        self.meter.named(request.uri.path()).fallback(self.encoder.algorithm, reason);
+    }
 }
 
 /// Marks a request that has been through `compress_async`, so that the layer leaves it uncounted.
@@ -247,6 +258,12 @@ pub(super) enum Plan {
     Whole(u64),
     /// It is to be compressed as it goes, if the request allows that. Its length may be known.
     Stream(Option<u64>),
+}
+
+fn trial(encoder: &Encoder, data: &VecDeque<Bytes>, len: u64, max_len: u64) -> Option<Trial> {
+    let is_whole = data.iter().map(|piece| piece.len() as u64).sum::<u64>() == len;
+    let coders = is_whole.then(|| encoder.coders(Shape::Known(len)))?;
+    Trial::new(coders, data.clone(), Terms::Whole { max_len }).ok()
 }
 
 fn asks_for_chunks(request: &Parts) -> bool {

@@ -18,7 +18,7 @@ use super::{
     switches::{self, CompressionLevel, service_methods, switches},
     undecided::{OnTrial, Responding},
 };
-use crate::{Config, Model, config::Naming, wire::Stats};
+use crate::{Config, Model, config::Naming, store::SharedModels, wire::Stats};
 
 const DEFAULT_PREDICT_UP_TO: u64 = 16 << 10;
 
@@ -53,6 +53,7 @@ impl CompressionLayer {
             codings_are_chosen: false,
             quality: CompressionLevel::Default,
             model: None,
+            shared: None,
             #[cfg(feature = "zstd")]
             offer: None,
             min_size: DEFAULT_MIN_SIZE,
@@ -127,6 +128,14 @@ impl CompressionLayer {
     /// without it.
     pub fn model(self, model: Model) -> Self {
         self.change(|settings| settings.model = Some(model))
+    }
+
+    /// Trains models on the responses that go in our codecs, if they are in memory and at most 64 KiB
+    /// long. A client gets one once its
+    /// [`DecompressionLayer`](super::DecompressionLayer::shared_models) has fetched that from the
+    /// same store. Browsers never do: only `dictionary` serves a model.
+    pub fn shared_models(self, models: &SharedModels) -> Self {
+        self.change(|settings| settings.shared = Some(models.clone()))
     }
 
     /// Offers `model`'s sample to browsers as a compression dictionary (RFC 9842), for the URLs

@@ -1,6 +1,6 @@
 //! The content codings that a layer reads.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 
@@ -11,8 +11,10 @@ use super::{
     headers, length, switches,
 };
 use crate::{
-    Algorithm, Config,
+    Algorithm, Config, Model,
+    fields::{self, CodingName},
     runtime::{Coder, Direction, Meter, Stage, Transport},
+    store::{Held, SharedModels},
     wire::ByteDecompressor,
 };
 
@@ -27,6 +29,7 @@ pub(super) struct Reading {
     algorithms: Vec<Algorithm>,
     /// Limits and models.
     pub(super) config: Config,
+    pub(super) shared: Option<SharedModels>,
 }
 
 impl Default for Reading {
@@ -34,6 +37,7 @@ impl Default for Reading {
         Self {
             algorithms: Algorithm::ALL.to_vec(),
             config: Config::default().max_memory(DEFAULT_MAX_MEMORY),
+            shared: None,
         }
     }
 }
@@ -51,10 +55,10 @@ pub(super) struct Decoders {
 
 impl Decoders {
     pub(super) fn new(reading: Reading) -> Arc<Self> {
-        let Reading { algorithms, config } = &reading;
+        let Reading { algorithms, config, .. } = &reading;
         let (mut codings, mut offered, mut holdings) = (Vec::new(), Vec::new(), Vec::new());
         for &algorithm in algorithms {
-            let (is_standard, mut config) =
+            let (is_standard, config) =
                 (headers::is_standard(algorithm), config.for_algorithm(algorithm));
             offered.push(headers::token(algorithm, is_standard));
             if is_standard {
@@ -63,15 +67,13 @@ impl Decoders {
                     Coders::new(move || ByteDecompressor::raw(&config).map(Coder::Decompress));
                 codings.push((headers::token(algorithm, true), coders));
             }
-            // The token must not be a way in for an algorithm that has been turned off.
-            config.is_labelled = true;
-            let coders = Coders::new(move || Ok(Coder::Decompress(ByteDecompressor::new(&config))));
-            codings.push((headers::token(algorithm, false), coders));
+            codings.push((headers::token(algorithm, false), stream_decoders(config)));
         }
 
-        let ids: Vec<_> = config.accepted.iter().map(|model| model.id().to_string()).collect();
-        holdings
-            .extend((!ids.is_empty()).then(|| (headers::MODEL, headers::value(ids.join(", ")))));
+        if !config.accepted.is_empty() {
+            holdings
+                .push((headers::MODEL, fields::join(config.accepted.iter().map(Model::id), ", ")));
+        }
         #[cfg(feature = "zstd")]
         if let Some(model) =
             config.accepted.last().filter(|_| algorithms.contains(&super::dcz::ALGORITHM))
@@ -107,13 +109,31 @@ impl Decoders {
         Self::new(Reading { config: change(self.reading.config.clone()), ..self.reading.clone() })
     }
 
-    /// The coders that undo the codings in `headers`, in order, or `None` if any is beyond us.
-    pub(super) fn plan(&self, headers: &HeaderMap) -> Option<Plan<'_>> {
+    pub(super) fn with_shared_models(&self, models: &SharedModels) -> Arc<Self> {
+        Self::new(Reading { shared: Some(models.clone()), ..self.reading.clone() })
+    }
+
+    /// Whether `name` has a model, which this layer would read if it had that from its store.
+    pub(super) fn reads_from_store(&self, name: CodingName) -> bool {
+        self.reading.shared.is_some()
+            && self.reading.algorithms.contains(&name.algorithm)
+            && name.model.is_some()
+            && name.stream_size_log.is_none()
+    }
+
+    /// The model from the store in `name`. If it is not at hand, it is fetched for later bodies.
+    pub(super) fn hold(&self, name: CodingName) -> Option<Held> {
+        self.reading.shared.as_ref().filter(|_| self.reads_from_store(name))?.hold(name)
+    }
+
+    /// The coders that undo the codings in `headers`, in order, or `None` if any is beyond us. They
+    /// also read the models from a store that are `held`.
+    pub(super) fn plan(&self, headers: &HeaderMap, held: &[Held]) -> Option<Plan<'_>> {
         let find = |coding| {
-            self.codings
-                .iter()
-                .find(|(token, _)| headers::is_token(coding, token))
-                .map(|(_, coders)| coders)
+            self.with_held(coding, held).map(Cow::Owned).or_else(|| {
+                let found = self.codings.iter().find(|(token, _)| headers::is_token(coding, token));
+                found.map(|(_, coders)| Cow::Borrowed(coders))
+            })
         };
         let applied: Vec<_> = headers::content_codings(headers)
             .take(MAX_DEPTH + 1)
@@ -121,10 +141,28 @@ impl Decoders {
             .collect::<Option<_>>()?;
         (applied.len() <= MAX_DEPTH).then_some(Plan(applied))
     }
+
+    /// Coders for one body in `coding`, if that may have any of the `held` models.
+    fn with_held(&self, coding: &[u8], held: &[Held]) -> Option<Arc<Coders>> {
+        let name = held.first().and_then(|_| CodingName::parse(coding))?;
+        let may_be_used =
+            |held: &&Held| [held.name, CodingName { model: None, ..held.name }].contains(&name);
+        let mut models = held.iter().filter(may_be_used).map(|held| held.model.clone()).peekable();
+        models.peek()?;
+        let config = self.reading.config.for_algorithm(name.algorithm);
+        Some(stream_decoders(models.fold(config, Config::accept_model)))
+    }
+}
+
+/// Coders for our stream container, in the algorithm of `config`.
+fn stream_decoders(mut config: Config) -> Arc<Coders> {
+    // The token must not be a way in for an algorithm that has been turned off.
+    config.is_labelled = true;
+    Coders::new(move || Ok(Coder::Decompress(ByteDecompressor::new(&config))))
 }
 
 /// The coders for each coding on a body, the first applied first.
-pub(super) struct Plan<'a>(Vec<&'a Arc<Coders>>);
+pub(super) struct Plan<'a>(Vec<Cow<'a, Arc<Coders>>>);
 
 impl Plan<'_> {
     pub(super) fn is_empty(&self) -> bool {
@@ -148,9 +186,9 @@ impl Plan<'_> {
         }
         let stages: &[_] =
             if self.0.len() > 1 { &[Stage::First, Stage::Last] } else { &[Stage::Only] };
-        let undo = |body: Body<B>, (coders, &stage)| {
+        let undo = |body: Body<B>, (coders, &stage): (&Cow<'_, _>, _)| {
             body.coded(Coding::decompressing(coders, stage, meter, served.cloned()))
         };
-        self.0.into_iter().rev().zip(stages).fold(Body::plain(body).held_to(len), undo)
+        self.0.iter().rev().zip(stages).fold(Body::plain(body).held_to(len), undo)
     }
 }

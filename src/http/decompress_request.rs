@@ -6,7 +6,7 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use http::{Request, Response, Version, request::Parts};
+use http::{HeaderMap, HeaderValue, Request, Response, Version, request::Parts};
 use pin_project_lite::pin_project;
 use tower_layer::Layer;
 use tower_service::Service;
@@ -15,14 +15,18 @@ use super::{
     body::Body,
     coding::Served,
     decoders::{Decoders, Reading},
+    headers,
     refusal::{self, refusal},
+    shared,
     switches::{service_methods, switches},
 };
 use crate::{
-    Algorithm, Config, Error, MemoryBudget, Model,
+    Algorithm, Config, Error, MemoryBudget, Model, ModelTag,
+    fields::{self, CodingName},
     runtime::{
         CallClaim, ConnectionId, ConnectionLimits, Flow, Flows, OUTPUT_ALLOWANCE, TABLES_ALLOWANCE,
     },
+    store::{Held, SharedModels},
     wire::Stats,
 };
 
@@ -143,6 +147,12 @@ impl RequestDecompressionLayer {
     pub fn accept_model(self, model: Model) -> Self {
         self.with_config(|config| config.accept_model(model))
     }
+
+    /// Accepts bodies written with the models that clients have trained and put in the same store.
+    /// See [`RequestCompressionLayer::shared_models`](super::RequestCompressionLayer::shared_models).
+    pub fn shared_models(self, models: &SharedModels) -> Self {
+        Self { decoders: self.decoders.with_shared_models(models), ..self }
+    }
 }
 
 impl Default for RequestDecompressionLayer {
@@ -197,11 +207,13 @@ where
         let (mut parts, body) = request.into_parts();
         let RequestDecompressionLayer { decoders, passes_unaccepted, .. } = &self.layer;
         let (meter, mut served) = (decoders.meter.named(parts.uri.path()), None);
-        let body = match decoders.plan(&parts.headers) {
+        let (named, held) = models_for(decoders, &mut parts.headers);
+        let body = match decoders.plan(&parts.headers, &held) {
             Some(plan) if !plan.is_empty() => {
                 let served = served.insert(self.layer.serve(&parts));
                 Some(plan.apply(&mut parts.headers, body, &meter, Some(served)))
             }
+            None if named.is_some() => None,
             None if !passes_unaccepted => refusal::admit_if_empty(
                 &parts.headers,
                 body,
@@ -211,11 +223,32 @@ where
             _ => Some(Body::plain(body)),
         };
         if body.is_none() {
-            meter.error(None, &Error::UnknownCoding);
+            meter.error(
+                None,
+                &named.map_or(Error::UnknownCoding, |model| Error::MissingModel { model }),
+            );
         }
         let inner = body.map(|body| self.inner.call(Request::from_parts(parts, body)));
-        RequestDecompressionFuture { inner, served, decoders: decoders.clone() }
+        RequestDecompressionFuture {
+            inner,
+            served,
+            models: shared::list(&held),
+            decoders: decoders.clone(),
+        }
     }
+}
+
+/// The model from the store that a request's coding names, and those that are at hand of it and of
+/// the one that its client prefers.
+fn models_for(decoders: &Decoders, request: &mut HeaderMap) -> (Option<ModelTag>, Vec<Held>) {
+    if decoders.reading.shared.is_none() {
+        return (None, Vec::new());
+    }
+    let mut names = headers::content_codings(request).filter_map(CodingName::parse);
+    let named = names.find(|&name| decoders.reads_from_store(name));
+    drop(names);
+    let wanted = named.into_iter().chain(fields::take_preference(request));
+    (named.and_then(|name| name.model), wanted.filter_map(|name| decoders.hold(name)).collect())
 }
 
 pin_project! {
@@ -226,6 +259,8 @@ pin_project! {
         #[pin]
         inner: Option<F>,
         served: Option<Served>,
+        // The value of `Tightwire-Model`, which tells the client that its model has been fetched.
+        models: Option<HeaderValue>,
         decoders: Arc<Decoders>,
     }
 }
@@ -243,12 +278,16 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out, E> Future
         };
         let answer = ready!(inner.poll(cx));
         let served = this.served.take();
-        Poll::Ready(match served.as_ref().and_then(|served| served.error.get()) {
-            Some(error) => Ok(refusal(error, answer.ok(), offer)),
+        let mut response = match served.as_ref().and_then(|served| served.error.get()) {
+            Some(error) => refusal(error, answer.ok(), offer),
             None => {
                 let claim = served.and_then(|served| served.claim).filter(CallClaim::is_in_use);
-                answer.map(|response| response.map(|body| Body::plain(body).holding(claim)))
+                answer?.map(|body| Body::plain(body).holding(claim))
             }
-        })
+        };
+        if let Some(models) = this.models.take() {
+            response.headers_mut().insert(headers::MODEL, models);
+        }
+        Poll::Ready(Ok(response))
     }
 }

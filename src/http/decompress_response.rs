@@ -1,6 +1,7 @@
 //! Advertising codings and decompressing responses, on a client.
 
 use std::{
+    fmt,
     pin::Pin,
     sync::Arc,
     task::{Context, Poll, ready},
@@ -9,6 +10,7 @@ use std::{
 use http::{
     HeaderMap, Method, Request, Response,
     header::{ACCEPT_ENCODING, CONTENT_RANGE, RANGE},
+    uri::Authority,
 };
 use pin_project_lite::pin_project;
 use tower_layer::Layer;
@@ -17,10 +19,15 @@ use tower_service::Service;
 use super::{
     body::Body,
     decoders::{Decoders, Reading},
-    policy,
+    headers, policy, shared,
     switches::{self, service_methods, switches},
 };
-use crate::{Algorithm, Model, runtime::Meter, wire::Stats};
+use crate::{
+    Algorithm, Model, fields,
+    runtime::Meter,
+    store::{Held, Holdings, SharedModels},
+    wire::Stats,
+};
 
 /// Tells servers which codings and models this client has, and decompresses what they send.
 ///
@@ -28,19 +35,36 @@ use crate::{Algorithm, Model, runtime::Meter, wire::Stats};
 /// that the layer cannot undo, or a partial one, comes as it is, `Content-Encoding` included.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct DecompressionLayer(Arc<Decoders>);
+pub struct DecompressionLayer {
+    decoders: Arc<Decoders>,
+    holdings: Option<Arc<Holdings>>,
+}
+
+/// The models from a store that one request has listed, and the host that it went to.
+#[derive(Default)]
+pub(super) struct Listed {
+    /// `None` if the layer has no store, or the request its own `Accept-Encoding`.
+    host: Option<Box<str>>,
+    pub(super) held: Vec<Held>,
+}
+
+impl fmt::Debug for Listed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Listed").field("host", &self.host).finish_non_exhaustive()
+    }
+}
 
 impl DecompressionLayer {
     /// A layer that offers `tw-predict` and the standard codings in this build.
     pub fn new() -> Self {
         let usual = |algorithm: &Algorithm| switches::usual().any(|usual| usual == *algorithm);
-        Self(Decoders::new(Reading::default()))
+        Self { decoders: Decoders::new(Reading::default()), holdings: None }
             .codings(Algorithm::ALL.iter().copied().filter(usual))
     }
 
     /// Offers and reads only these codings.
     pub fn codings(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
-        Self(self.0.with_algorithms(algorithms))
+        Self { decoders: self.decoders.with_algorithms(algorithms), ..self }
     }
 
     /// The same as [`codings`](Self::codings), under the name that it has in
@@ -52,51 +76,79 @@ impl DecompressionLayer {
     switches!();
 
     fn switch(self, name: &str, enable: bool) -> Self {
-        Self(self.0.with_switch(name, enable))
+        Self { decoders: self.decoders.with_switch(name, enable), ..self }
     }
 
     /// The most that one body may decode to. Bodies are decoded in bounded memory, so by default
     /// there is no limit; set one if you collect them.
     pub fn max_body(self, bytes: u64) -> Self {
-        Self(self.0.with_config(|config| config.max_total(bytes)))
+        Self { decoders: self.decoders.with_config(|config| config.max_total(bytes)), ..self }
     }
 
     /// The most memory that a body's header may ask for. The default is 16 MiB.
     pub fn max_memory(self, bytes: usize) -> Self {
-        Self(self.0.with_config(|config| config.max_memory(bytes)))
+        Self { decoders: self.decoders.with_config(|config| config.max_memory(bytes)), ..self }
     }
 
     /// The label `name` on metrics and log events, as [`Config::name`](crate::Config::name).
     pub fn name(self, name: &'static str) -> Self {
-        Self(self.0.with_config(|config| config.name(name)))
+        Self { decoders: self.decoders.with_config(|config| config.name(name)), ..self }
     }
 
     /// Takes the label `name` from each request's path, as
     /// [`Config::name_by`](crate::Config::name_by).
     pub fn name_by(self, name_of: fn(&str) -> &'static str) -> Self {
-        Self(self.0.with_config(|config| config.name_by(name_of)))
+        Self { decoders: self.decoders.with_config(|config| config.name_by(name_of)), ..self }
     }
 
     /// The bodies that this layer and its clones have decompressed. Changing a setting makes a new
     /// layer, which starts from zero.
     pub fn received(&self) -> Stats {
-        self.0.meter.totals()
+        self.decoders.meter.totals()
     }
 
     pub(super) fn meter_for(&self, path: &str) -> Meter {
-        self.0.meter.named(path).into_owned()
+        self.decoders.meter.named(path).into_owned()
     }
 
     /// Tells servers that this client holds `model`, and reads what they write with it. It may be
     /// called for several; the last is also announced as a dictionary for `dcz`.
     pub fn accept_model(self, model: Model) -> Self {
-        Self(self.0.with_config(|config| config.accept_model(model)))
+        Self { decoders: self.decoders.with_config(|config| config.accept_model(model)), ..self }
     }
 
-    pub(super) fn advertise(&self, request: &mut HeaderMap) {
-        if !request.contains_key(RANGE) && !request.contains_key(ACCEPT_ENCODING) {
-            request.insert(ACCEPT_ENCODING, self.0.offer.clone());
-            request.extend(self.0.holdings.iter().cloned());
+    /// Reads responses with the models that servers have trained and put in the same store. See
+    /// [`CompressionLayer::shared_models`](super::CompressionLayer::shared_models).
+    pub fn shared_models(self, models: &SharedModels) -> Self {
+        let holdings = Some(Arc::new(Holdings::new(models.clone())));
+        Self { decoders: self.decoders.with_shared_models(models), holdings }
+    }
+
+    pub(super) fn has_shared_models(&self) -> bool {
+        self.holdings.is_some()
+    }
+
+    /// `host` is the server's name, if the request's URI has one.
+    pub(super) fn advertise(&self, host: Option<&str>, request: &mut HeaderMap) -> Listed {
+        if request.contains_key(RANGE) || request.contains_key(ACCEPT_ENCODING) {
+            return Listed::default();
+        }
+        request.insert(ACCEPT_ENCODING, self.decoders.offer.clone());
+        request.extend(self.decoders.holdings.iter().cloned());
+        let Some(holdings) = &self.holdings else { return Listed::default() };
+        let host: Box<str> = headers::host(host, request).into();
+        let held = holdings.for_request(&host);
+        request.extend(shared::list(&held).map(|list| (headers::MODEL, list)));
+        Listed { host: Some(host), held }
+    }
+
+    /// Fetches the model that a response asks for, to list it in later requests.
+    pub(super) fn heed_preference(&self, listed: &Listed, response: &mut HeaderMap) {
+        if let (Some(holdings), Some(host)) = (&self.holdings, &listed.host)
+            && let Some(name) = fields::take_preference(response)
+            && self.decoders.reads_from_store(name)
+        {
+            holdings.note_preference(host, name);
         }
     }
 
@@ -104,13 +156,14 @@ impl DecompressionLayer {
         &self,
         method: &Method,
         meter: &Meter,
+        held: &[Held],
         response: Response<B>,
     ) -> Response<Body<B>> {
         let (mut parts, body) = response.into_parts();
         let is_whole = method != Method::HEAD
             && !policy::has_no_whole_body(method, parts.status)
             && !parts.headers.contains_key(CONTENT_RANGE);
-        let body = match self.0.plan(&parts.headers).filter(|_| is_whole) {
+        let body = match self.decoders.plan(&parts.headers, held).filter(|_| is_whole) {
             Some(plan) => plan.apply(&mut parts.headers, body, meter, None),
             None => Body::plain(body),
         };
@@ -162,13 +215,16 @@ where
     }
 
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
-        self.layer.advertise(request.headers_mut());
+        let host = request.uri().authority().filter(|_| self.layer.has_shared_models()).cloned();
+        let listed =
+            self.layer.advertise(host.as_ref().map(Authority::as_str), request.headers_mut());
         let method = request.method().clone();
         let meter = self.layer.meter_for(request.uri().path());
         DecompressionFuture {
             inner: self.inner.call(request),
             method,
             meter,
+            listed,
             layer: self.layer.clone(),
         }
     }
@@ -182,6 +238,7 @@ pin_project! {
         inner: F,
         method: Method,
         meter: Meter,
+        listed: Listed,
         layer: DecompressionLayer,
     }
 }
@@ -193,7 +250,8 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out: http_body::Body, E> Futu
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        let response = ready!(this.inner.poll(cx))?;
-        Poll::Ready(Ok(this.layer.decode(this.method, this.meter, response)))
+        let mut response = ready!(this.inner.poll(cx))?;
+        this.layer.heed_preference(this.listed, response.headers_mut());
+        Poll::Ready(Ok(this.layer.decode(this.method, this.meter, &this.listed.held, response)))
     }
 }

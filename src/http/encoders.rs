@@ -6,7 +6,8 @@ use http::{HeaderMap, HeaderValue};
 
 use super::{coders::Coders, headers, policy};
 use crate::{
-    Algorithm, Config, Result, algorithm::STATELESS, runtime::Coder, wire::ByteCompressor,
+    Algorithm, Config, Model, ModelId, Result, algorithm::STATELESS, runtime::Coder,
+    wire::ByteCompressor,
 };
 
 /// Up to this, a codec with stateless streams codes a body alone instead of setting up a stream's tables.
@@ -37,6 +38,7 @@ impl Shape {
 pub(super) struct Encoder {
     pub(super) token: HeaderValue,
     pub(super) algorithm: Algorithm,
+    pub(super) model: Option<ModelId>,
     /// Whether any client can be expected to know it.
     pub(super) is_standard: bool,
     coders: Arc<Coders>,
@@ -69,6 +71,7 @@ impl Encoder {
         Self {
             token,
             algorithm,
+            model: config.model.as_ref().map(Model::id),
             is_standard: false,
             stateless: has_stateless.then(|| coders(stateless(config.clone()))),
             lean: coders(lean(config.clone())),

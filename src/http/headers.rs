@@ -2,22 +2,29 @@
 
 use http::{
     HeaderMap, HeaderName, HeaderValue,
-    header::{ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, VARY},
+    header::{ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, HOST, VARY},
 };
 
 use super::validators;
+pub(super) use crate::fields::value;
 use crate::{
     Algorithm,
     fields::{OUR_PREFIX, elements},
 };
 
-/// The identities of the models that a client holds, in hex.
+/// The models that its sender holds: their identities in hex, or for those from a store the first
+/// twelve digits.
 pub(super) const MODEL: HeaderName = HeaderName::from_static("tightwire-model");
 /// Fields that are true of a body in one coding only.
 pub(super) const DIGESTS: [&str; 4] = ["content-digest", "repr-digest", "digest", "content-md5"];
 
 pub(super) fn has_element(headers: &HeaderMap, name: HeaderName, wanted: &str) -> bool {
     elements(headers, name).any(|element| element.eq_ignore_ascii_case(wanted.as_bytes()))
+}
+
+/// The name of a request's server: the one `in_uri`, or else that in its headers.
+pub(super) fn host<'a>(in_uri: Option<&'a str>, request: &'a HeaderMap) -> &'a str {
+    in_uri.or_else(|| request.get(HOST)?.to_str().ok()).unwrap_or_default()
 }
 
 /// The codings that have been applied to a body, the first applied first.
@@ -42,11 +49,6 @@ pub(super) fn token(algorithm: Algorithm, raw: bool) -> HeaderValue {
     } else {
         value(format!("{OUR_PREFIX}{algorithm}"))
     }
-}
-
-/// For text made of our own tokens, digits and punctuation, which is always a valid value.
-pub(super) fn value(text: String) -> HeaderValue {
-    HeaderValue::try_from(text).unwrap_or(HeaderValue::from_static(""))
 }
 
 pub(super) fn add_vary(headers: &mut HeaderMap, name: &'static str) {

@@ -56,6 +56,7 @@ mod refusal;
 #[cfg(feature = "reqwest")]
 mod reqwest;
 mod respond;
+mod shared;
 mod switches;
 mod trial;
 mod undecided;
@@ -70,6 +71,7 @@ pub use self::{
     },
     decompress_response::{Decompression, DecompressionFuture, DecompressionLayer},
     event_stream::EventStream,
+    shared::{SharedRequestCompression, SharedRequestCompressionLayer},
     switches::CompressionLevel,
 };
 pub use crate::secret::NoCompression;

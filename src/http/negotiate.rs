@@ -3,7 +3,7 @@
 use std::{borrow::Cow, fmt, sync::Arc};
 
 use http::{
-    HeaderMap, HeaderName, Method, Request, Version,
+    HeaderMap, HeaderName, Method, Request, Uri, Version,
     header::{ACCEPT_ENCODING, IF_NONE_MATCH, IF_RANGE},
     response::Parts,
 };
@@ -13,7 +13,7 @@ use super::dcz;
 use super::{
     accept::Accepted,
     encoders::{Encoder, Shape},
-    headers,
+    headers, shared,
     switches::CompressionLevel,
     validators,
 };
@@ -21,6 +21,7 @@ use crate::{
     Config, Model,
     config::Naming,
     runtime::{ConnectionId, Direction, Fallback, Flow, Flows, Meter, Transport},
+    store::{Sender, SharedModels},
 };
 
 pub(super) type Predicate = Arc<dyn Fn(&Parts) -> bool + Send + Sync>;
@@ -34,6 +35,7 @@ pub(super) struct Settings {
     pub(super) codings_are_chosen: bool,
     pub(super) quality: CompressionLevel,
     pub(super) model: Option<Model>,
+    pub(super) shared: Option<SharedModels>,
     #[cfg(feature = "zstd")]
     pub(super) offer: Option<dcz::Offer>,
     pub(super) min_size: u64,
@@ -64,6 +66,7 @@ struct Candidate {
     needs: Needs,
     /// Whether a client that gets this has missed the same codec with a model.
     lacks_model: bool,
+    sender: Option<Arc<Sender<Encoder>>>,
 }
 
 #[derive(Debug)]
@@ -80,6 +83,8 @@ pub(super) struct Negotiator {
 pub(super) struct Asked {
     pub(super) method: Method,
     pub(super) headers: HeaderMap,
+    /// Kept only for models from a store, whose groups go by its path.
+    pub(super) uri: Option<Uri>,
     /// The meter for its path, if that has a name of its own.
     named_meter: Option<Meter>,
     /// Its connection, if other requests are known to share that.
@@ -92,6 +97,8 @@ pub(super) struct Choice<'a> {
     pub(super) is_forced: bool,
     /// The client does not hold the model that this codec would have used.
     pub(super) lacks_model: bool,
+    /// Where this codec gets models from a store, if it does.
+    pub(super) sender: Option<&'a Sender<Encoder>>,
 }
 
 impl Negotiator {
@@ -105,23 +112,25 @@ impl Negotiator {
             let algorithm = config.algorithm();
             let mut plain = settings.quality.apply(config.clone());
             plain.model = None;
+            let model = config
+                .model
+                .as_ref()
+                .or(settings.model.as_ref().filter(|_| !headers::is_standard(algorithm)));
+            let modelled = model.and_then(|model| plain.clone().model(model.clone()).ok());
+            let sender = settings.shared.as_ref().and_then(|models| {
+                shared::sender(models, "http-responses", modelled.as_ref().unwrap_or(&plain))
+            });
             let mut lacks_model = false;
             let mut add = |encoder, needs| {
                 let needs_model = matches!(needs, Needs::Model(_));
-                candidates.push(Candidate { encoder, needs, lacks_model });
+                candidates.push(Candidate { encoder, needs, lacks_model, sender: sender.clone() });
                 lacks_model |= needs_model;
             };
             #[cfg(feature = "zstd")]
             if let Some(offer) = settings.offer.as_ref().filter(|_| algorithm == dcz::ALGORITHM) {
                 add(offer.dictionary.encoder(plain.clone()), Needs::Dictionary);
             }
-            let model = config
-                .model
-                .as_ref()
-                .or(settings.model.as_ref().filter(|_| !headers::is_standard(algorithm)));
-            if let Some((model, Ok(modelled))) =
-                model.map(|model| (model, plain.clone().model(model.clone())))
-            {
+            if let Some((model, modelled)) = model.zip(modelled) {
                 add(Encoder::new(modelled), Needs::Model(model.id().to_string()));
             }
             add(Encoder::new(plain), Needs::Nothing);
@@ -148,7 +157,8 @@ impl Negotiator {
         let is_multiplexed = request.version() >= Version::HTTP_2;
         let connection = is_multiplexed.then(|| ConnectionId::of(request.extensions())).flatten();
         let flow = connection.map(|connection| self.flows.of(Some(connection)));
-        Asked { method: request.method().clone(), headers, named_meter, flow }
+        let uri = self.settings.shared.as_ref().map(|_| request.uri().clone());
+        Asked { method: request.method().clone(), headers, uri, named_meter, flow }
     }
 
     pub(super) fn meter_for<'a>(&'a self, asked: &'a Asked) -> &'a Meter {
@@ -180,8 +190,8 @@ impl Negotiator {
         headers::add_vary(response, "accept-encoding");
         for candidate in &self.candidates {
             match candidate.needs {
-                Needs::Nothing => {}
-                Needs::Model(_) => headers::add_vary(response, "tightwire-model"),
+                Needs::Nothing if candidate.sender.is_none() => {}
+                Needs::Nothing | Needs::Model(_) => headers::add_vary(response, "tightwire-model"),
                 #[cfg(feature = "zstd")]
                 Needs::Dictionary => headers::add_vary(response, "available-dictionary"),
             }
@@ -236,6 +246,11 @@ impl Negotiator {
             .rev()
             .filter_map(|candidate| Some((rank(candidate)?, candidate)));
         let (_, best) = ranked.max_by_key(|&(rank, _)| rank).ok_or(Fallback::NoLayer)?;
-        Ok(Choice { encoder: &best.encoder, is_forced, lacks_model: best.lacks_model })
+        Ok(Choice {
+            encoder: &best.encoder,
+            is_forced,
+            lacks_model: best.lacks_model,
+            sender: best.sender.as_deref(),
+        })
     }
 }

@@ -37,15 +37,18 @@ impl Middleware for DecompressionLayer {
         extensions: &mut Extensions,
         next: Next<'_>,
     ) -> Result<Response> {
-        self.advertise(request.headers_mut());
+        let host = self.has_shared_models().then(|| request.url().authority().to_owned());
+        let listed = self.advertise(host.as_deref(), request.headers_mut());
         let (method, meter) = (request.method().clone(), self.meter_for(request.url().path()));
-        let response = next.run(request, extensions).await?;
+        let mut response = next.run(request, extensions).await?;
+        self.heed_preference(&listed, response.headers_mut());
         if !response.headers().contains_key(CONTENT_ENCODING) {
             return Ok(response);
         }
         // reqwest takes a response's URL back from an extension that only this builder can make.
         let located = http::Response::builder().url(response.url().clone()).body(());
-        let mut response = self.decode(&method, &meter, http::Response::from(response));
+        let mut response =
+            self.decode(&method, &meter, &listed.held, http::Response::from(response));
         response
             .extensions_mut()
             .extend(located.map_err(Error::middleware)?.into_parts().0.extensions);
@@ -72,11 +75,7 @@ impl Middleware for RequestCompressionLayer {
         next: Next<'_>,
     ) -> Result<Response> {
         if let Some(body) = request.body_mut().take() {
-            let (mut parts, ()) = http::Request::new(()).into_parts();
-            (parts.method, parts.version) = (request.method().clone(), request.version());
-            parts.uri = request.url().path().parse().unwrap_or_default();
-            parts.headers = std::mem::take(request.headers_mut());
-            extensions.get::<NoCompression>().map(|&mark| parts.extensions.insert(mark));
+            let mut parts = take_head(&mut request, extensions);
             *request.body_mut() = Some(self.compress_for_reqwest(&mut parts, body).await);
             *request.headers_mut() = parts.headers;
         }
@@ -107,7 +106,9 @@ impl RequestCompressionLayer {
         if is_compressed(&start) {
             self.fall_back(request, Fallback::Exempt);
         } else if let Some(len) = whole_len.filter(|&len| len == ahead.len()) {
-            if let Some(coded) = self.compress_whole(request, &ahead.data, len, len).await {
+            if let Some(coded) =
+                self.compress_whole(&self.encoder, request, &ahead.data, len, len).await
+            {
                 return coded.into();
             }
         } else {
@@ -115,13 +116,20 @@ impl RequestCompressionLayer {
         }
         if is_in_memory || whole_len == Some(ahead.len()) {
             // As bytes, reqwest can send it again after a redirect.
-            return match ahead.data.make_contiguous() {
-                [only] => only.clone().into(),
-                pieces => pieces.concat().into(),
-            };
+            return ahead.joined().into();
         }
         Body::wrap(super::Body::ahead(ahead).held_to(len))
     }
+}
+
+/// The head of `request` as the layers see one. The headers are moved into it.
+pub(super) fn take_head(request: &mut Request, extensions: &Extensions) -> Parts {
+    let (mut parts, ()) = http::Request::new(()).into_parts();
+    (parts.method, parts.version) = (request.method().clone(), request.version());
+    parts.uri = request.url().path().parse().unwrap_or_default();
+    parts.headers = std::mem::take(request.headers_mut());
+    extensions.get::<NoCompression>().map(|&mark| parts.extensions.insert(mark));
+    parts
 }
 
 /// Reads until `len` bytes are in hand, the body has ended, or [`MAX_WAIT`] has passed.
@@ -137,7 +145,7 @@ async fn gather_for_a_moment(ahead: &mut Ahead<Body>, len: u64) {
     .await;
 }
 
-fn is_compressed(start: &[u8]) -> bool {
+pub(super) fn is_compressed(start: &[u8]) -> bool {
     // The last two are gzip and zstd, which this build may lack.
     Description::of(start).is_ok()
         || matches!(

@@ -11,15 +11,20 @@ use http::{
 use super::{
     body::{Body, BoxError},
     coding::Coding,
-    encoders::Shape,
+    encoders::{Encoder, Shape},
     headers, length,
     negotiate::{Asked, Choice, Negotiator},
     policy,
+    shared::{self, BodySampler},
     trial::MIN_UNSEEN_LEN,
     undecided::{Responding, Undecided, with_coded_body},
     validators,
 };
-use crate::runtime::Fallback;
+use crate::{
+    fields::PREFER,
+    runtime::{Fallback, Meter},
+    store::Modelled,
+};
 
 impl Negotiator {
     pub(super) fn dictionary<B>(&self, asked: &Asked) -> Response<Body<B>> {
@@ -106,19 +111,52 @@ impl Negotiator {
         let Ok(choice) = choice.inspect_err(|&reason| meter.fallback(None, reason)) else {
             return Responding::Ready(Response::from_parts(parts, body));
         };
-        let (encoder, coders) = (choice.encoder, choice.encoder.coders(shape));
-        if choice.lacks_model {
-            meter.fallback(Some(encoder.algorithm), Fallback::ModelsDiffer);
-        }
+        let group = choice
+            .sender
+            .zip(asked.uri.as_ref())
+            .map(|(sender, uri)| sender.current(uri.path(), ""));
+        let (preferred, sampler) =
+            group.map_or((None, None), |group| (group.modelled, Some(group.sampler)));
+        let encoder = with_best_model(&choice, preferred.as_deref(), asked, &mut parts, meter);
+        let coders = encoder.coders(shape);
         if let Some(len) = len.filter(|_| !choice.is_forced && !is_unseen) {
             let (coders, token) = (coders.clone(), encoder.token.clone());
-            let undecided = Undecided { parts, coders, token, algorithm: encoder.algorithm, len };
+            let sampler = sampler.map(|sampler| BodySampler { sampler, model: encoder.model });
+            let undecided =
+                Undecided { parts, coders, token, algorithm: encoder.algorithm, len, sampler };
             return undecided.try_coding(cx, asked, meter, body.into_ahead());
         }
         headers::mark_encoded(&mut parts.headers, encoder.token.clone());
         let coded = body.held_to(len).coded(Coding::compressing(coders, meter, asked.flow.clone()));
         Responding::Ready(with_coded_body(asked, parts, coded))
     }
+}
+
+/// The chosen codec with the `preferred` model from the store, if the client holds that. If not, the
+/// response asks the client to fetch it.
+fn with_best_model<'a>(
+    choice: &Choice<'a>,
+    preferred: Option<&'a Modelled<Encoder>>,
+    asked: &Asked,
+    response: &mut Parts,
+    meter: &Meter,
+) -> &'a Encoder {
+    let fall_back = |reason| meter.fallback(choice.encoder.algorithm, reason);
+    match preferred {
+        Some(preferred) if shared::is_listed(&asked.headers, preferred.name.model) => {
+            return &preferred.coder;
+        }
+        Some(preferred) => {
+            response.headers.insert(PREFER, preferred.token.clone());
+            fall_back(Fallback::ModelsDiffer);
+        }
+        None if choice.lacks_model => fall_back(Fallback::ModelsDiffer),
+        None if choice.sender.is_some() && choice.encoder.model.is_none() => {
+            fall_back(Fallback::NoModel)
+        }
+        None => {}
+    }
+    choice.encoder
 }
 
 fn is_worth_it_unseen(choice: &Choice<'_>, len: Option<u64>) -> bool {

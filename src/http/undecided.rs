@@ -16,10 +16,11 @@ use super::{
     coding::Coding,
     headers, length,
     negotiate::Asked,
+    shared::BodySampler,
     trial::{Finding, MAX_SAMPLE_LEN, MIN_UNSEEN_LEN, Terms, Trial},
 };
 use crate::{
-    Algorithm,
+    Algorithm, Result,
     algorithm::STEP_LEN,
     runtime::{
         Elapsed, Fallback, Meter, blocking_pool_for, is_long,
@@ -46,6 +47,7 @@ pub(super) struct Undecided {
     pub(super) token: HeaderValue,
     pub(super) algorithm: Algorithm,
     pub(super) len: u64,
+    pub(super) sampler: Option<BodySampler>,
 }
 
 impl Undecided {
@@ -117,6 +119,7 @@ impl Undecided {
         (finding, spent): Timed<Finding>,
     ) -> Response<Body<B>> {
         let codec = Some(self.algorithm);
+        self.sample(&mut ahead, &finding);
         let coded = match finding {
             Ok(Finding::Whole(coded)) => {
                 meter.message(codec, self.len as usize, coded.len(), spent);
@@ -141,6 +144,17 @@ impl Undecided {
         };
         headers::mark_encoded(&mut self.parts.headers, self.token);
         with_coded_body(asked, self.parts, coded)
+    }
+
+    /// Shows the body to its group's trainer, if all of it has been through a trial.
+    fn sample<B>(&self, ahead: &mut Ahead<B>, finding: &Result<Finding>) {
+        let is_whole = |_: &&BodySampler| BodySampler::takes(self.len) && ahead.len() == self.len;
+        let Some(sampler) = self.sampler.as_ref().filter(is_whole) else { return };
+        match finding {
+            Ok(Finding::Whole(coded)) => sampler.observe(&ahead.joined(), Some(coded.len())),
+            Ok(Finding::DoesNotPay) => sampler.observe(&ahead.joined(), None),
+            Ok(Finding::Begun { .. }) | Err(_) => {}
+        }
     }
 
     /// Codes the body as it goes, with no trial.

@@ -72,6 +72,19 @@ impl ModelTag {
         Self { value, digits }
     }
 
+    /// Reads the twelve digits that a stream or a coding's name has.
+    pub(crate) fn from_stream_digits(digits: &str) -> Option<Self> {
+        let is_hex = digits.len() == usize::from(Self::STREAM_DIGITS)
+            && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
+        let value = u64::from_str_radix(digits, 16).ok().filter(|_| is_hex)?;
+        Some(Self::new(value, Self::STREAM_DIGITS))
+    }
+
+    /// The tag of the same model in an envelope.
+    pub(crate) fn shortened(self) -> Self {
+        Self::new(self.value >> (4 * (self.digits - Self::ENVELOPE_DIGITS)), Self::ENVELOPE_DIGITS)
+    }
+
     pub(crate) fn value(self) -> u64 {
         self.value
     }

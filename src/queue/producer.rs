@@ -18,13 +18,10 @@ use crate::{
         poll_thread_turn,
         step::{self, Timed},
     },
-    store::{Coordinator, LiveModel, Store, Trainer},
+    store::{Coordinator, LiveModel, MAX_GROUPS, Store, Trainer},
     sync::lock,
     wire::{self, Packer, Stats},
 };
-
-/// Groups that get a model of their own by being seen. Any more share one.
-const MAX_GROUPS: usize = 64;
 
 type Grouping = Box<dyn Fn(&str) -> &str + Send + Sync>;
 
@@ -331,7 +328,7 @@ impl Producer {
             if packers.config().model.is_none() {
                 meter.fallback(Some(codec), Fallback::NoModel);
             }
-            trainer.observe(payload, envelope.len());
+            trainer.observe(payload, Some(envelope.len()));
         }
         Ok(envelope)
     }

@@ -86,6 +86,16 @@ impl<D: MessageReader> Incoming<D> {
         }
     }
 
+    /// For a reader whose owner claims its memory, in [`poll_message_within`](Self::poll_message_within).
+    pub(crate) fn without_claim(self) -> Self {
+        Self { claim: Claim::default(), ..self }
+    }
+
+    /// Whether a step has the reader on the blocking pool.
+    pub(crate) fn is_away(&self) -> bool {
+        self.driver.is_away()
+    }
+
     /// Takes more input. Call it only when [`poll_message`](Self::poll_message) has given `None`.
     pub(crate) fn push(&mut self, input: Bytes) {
         if let Some(reading) = self.driver.coder_mut() {
@@ -103,8 +113,19 @@ impl<D: MessageReader> Incoming<D> {
         &mut self,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Option<D::Message>>> {
+        self.poll_message_within(cx, |_, _| Poll::Ready(()))
+    }
+
+    /// Like [`poll_message`](Self::poll_message), but each step first waits for `poll_memory`, which
+    /// is told how much of the message has been decoded.
+    #[inline]
+    pub(crate) fn poll_message_within(
+        &mut self,
+        cx: &mut Context<'_>,
+        poll_memory: impl FnMut(&mut Context<'_>, usize) -> Poll<()>,
+    ) -> Poll<Result<Option<D::Message>>> {
         self.fuse.guard(|| Ok(()))?;
-        let result = ready!(self.poll_steps(cx));
+        let result = ready!(self.poll_steps(cx, poll_memory));
         Poll::Ready(result.map_err(|error| self.fail(error)))
     }
 
@@ -136,7 +157,11 @@ impl<D: MessageReader> Incoming<D> {
         self.fuse.guard(|| Err::<(), _>(error.clone())).err().unwrap_or(error)
     }
 
-    fn poll_steps(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<D::Message>>> {
+    fn poll_steps(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut poll_memory: impl FnMut(&mut Context<'_>, usize) -> Poll<()>,
+    ) -> Poll<Result<Option<D::Message>>> {
         while self.has_work {
             let progress = match ready!(self.driver.poll_ready(cx))? {
                 Some(returned) => returned,
@@ -144,6 +169,8 @@ impl<D: MessageReader> Incoming<D> {
                     if let Some(need) = self.need() {
                         ready!(self.claim.poll_resize(cx, &self.meter, need));
                     }
+                    let state = self.driver.coder().map(|reading| reading.reader.state());
+                    ready!(poll_memory(cx, state.map_or(0, |state| state.message_len)));
                     let Some(progress) = self.start_step()? else { continue };
                     progress
                 }

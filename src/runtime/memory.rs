@@ -81,6 +81,13 @@ struct Calls {
     are_mixed: bool,
 }
 
+impl Calls {
+    fn budgets(&self) -> [MemoryBudget; 2] {
+        let new = || [self.limits.bound, self.limits.allowance].map(MemoryBudget::new);
+        self.budgets.get_or_init(new).clone()
+    }
+}
+
 /// What a [`Need`] takes from each of a claim's reservations.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Shares {
@@ -91,6 +98,12 @@ struct Shares {
 impl Bounds {
     pub(super) fn of_reader(server: MemoryBudget) -> Self {
         Self { server, calls: None }
+    }
+
+    /// The connection's bound, unless it stands for many connections, and the server's.
+    pub(super) fn budgets_for_call_tables(&self) -> impl Iterator<Item = MemoryBudget> {
+        let own = self.calls.as_ref().filter(|calls| !calls.are_mixed).map(Calls::budgets);
+        own.map(|[bound, _allowance]| bound).into_iter().chain([self.server.clone()])
     }
 
     #[inline]
@@ -114,9 +127,8 @@ impl Bounds {
     fn reservations(&self) -> Box<Reservations> {
         let for_messages = |budget| Reservation::new(budget, Purpose::Message);
         let (first, allowance) = match &self.calls {
-            Some(Calls { limits, budgets, .. }) => {
-                let new = || [limits.bound, limits.allowance].map(MemoryBudget::new);
-                let [bound, allowance] = budgets.get_or_init(new).clone().map(for_messages);
+            Some(calls) => {
+                let [bound, allowance] = calls.budgets().map(for_messages);
                 (bound, Some(allowance))
             }
             None => (Reservation::new(self.server.clone(), Purpose::Tables), None),

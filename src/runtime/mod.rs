@@ -18,6 +18,8 @@
 mod blocking;
 #[cfg(any(feature = "grpc", feature = "http"))]
 mod call_claim;
+#[cfg(feature = "grpc")]
+mod call_tables;
 #[cfg(any(feature = "grpc", feature = "http"))]
 mod connection;
 mod driver;
@@ -36,9 +38,13 @@ mod read_ahead;
 mod reservation;
 mod samples;
 mod secrets;
+#[cfg(any(feature = "grpc", feature = "http"))]
+mod servers;
 pub(crate) mod step;
 mod turns;
 
+#[cfg(feature = "grpc")]
+pub(crate) use self::call_tables::CallTables;
 pub(crate) use self::{
     blocking::{Job, in_background, offload, offload_detached},
     driver::Driver,
@@ -58,4 +64,8 @@ pub(crate) use self::{
     turns::{Turns, on_task_budget, on_this_thread, poll_thread_turn},
 };
 #[cfg(any(feature = "grpc", feature = "http"))]
-pub(crate) use self::{call_claim::CallClaim, read_ahead::ReadAhead};
+pub(crate) use self::{
+    call_claim::CallClaim,
+    read_ahead::ReadAhead,
+    servers::{ByServer, Intersect, Servers},
+};

@@ -31,6 +31,19 @@ impl Reservation {
         Self { budget, purpose, held: 0, has_overdraft: false, ticket: None }
     }
 
+    /// Takes `bytes` now, if that leaves `kept_free` of the budget to others.
+    pub(super) fn try_new(
+        budget: MemoryBudget,
+        purpose: Purpose,
+        bytes: usize,
+        kept_free: usize,
+    ) -> Option<Self> {
+        let mut ledger = budget.ledger();
+        ledger.free = ledger.free.checked_sub(bytes).filter(|&free| free >= kept_free)?;
+        drop(ledger);
+        Some(Self { budget, purpose, held: bytes, has_overdraft: false, ticket: None })
+    }
+
     pub(super) fn is_waiting(&self) -> bool {
         self.ticket.is_some()
     }

@@ -9,15 +9,13 @@ use std::{
 
 use tokio::task::spawn_blocking;
 
-use super::{ModelStore, Progress, check_note_name};
+use super::{ModelStore, Progress, layout};
 use crate::{Model, ModelId, ModelTag, model::disk};
 
-const SUFFIX: &str = ".model";
 /// Read between reports of progress, for a folder at the far end of a slow link.
 const READ_PIECE_LEN: u64 = 16 << 10;
 /// Written between them. Each piece costs a sync.
 const WRITTEN_PIECE_LEN: usize = 64 << 10;
-const MAX_NOTE_LEN: u64 = 4 << 10;
 
 /// Models as files named `<identity>.model` in one folder, beside producers' `.note` files.
 ///
@@ -33,11 +31,11 @@ impl FolderStore {
     }
 
     fn path(&self, id: ModelId) -> PathBuf {
-        self.0.join(format!("{id}{SUFFIX}"))
+        self.0.join(layout::model_file(id))
     }
 
     fn note_path(&self, name: &str) -> io::Result<PathBuf> {
-        check_note_name(name).map(|()| self.0.join(format!("{name}.note")))
+        layout::note_file(name).map(|file| self.0.join(file))
     }
 
     async fn write(&self, path: PathBuf, bytes: Vec<u8>) -> io::Result<()> {
@@ -74,9 +72,7 @@ impl ModelStore for FolderStore {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
                 entries => entries?,
             };
-            let id_of = |entry: fs::DirEntry| {
-                ModelId::from_hex(entry.file_name().to_str()?.strip_suffix(SUFFIX)?)
-            };
+            let id_of = |entry: fs::DirEntry| layout::model_in(entry.file_name().to_str()?);
             entries
                 .filter_map(|entry| {
                     entry.map(|entry| id_of(entry).filter(|id| tag.matches(id))).transpose()
@@ -91,10 +87,7 @@ impl ModelStore for FolderStore {
     }
 
     async fn read_note(&self, name: &str) -> io::Result<Option<String>> {
-        match read(self.note_path(name)?, MAX_NOTE_LEN).await {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            bytes => Ok(Some(String::from_utf8_lossy(&bytes?).into_owned())),
-        }
+        layout::note_text(read(self.note_path(name)?, layout::MAX_NOTE_LEN as u64).await)
     }
 
     async fn write_note(&self, name: &str, text: &str) -> io::Result<()> {

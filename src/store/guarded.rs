@@ -1,6 +1,6 @@
 //! A user's store behind one type, with every model that it gives verified.
 
-use std::{fmt, io, pin::Pin, time::Duration};
+use std::{fmt, io, pin::Pin, sync::Arc, time::Duration};
 
 use tokio::runtime::Handle;
 
@@ -58,11 +58,12 @@ pub(crate) fn is_unsupported(error: &io::Error) -> bool {
 }
 
 /// Callers put a [timeout](Progress::watch) around each use.
-pub(crate) struct Store(Box<dyn AnyStore>);
+#[derive(Clone)]
+pub(crate) struct Store(Arc<dyn AnyStore>);
 
 impl Store {
     pub(crate) fn new(store: impl ModelStore) -> Self {
-        Self(Box::new(store))
+        Self(Arc::new(store))
     }
 
     /// Stores `model`, unless another has its tag: consumers could then only tell the two apart by

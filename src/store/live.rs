@@ -31,6 +31,12 @@ impl LiveModel {
         self.packers().config().model.clone()
     }
 
+    /// The model, unless it is still the one that the user gave.
+    pub(super) fn model_from_store(&self) -> Option<Model> {
+        let state = lock(&self.state);
+        state.packers.config().model.clone().filter(|_| state.has_switched)
+    }
+
     pub(super) fn config(&self) -> Config {
         self.packers().config().clone()
     }

@@ -2,17 +2,34 @@
 //!
 //! A [`ModelStore`] is somewhere that all of a service's replicas can reach. Senders put the models
 //! that they train there, as [`Training`] says, and receivers fetch the ones that messages name.
-//! `queue` has the same items under its own path, and `docs/queues.md` is the guide.
+//!
+//! | For | Give the store to |
+//! | --- | --- |
+//! | gRPC and HTTP | `SharedModels`, and that to each layer |
+//! | a queue | the builders of `Producer` and `Consumer` |
+//!
+//! `docs/models.md` is the guide.
 
+#[cfg(feature = "object-store")]
+mod bucket;
 mod cache;
 mod folder;
 mod guarded;
+mod layout;
 mod live;
 mod progress;
+#[cfg(any(feature = "grpc", feature = "http"))]
+mod shared;
 mod training;
 
 use std::io;
 
+#[cfg(feature = "object-store")]
+pub use self::bucket::BucketStore;
+#[cfg(any(feature = "grpc", feature = "http"))]
+pub use self::shared::SharedModels;
+#[cfg(any(feature = "grpc", feature = "http"))]
+pub(crate) use self::shared::{Current, Held, Holdings, Modelled, Sampler, Sender};
 pub(crate) use self::{
     cache::{Cache, CacheSettings, Entry},
     guarded::{DEFAULT_TIMEOUT, Store, is_unsupported},
@@ -22,6 +39,9 @@ pub(crate) use self::{
 };
 pub use self::{folder::FolderStore, training::Training};
 use crate::{Model, ModelId, ModelTag};
+
+/// The groups of one sender that get a model of their own by being seen. Any more share one.
+pub(crate) const MAX_GROUPS: usize = 64;
 
 /// Somewhere that producers put models and consumers get them.
 ///

@@ -28,6 +28,8 @@ mod bytes;
 mod crc;
 mod detect;
 mod envelope;
+#[cfg(feature = "grpc")]
+pub(crate) mod grpc;
 mod messages;
 mod output;
 mod progress;

@@ -65,3 +65,30 @@ pub async fn read_request(
     let ending = drain(body, |chunk| read.extend_from_slice(&chunk)).await;
     (read, ending)
 }
+
+/// The coding and the body in which `layer` answers with `plain`, to a client with the same layer.
+pub async fn write_response(layer: &ServerLayer, plain: Body) -> (String, Vec<u8>) {
+    let respond = |offers, body| {
+        let request = call().header("grpc-accept-encoding", offers).body(body).unwrap();
+        layer.layer(service_fn(reflect)).oneshot(request)
+    };
+    let Ok(listing) = respond("tw-".parse().unwrap(), Body::empty()).await;
+    let Ok(response) = respond(listing.headers()["grpc-accept-encoding"].clone(), plain).await;
+    let (coding, mut body) = (response.headers()["grpc-encoding"].clone(), Vec::new());
+    drain(response.into_body(), |chunk| body.extend_from_slice(&chunk)).await.unwrap();
+    (coding.to_str().unwrap().to_owned(), body)
+}
+
+/// A body of plain `messages`.
+pub fn plain_body(messages: &[impl AsRef<[u8]>]) -> Vec<u8> {
+    messages.iter().flat_map(|message| framed(0, message.as_ref())).collect()
+}
+
+/// The messages of `body`, each with its prefix.
+pub fn split_body(mut body: &[u8]) -> Vec<&[u8]> {
+    let next = || {
+        let len = u32::from_be_bytes(*body.get(1..)?.first_chunk()?);
+        body.split_off(..5 + len as usize)
+    };
+    std::iter::from_fn(next).collect()
+}

@@ -1,6 +1,6 @@
 //! Byte compatibility with the original splay and srz programs, and rzip's promises.
 
-use std::{env, fs, path::PathBuf};
+use std::fs;
 
 use sha2::{Digest, Sha256};
 use tightwire::{
@@ -38,13 +38,6 @@ fn raw_output_equals_the_originals_and_theirs_decodes() {
         }
     }
     assert_eq!(checked, 26);
-}
-
-pub fn shared(name: &str) -> PathBuf {
-    PathBuf::from(
-        env::var_os("TIGHTWIRE_SHARED").expect("TIGHTWIRE_SHARED must name the corpus's parent"),
-    )
-    .join(name)
 }
 
 #[test]

@@ -86,7 +86,7 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
 
 /// Another program's server.
 pub struct Server {
-    _process: Process,
+    process: Process,
     pub port: u16,
     _folder: TempDir,
 }
@@ -101,7 +101,7 @@ impl Server {
             command.args(words).current_dir(&folder).stdout(Stdio::null()).stderr(Stdio::null()),
         );
         wait_for(line, || TcpStream::connect(("127.0.0.1", port)).ok());
-        Self { _process: process, port, _folder: folder }
+        Self { process, port, _folder: folder }
     }
 
     pub fn nats(config: &str) -> Self {
@@ -136,6 +136,52 @@ impl Server {
             &format!("bind 127.0.0.1\nport {port}\nsave \"\"\n"),
             port,
         )
+    }
+
+    /// A gRPC proxy that takes `upstreams` in turn. It is one process, so that it stops with this.
+    pub fn nginx_for_grpc(upstreams: &[String]) -> Self {
+        let [port] = free_ports();
+        let servers: String =
+            upstreams.iter().map(|address| format!("server {address};")).collect();
+        let folders = ["client_body", "fastcgi", "proxy", "scgi", "uwsgi"];
+        let folders = folders.map(|name| format!("{name}_temp_path {name};")).concat();
+        let config = format!(
+            "daemon off; master_process off; pid pid; events {{}}
+            http {{
+                access_log off; client_max_body_size 0; keepalive_requests 1000000; {folders}
+                upstream replicas {{ {servers} keepalive 8; }}
+                server {{ listen 127.0.0.1:{port} http2; location / {{ grpc_pass replicas; }} }}
+            }}"
+        );
+        Self::start("nginx -p . -c config -e stderr", &config, port)
+    }
+
+    /// An S3 server that needs no credentials. `WEED` names its program, if that is not on the path.
+    pub fn seaweedfs() -> Self {
+        let ports = free_ports::<8>();
+        let services = ["s3", "master", "volume", "filer"];
+        let flags = services.iter().zip(ports.chunks(2)).map(|(service, ports)| {
+            format!(" -{service}.port={} -{service}.port.grpc={}", ports[0], ports[1])
+        });
+        let program = std::env::var("WEED").unwrap_or("weed".into());
+        let line = format!(
+            "{program} server -dir=. -ip=127.0.0.1 -master.volumeSizeLimitMB=64 -volume.max=32 \
+             -s3 -s3.port.iceberg=0 -filer.localSocket=filer.sock -s3.localSocket=s3.sock{}",
+            flags.collect::<String>()
+        );
+        Self::start(&line, "", ports[0])
+    }
+
+    /// `signal` is as `kill` takes it.
+    pub fn signal(&self, signal: &str) {
+        let id = self.process.0.id().to_string();
+        assert!(
+            Command::new("sh")
+                .args(["-c", r#"kill "$0" "$1""#, signal, &id])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn address(&self) -> String {

@@ -27,6 +27,14 @@ pub fn data_path(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
 }
 
+pub fn shared(name: &str) -> PathBuf {
+    PathBuf::from(
+        std::env::var_os("TIGHTWIRE_SHARED")
+            .expect("TIGHTWIRE_SHARED must name the corpus's parent"),
+    )
+    .join(name)
+}
+
 pub fn data(name: &str) -> Vec<u8> {
     fs::read(data_path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
 }
@@ -38,6 +46,16 @@ pub fn numbers(mut state: u64) -> impl FnMut() -> usize {
             state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (state >> 33) as usize
     }
+}
+
+/// Splits records that each follow a 4-byte little-endian length.
+pub fn records(file: &[u8]) -> Vec<Vec<u8>> {
+    let mut rest = file;
+    let next = || {
+        let len = u32::from_le_bytes(rest.split_off(..4)?.try_into().unwrap());
+        Some(rest.split_off(..len as usize).unwrap().to_vec())
+    };
+    std::iter::from_fn(next).collect()
 }
 
 pub fn noise(len: usize) -> Vec<u8> {
@@ -214,6 +232,16 @@ pub fn inner(error: &io::Error) -> Error {
 /// Turns a hang into a failure. It is far too long to be a test of speed.
 pub async fn without_hanging<T>(work: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(300), work).await.expect("it hung")
+}
+
+/// Waits until something that another task does has happened.
+pub async fn until(is_so: impl Fn() -> bool) {
+    without_hanging(async {
+        while !is_so() {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    })
+    .await;
 }
 
 /// Runs a future that waits for no I/O, and so is ready to go on whenever it yields.

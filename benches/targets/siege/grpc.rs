@@ -21,7 +21,7 @@ use tonic::{
 use tower::{Layer, ServiceExt, service_fn};
 
 use super::{CONNECTIONS, MAX_MEDIAN_MILLIS, Siege, during_attacks};
-use crate::grpc::example::raw::Raw;
+use crate::grpc::Raw;
 
 /// The calls in flight, over all hostile connections.
 const CALLS: usize = 2000;

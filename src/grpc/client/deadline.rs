@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-const TIMEOUT: HeaderName = HeaderName::from_static("grpc-timeout");
+pub(super) const TIMEOUT: HeaderName = HeaderName::from_static("grpc-timeout");
 const MAX_COUNT: u128 = 99_999_999;
 /// Each with its nanoseconds, the finest first.
 const UNITS: [(char, u128); 6] = [

@@ -1,35 +1,36 @@
 //! The layer for clients.
 //!
 //! A request's coding is chosen before the server that gets it has spoken. So a client goes by what
-//! its [`servers`] have lately offered, and keeps what it sends for a [`replay`] in case it is wrong.
+//! the servers behind its [`channel`] have lately offered, and keeps what it sends for a [`replay`] in case it is wrong.
 
+mod channel;
 mod deadline;
+mod probe;
+mod refusal;
 mod replay;
-mod servers;
 
 use std::{
     future::poll_fn,
     sync::Arc,
     task::{Context, Poll},
+    time::Instant,
 };
 
 use bytes::Bytes;
-use http::{HeaderValue, Request, Response, request::Parts};
+use http::{Request, Response, request};
 use tonic::body::Body;
 use tower_layer::Layer;
 use tower_service::Service;
 
-use self::{replay::Replay, servers::Servers};
+use self::channel::Channel;
 use super::{
-    BoxError, BoxFuture,
-    coding::Choices,
-    headers,
-    secrets::{self, CallSecrets},
-    side::{Call, Side},
+    BoxError, BoxFuture, call::ask_for_model, headers, offer::Offer, side::Side, source::Source,
 };
 use crate::{
     Config,
-    runtime::{Fallback, Flow, Secrets},
+    fields::CodingName,
+    runtime::{Fallback, Secrets},
+    store::{Holdings, SharedModels},
     wire::Stats,
 };
 
@@ -44,20 +45,44 @@ use crate::{
 pub struct ClientLayer {
     side: Arc<Side>,
     secrets: Secrets,
-    /// What a server is taken to read before any has answered.
-    assumed: Option<Choices>,
+    compresses_first_call: bool,
+    holdings: Option<Arc<Holdings>>,
 }
 
 impl ClientLayer {
     /// A layer with the algorithms, models and [`max_message`](Config::max_message) of `config`.
     pub fn new(config: impl Into<Config>) -> Self {
-        Self { side: Side::new(&config.into()), secrets: Secrets::default(), assumed: None }
+        let (side, secrets) = (Arc::new(Side::new(config.into())), Secrets::default());
+        Self { side, secrets, compresses_first_call: false, holdings: None }
     }
 
     /// Packs requests without waiting to hear from a server. Use it when the first call is a long
     /// stream. A server that lacks the layer or the model then costs that call a round trip.
     pub fn compress_first_call(self) -> Self {
-        Self { assumed: Some(Choices::ALL), ..self }
+        Self { compresses_first_call: true, ..self }
+    }
+
+    /// Lets the messages of a streaming call share state, as those on a connection do, where the
+    /// peer's layer has called this too. They then shrink with no model.
+    ///
+    /// Each direction of an open stream holds [`Config::memory`] on each side, 1 MiB by default, or
+    /// the peer's if that is less. A unary call holds nothing. If the first call to a
+    /// service is a stream of requests, the layer asks before it what the server reads, by calling
+    /// the method `TightwireProbe`, which no service has.
+    ///
+    /// **A secret can then leak to whoever chooses text in any message of the same stream** (CRIME).
+    /// [`store_if`](Self::store_if) keeps a message out of the state.
+    pub fn stateful_streams(mut self) -> Self {
+        Arc::make_mut(&mut self.side).allow_state();
+        self
+    }
+
+    /// Trains models on the requests that this layer sends, and reads responses with those that its
+    /// peers have trained. The peers need `models` from the same store.
+    pub fn shared_models(mut self, models: &SharedModels) -> Self {
+        Arc::make_mut(&mut self.side).share_models(models, "grpc-requests");
+        self.holdings = Some(Arc::new(Holdings::new(models.clone())));
+        self
     }
 
     /// Sends uncompressed each message for which `is_secret(method, message)` is true, where
@@ -88,7 +113,7 @@ impl<S> Layer<S> for ClientLayer {
     type Service = ClientService<S>;
 
     fn layer(&self, inner: S) -> ClientService<S> {
-        ClientService { inner, layer: self.clone(), servers: Arc::default(), flow: Arc::default() }
+        ClientService { inner, channel: Arc::new(Channel::new(self.clone())) }
     }
 }
 
@@ -97,31 +122,7 @@ impl<S> Layer<S> for ClientLayer {
 #[derive(Clone, Debug)]
 pub struct ClientService<S> {
     inner: S,
-    layer: ClientLayer,
-    servers: Arc<Servers>,
-    flow: Arc<Flow>,
-}
-
-impl<S> ClientService<S> {
-    fn pack(&self, call: &Call, head: &mut Parts, body: Body) -> (Body, Option<Replay>) {
-        let ClientLayer { side, secrets, assumed } = &self.layer;
-        side.offer(&mut head.headers);
-        head.headers.entry(headers::OWN_OFFERS).or_insert(HeaderValue::from_static("tw"));
-        let choices = match self.servers.choices(&head.uri).or(*assumed) {
-            _ if secrets::is_marked(&head.extensions) => Err(Fallback::Secret),
-            _ if headers::coding(&head.headers).is_some() => Err(Fallback::Exempt),
-            choices => choices.ok_or(Fallback::FirstCall),
-        };
-        let choices = choices.inspect_err(|&reason| side.fall_back(&head.uri, reason)).ok();
-        let Some(coding) = choices.and_then(|choices| call.choose(choices)) else {
-            return (body, None);
-        };
-        let plain_head = head.clone();
-        let packed =
-            call.pack(coding, CallSecrets::new(secrets, &head.uri), &mut head.headers, body);
-        let (body, replay) = Replay::record(plain_head, packed, coding.clone());
-        (body, Some(replay))
-    }
+    channel: Arc<Channel>,
 }
 
 impl<S, In, Out> Service<Request<In>> for ClientService<S>
@@ -144,44 +145,66 @@ where
             let response = self.inner.call(Request::from_parts(head, body));
             return Box::pin(async { Ok(response.await?.map(Body::new)) });
         }
-        let (side, servers) = (self.layer.side.clone(), self.servers.clone());
-        let call = Call { side, uri: head.uri.clone(), flow: self.flow.clone() };
-        let (body, replay) = self.pack(&call, &mut head, body);
-        let retry = replay.map(|replay| (replay, self.inner.clone()));
-        let response = self.inner.call(Request::from_parts(head, body));
-
+        let (channel, mut source) = (self.channel.clone(), Source::new(body));
+        let Some((call, probe)) = channel.probe_before(&head, &mut source) else {
+            return send(&mut self.inner, channel, head, source);
+        };
+        let (answer, mut inner, started) =
+            (self.inner.call(probe), self.inner.clone(), Instant::now());
         Box::pin(async move {
-            let Call { side, uri, .. } = &call;
-            let mut response = response.await?.map(Body::new);
-            if let Some((replay, mut inner)) = retry
-                && replay.is_refusal(response.headers())
-            {
-                let offered = side.codings.offered_in(response.headers()).unwrap_or(Choices::NONE);
-                // All that this side writes is in one algorithm, so only a model can set them apart.
-                let reason = if offered == Choices::NONE {
-                    Fallback::NoLayer
-                } else {
-                    Fallback::ModelsDiffer
-                };
-                side.fall_back(uri, reason);
-                servers.note(uri, offered);
-                poll_fn(|cx| inner.poll_ready(cx)).await?;
-                if let Some(request) = replay.into_plain_request() {
-                    response = inner.call(request).await?.map(Body::new);
-                }
+            if let Some(answer) = probe::answer(answer).await {
+                channel.learn(&call, &mut answer.into_parts().0, true);
             }
-
-            let (mut head, mut body) = response.into_parts();
-            // An error with no offer may come from a proxy or an outer layer, and tells nothing.
-            let is_answer = head.status.is_success() && !head.headers.contains_key(headers::STATUS);
-            let offered = side.codings.offered_in(&head.headers);
-            if let Some(offered) = offered.or(is_answer.then_some(Choices::NONE)) {
-                servers.note(uri, offered);
-            }
-            if let Some(coding) = call.take_coding(&mut head.headers) {
-                body = Body::new(call.unpack(coding, body));
-            }
-            Ok(Response::from_parts(head, body))
+            poll_fn(|cx| inner.poll_ready(cx)).await?;
+            deadline::shorten(&mut head.headers, started.elapsed());
+            send(&mut inner, channel, head, source).await
         })
+    }
+}
+
+/// Makes a call through `inner`, which is ready, and makes it again if its coding is refused.
+fn send<S, Out>(
+    inner: &mut S,
+    channel: Arc<Channel>,
+    mut head: request::Parts,
+    source: Source,
+) -> BoxFuture<Result<Response<Body>, S::Error>>
+where
+    S: Service<Request<Body>, Response = Response<Out>, Future: Send> + Clone + Send + 'static,
+    Out: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    let call = channel.start_call(&head.uri, &mut head.headers);
+    let (body, replay) = channel.pack(&call, &mut head, source);
+    let retry = replay.map(|replay| (replay, inner.clone()));
+    let response = inner.call(Request::from_parts(head, body));
+
+    Box::pin(async move {
+        let (mut head, mut body) = response.await?.map(Body::new).into_parts();
+        let offer = channel.learn(&call, &mut head, retry.is_some());
+        if let Some((replay, mut inner)) = retry
+            && let refused = replay.coding()
+            && let Some(mut request) = replay.if_refused(&head.headers, &offer)
+        {
+            drop(body);
+            call.side.fall_back(&call.uri, reason_for_refusal(refused, &offer));
+            ask_for_model(&call.group(), None, request.headers_mut());
+            poll_fn(|cx| inner.poll_ready(cx)).await?;
+            (head, body) = inner.call(request).await?.map(Body::new).into_parts();
+            channel.learn(&call, &mut head, false);
+        }
+        if let Some(coding) = call.take_coding(&mut head.headers) {
+            body = Body::new(call.unpack(coding, None, Source::new(body)));
+        }
+        Ok(Response::from_parts(head, body))
+    })
+}
+
+fn reason_for_refusal(refused: CodingName, offer: &Offer) -> Fallback {
+    if offer.covers(refused.without_state()) {
+        Fallback::StatelessPeer
+    } else if *offer == Offer::default() {
+        Fallback::NoLayer
+    } else {
+        Fallback::ModelsDiffer
     }
 }

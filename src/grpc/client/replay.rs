@@ -12,13 +12,15 @@ use http::{HeaderMap, Request, request::Parts};
 use http_body::Frame;
 use tonic::{Status, body::Body};
 
-use super::deadline;
+use super::{
+    deadline,
+    refusal::{self, Flagged},
+};
 use crate::{
+    fields::CodingName,
     grpc::{
-        Polled,
-        body::{Operation, Recoded},
-        coding::Coding,
-        headers,
+        Polled, body::Recoded, coding::Coding, frames, offer::Offer, pack::Packing, source::Source,
+        unpack::Unpacking,
     },
     runtime::Meter,
     sync::lock,
@@ -35,14 +37,14 @@ const ALWAYS_KEPT_LEN: usize = 64 << 10;
 /// The second attempt at a call, which few calls need.
 pub(super) struct Replay {
     head: Parts,
-    coding: Arc<Coding>,
+    coding: Coding,
     started: Instant,
     shared: Arc<Mutex<Shared>>,
 }
 
 struct Shared {
     /// The rest of the request, until the second attempt takes it.
-    rest: Option<Recoded>,
+    rest: Option<Recoded<Packing>>,
     /// What the first attempt has taken, as long as a second is possible.
     kept: Option<Kept>,
     /// The first attempt, which must learn that it is over.
@@ -59,49 +61,37 @@ struct Kept {
 
 impl Replay {
     /// Returns the body for the first attempt too. `head` is the request's without its coding.
-    pub(super) fn record(head: Parts, packed: Recoded, coding: Arc<Coding>) -> (Body, Self) {
+    pub(super) fn record(head: Parts, packed: Recoded<Packing>, coding: Coding) -> (Body, Self) {
         let shared = Shared { rest: Some(packed), kept: Some(Kept::default()), waker: None };
         let shared = Arc::new(Mutex::new(shared));
         let first = Body::new(FirstAttempt(shared.clone()));
         (first, Self { head, coding, started: Instant::now(), shared })
     }
 
-    /// Whether a response says that its server could not read the request's coding, so that no
-    /// handler has seen a message. A server that could read it offers it even with an error.
-    pub(super) fn is_refusal(&self, response: &HeaderMap) -> bool {
-        let field = |name| response.get(name).and_then(|value| value.to_str().ok());
-        let says = |word| field(headers::MESSAGE).is_some_and(|message| message.contains(word));
-        let complains = match field(headers::STATUS) {
-            // UNIMPLEMENTED, as the protocol says. Not every library sends its list with it.
-            Some("12") => {
-                response.contains_key(headers::ACCEPT_ENCODING)
-                    || says("encoding")
-                    || says("ompress")
-            }
-            // INTERNAL, from gRPC's C core under Python, Ruby and C++.
-            Some("13") => says("grpc-encoding"),
-            _ => false,
-        };
-        complains && !headers::offers(response).any(|token| self.coding.token == token)
+    pub(super) fn coding(&self) -> CodingName {
+        self.coding.name()
     }
 
-    /// `None` if too much has been sent, or the request itself has failed.
-    pub(super) fn into_plain_request(self) -> Option<Request<Body>> {
+    /// The request without its coding, if `response` refuses that before any handler has had a
+    /// message. A server that could read the coding has `offered` it, even with an error.
+    ///
+    /// It is also `None` if too much has been sent, or the request itself has failed.
+    pub(super) fn if_refused(self, response: &HeaderMap, offered: &Offer) -> Option<Request<Body>> {
+        if offered.covers(self.coding()) {
+            return None;
+        }
         let (kept, mut rest, waker) = {
-            let mut shared = lock(&self.shared);
-            (shared.kept.take()?, shared.rest.take()?, shared.waker.take())
+            let (mut shared, token) = (lock(&self.shared), self.coding().to_string());
+            let kept = shared.kept.take();
+            let kept = kept.filter(|kept| refusal::is_certain(response, &token, kept.flagged()))?;
+            (kept, shared.rest.take()?, shared.waker.take())
         };
         waker.into_iter().for_each(Waker::wake);
-        rest.operation = Operation::Pass;
+        rest.recoder.stop();
         let packed =
             SecondAttempt { kept: kept.data.into(), rest: (!kept.has_ended).then_some(rest) };
-        let plain = Recoded::new(
-            Body::new(packed),
-            Operation::Unpack,
-            self.coding.clone(),
-            Meter::off(),
-            None,
-        );
+        let unpacking = Unpacking::new(self.coding.clone(), Meter::off(), None, None);
+        let plain = Recoded::new(Source::new(Body::new(packed)), unpacking, None);
         let mut head = self.head.clone();
         deadline::shorten(&mut head.headers, self.started.elapsed());
         Some(Request::from_parts(head, Body::new(plain)))
@@ -115,6 +105,15 @@ impl Drop for Replay {
 }
 
 impl Kept {
+    fn flagged(&self) -> Flagged {
+        let mut flags = frames::prefixes(&self.data).map(|prefix| prefix.flag != frames::PLAIN);
+        match flags.next() {
+            None | Some(true) => Flagged::First,
+            Some(false) if flags.any(|is_flagged| is_flagged) => Flagged::Later,
+            Some(false) => Flagged::NoMessage,
+        }
+    }
+
     /// Adds what the first attempt was given, unless that makes a second impossible.
     fn with(mut self, polled: &Option<Result<Frame<Bytes>, Status>>) -> Option<Self> {
         let Some(frame) = polled else { return Some(Self { has_ended: true, ..self }) };
@@ -138,7 +137,10 @@ impl http_body::Body for FirstAttempt {
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         let Shared { rest, kept, waker } = &mut *lock(&self.0);
         let Some(rest) = rest else {
-            return Poll::Ready(Some(Err(Status::cancelled("the call is being made again"))));
+            let mut status = Status::cancelled("the call is being made again");
+            // hyper resets the stream with the reason that it finds among an error's sources.
+            status.set_source(Arc::new(h2::Error::from(h2::Reason::CANCEL)));
+            return Poll::Ready(Some(Err(status)));
         };
         *waker = kept.is_some().then(|| cx.waker().clone());
         let polled = ready!(Pin::new(rest).poll_frame(cx));
@@ -153,7 +155,7 @@ impl http_body::Body for FirstAttempt {
 
 struct SecondAttempt {
     kept: Bytes,
-    rest: Option<Recoded>,
+    rest: Option<Recoded<Packing>>,
 }
 
 impl http_body::Body for SecondAttempt {

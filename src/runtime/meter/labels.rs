@@ -51,7 +51,7 @@ impl Direction {
     }
 }
 
-/// Why something went uncompressed, or without the model.
+/// Why something went uncompressed, without the model, or without state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Fallback {
     NoLayer,
@@ -64,10 +64,12 @@ pub(crate) enum Fallback {
     Exempt,
     BesideBroadcast,
     NotAccepted,
+    StatelessPeer,
+    NoMemory,
 }
 
 impl Fallback {
-    pub(super) const ALL: [Self; 10] = [
+    pub(super) const ALL: [Self; 12] = [
         Self::NoLayer,
         Self::ModelsDiffer,
         Self::NoModel,
@@ -78,6 +80,8 @@ impl Fallback {
         Self::Exempt,
         Self::BesideBroadcast,
         Self::NotAccepted,
+        Self::StatelessPeer,
+        Self::NoMemory,
     ];
 
     /// Its label, and what a log event says of it.
@@ -92,6 +96,12 @@ impl Fallback {
             Self::Secret => ("secret", "uncompressed: it is marked as a secret"),
             Self::Exempt => ("exempt", "uncompressed: its type, headers or length rule that out"),
             Self::NotAccepted => ("not_accepted", "uncompressed: accept_only leaves deflate out"),
+            Self::StatelessPeer => {
+                ("stateless_peer", "without state: the peer reads no stateful streams")
+            }
+            Self::NoMemory => {
+                ("no_memory", "without state: a bound on memory has no room for tables")
+            }
             Self::BesideBroadcast => {
                 ("beside_broadcast", "uncompressed: its peer goes on sharing a broadcast's stream")
             }

@@ -65,10 +65,10 @@ pub(super) fn fallback(labels: Labels, codec: CodecLabel, fallback: Fallback) {
     let (reason, how) = fallback.describe();
     let codec = codec.name();
     match fallback {
-        Fallback::ModelsDiffer => {
+        Fallback::ModelsDiffer | Fallback::NoMemory => {
             limited!(Level::WARN, labels, reason, codec, reason, "sent {how}")
         }
-        Fallback::NoLayer | Fallback::NotAccepted => {
+        Fallback::NoLayer | Fallback::NotAccepted | Fallback::StatelessPeer => {
             limited!(Level::INFO, labels, reason, codec, reason, "sent {how}")
         }
         _ => limited!(Level::DEBUG, labels, reason, codec, reason, "sent {how}"),

@@ -1,6 +1,9 @@
 //! The models of one tag, with all that decoding has built for them.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::Relaxed},
+};
 
 use crate::{Algorithm, Model, runtime::Unpackers};
 
@@ -11,7 +14,7 @@ const DECOMPRESSOR_LEN: usize = 32 << 10;
 pub(crate) struct Entry {
     /// Nearly always one.
     pub(crate) models: Vec<Model>,
-    pub(crate) unpackers: Unpackers,
+    pub(crate) unpackers: Arc<Unpackers>,
     /// By each algorithm's id: one more than the longest message that it has decoded, or 0 if it
     /// has not used the models.
     longest: [AtomicUsize; 32],

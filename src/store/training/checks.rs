@@ -56,13 +56,14 @@ impl CheckSchedule {
         }
     }
 
-    pub(super) fn remember(&mut self, payload: &[u8], packed_len: usize) {
+    pub(super) fn remember(&mut self, payload: &[u8], packed_len: Option<usize>) {
         let is_full = self.recent.len() == RECENT_MESSAGES;
         let mut copy = is_full.then(|| self.recent.pop_front()).flatten().unwrap_or_default();
         copy.clear();
         copy.extend_from_slice(&payload[..payload.len().min(MAX_RECENT_LEN)]);
         self.recent.push_back(copy);
 
+        let Some(packed_len) = packed_len else { return };
         self.window.add_message(payload.len(), packed_len);
         if self.window.messages == RECENT_MESSAGES as u64 {
             let ratio = mem::take(&mut self.window).ratio();

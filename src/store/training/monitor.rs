@@ -65,7 +65,7 @@ struct Monitoring {
     expected: f64,
     has_drifted: bool,
     /// The messages since the ratio was last compared with that.
-    window: Stats,
+    window: Window,
     /// The windows until a routine round.
     windows_left: u32,
     /// When the last round ended, and the least time from then to the next.
@@ -73,9 +73,35 @@ struct Monitoring {
     cooldown: Duration,
 }
 
+#[derive(Default)]
+struct Window {
+    messages: usize,
+    /// Those that were packed with the model in use.
+    measured: Stats,
+}
+
+impl Window {
+    fn add(&mut self, plain_len: usize, packed_len: Option<usize>) {
+        self.messages += 1;
+        packed_len.inspect(|&packed_len| self.measured.add_message(plain_len, packed_len));
+    }
+
+    fn is_full(&self, settings: &Training) -> bool {
+        self.messages >= settings.messages / 2
+            || self.measured.plain_bytes >= MAX_SAMPLED_BYTES as u64
+    }
+
+    /// A few measured messages among many others are too few to go by.
+    fn is_worse_than(&self, ratio: f64) -> bool {
+        self.measured.messages * 8 >= self.messages as u64 && self.measured.ratio() > ratio
+    }
+}
+
 pub(super) struct Monitor {
     phase: Phase,
     routine_interval: u32,
+    /// The rounds that drifts have caused since there was last a whole `min_interval` without one.
+    drifts: u32,
     checks: CheckSchedule,
 }
 
@@ -85,16 +111,17 @@ impl Monitor {
         Self {
             phase: Phase::sampling(Reason::Need),
             routine_interval: FIRST_ROUTINE_INTERVAL,
+            drifts: 0,
             checks,
         }
     }
 
-    /// Notes a message, and what it was packed to.
+    /// Notes a message, and what it was packed to if that was with the model in use.
     pub(super) fn observe(
         &mut self,
         settings: &Training,
         payload: &[u8],
-        packed_len: usize,
+        packed_len: Option<usize>,
     ) -> Option<Task> {
         self.checks.remember(payload, packed_len);
         match &mut self.phase {
@@ -109,20 +136,20 @@ impl Monitor {
             }
             Phase::Monitoring(monitoring) => {
                 let Monitoring { window, .. } = monitoring;
-                window.add_message(payload.len(), packed_len);
-                if window.messages >= settings.messages as u64 / 2
-                    || window.plain_bytes >= MAX_SAMPLED_BYTES as u64
-                {
-                    let drifted = mem::take(window).ratio() > monitoring.expected * DRIFT;
+                window.add(payload.len(), packed_len);
+                if window.is_full(settings) {
+                    let drifted = mem::take(window).is_worse_than(monitoring.expected * DRIFT);
                     if drifted && !mem::replace(&mut monitoring.has_drifted, true) {
                         self.checks.retry_all_models();
                     }
                     monitoring.windows_left = monitoring.windows_left.saturating_sub(1);
-                    if (drifted || monitoring.windows_left == 0)
-                        && monitoring.since.elapsed() >= monitoring.cooldown
-                    {
-                        let reason = if drifted { Reason::Need } else { Reason::Routine };
-                        self.phase = Phase::sampling(reason);
+                    let (elapsed, cooldown) = (monitoring.since.elapsed(), monitoring.cooldown);
+                    if drifted && elapsed >= cooldown.min(settings.drift_interval(self.drifts)) {
+                        let is_in_a_row = elapsed < settings.min_interval;
+                        self.drifts = if is_in_a_row { self.drifts.saturating_add(1) } else { 0 };
+                        self.phase = Phase::sampling(Reason::Need);
+                    } else if monitoring.windows_left == 0 && elapsed >= cooldown {
+                        self.phase = Phase::sampling(Reason::Routine);
                     }
                 }
             }
@@ -145,7 +172,7 @@ impl Monitor {
         }
         if let (Some(expected), Phase::Monitoring(monitoring)) = (expected_ratio, &mut self.phase) {
             self.routine_interval = FIRST_ROUTINE_INTERVAL;
-            let (window, windows_left) = (Stats::default(), FIRST_ROUTINE_INTERVAL);
+            let (window, windows_left) = (Window::default(), FIRST_ROUTINE_INTERVAL);
             *monitoring =
                 Monitoring { expected, has_drifted: false, window, windows_left, ..*monitoring };
         }
@@ -171,7 +198,7 @@ impl Monitor {
         self.phase = Phase::Monitoring(Monitoring {
             expected,
             has_drifted: false,
-            window: Stats::default(),
+            window: Window::default(),
             windows_left: self.routine_interval,
             since: Instant::now(),
             cooldown,

@@ -9,6 +9,10 @@ pub(super) const HELD_OUT_SHARE: usize = 5;
 /// Sizes this many times the expected mean that a model is no longer good enough.
 pub(super) const DRIFT: f64 = 1.25;
 
+const DEFAULT_MIN_INTERVAL: Duration = Duration::from_secs(600);
+/// For [`Training::answering_drift_soon`].
+const SHORT_DRIFT_INTERVAL: Duration = Duration::from_secs(5);
+
 /// When a sender, such as a queue's producer, trains a model, and when it switches to one.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
@@ -16,6 +20,9 @@ pub struct Training {
     pub(super) messages: usize,
     pub(super) min_gain: f64,
     pub(super) min_interval: Duration,
+    /// The least time before a round that a drift has caused. It doubles with each such round, up to
+    /// `min_interval`. `None` until the user or the transport has chosen it.
+    drift_interval: Option<Duration>,
     pub(super) timeout: Duration,
 }
 
@@ -25,7 +32,8 @@ impl Training {
         Self {
             messages: 2500,
             min_gain: 0.1,
-            min_interval: Duration::from_secs(600),
+            min_interval: DEFAULT_MIN_INTERVAL,
+            drift_interval: None,
             timeout: DEFAULT_TIMEOUT,
         }
     }
@@ -44,14 +52,29 @@ impl Training {
     /// The least time between a producer's rounds for one group, which also limits how fast the
     /// store grows. The default is ten minutes. After a failure of the store it is at most 30
     /// seconds. Taking up another replica's model does not wait for it.
+    ///
+    /// Unless this is called, `SharedModels` answer a change in the traffic sooner: after five
+    /// seconds, and after twice as long each time that it changes again within ten minutes.
     pub fn min_interval(self, interval: Duration) -> Self {
-        Self { min_interval: interval, ..self }
+        Self { min_interval: interval, drift_interval: Some(interval), ..self }
     }
 
     /// How long to wait for each answer from the store. The default is 10 seconds. With this
     /// crate's stores it starts again whenever a part of a model has moved.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// For calls. A queue's messages need their models for as long as they are kept, but a call's
+    /// are gone at once, so a few more models cost little.
+    pub(crate) fn answering_drift_soon(self) -> Self {
+        Self { drift_interval: self.drift_interval.or(Some(SHORT_DRIFT_INTERVAL)), ..self }
+    }
+
+    /// The least time before a round that a drift has caused, after so many of them in a row.
+    pub(super) fn drift_interval(&self, drifts: u32) -> Duration {
+        let first = self.drift_interval.unwrap_or(self.min_interval);
+        first.saturating_mul(2u32.saturating_pow(drifts)).min(self.min_interval)
     }
 }
 

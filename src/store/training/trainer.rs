@@ -28,8 +28,13 @@ impl Trainer {
         Arc::new(Self { coordinator, live, monitor, trials: Default::default() })
     }
 
-    /// Notes a message, and what it was packed to. It never waits.
-    pub(crate) fn observe(self: &Arc<Self>, payload: &[u8], packed_len: usize) {
+    pub(crate) fn live(&self) -> &LiveModel {
+        &self.live
+    }
+
+    /// Notes a message, and its length as an envelope with the group's model if it went as one. It
+    /// never waits.
+    pub(crate) fn observe(self: &Arc<Self>, payload: &[u8], packed_len: Option<usize>) {
         let task = lock(&self.monitor).observe(&self.coordinator.settings, payload, packed_len);
         match task {
             // A store without notes has no list of models to check. The monitor is not told that

@@ -30,7 +30,7 @@ pub(in crate::wire) enum Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::wire) struct Head {
     pub(in crate::wire) kind: Kind,
-    pub(super) payload_len: usize,
+    pub(in crate::wire) payload_len: usize,
     pub(in crate::wire) wide: bool,
     /// The next frame belongs to the same message.
     pub(in crate::wire) continues: bool,
@@ -57,7 +57,7 @@ impl Head {
     }
 
     #[inline]
-    pub(super) fn put(self, out: &mut Vec<u8>) {
+    pub(in crate::wire) fn put(self, out: &mut Vec<u8>) {
         let Self { kind, payload_len, wide, continues } = self;
         match (kind, u8::try_from(payload_len), wide || continues) {
             (Kind::Coded, Ok(len), false) if len < SHORT_STORED => out.push(len),

@@ -28,7 +28,7 @@ pub(in crate::wire) struct Header {
 }
 
 impl Header {
-    pub(super) fn of(config: &Config) -> Self {
+    pub(in crate::wire) fn of(config: &Config) -> Self {
         Self {
             algorithm: config.algorithm(),
             size_log: config.size_log(),
@@ -63,7 +63,7 @@ impl Header {
         RunningCheck::new(&bytes[..len])
     }
 
-    pub(super) fn put(self, out: &mut Vec<u8>) {
+    pub(in crate::wire) fn put(self, out: &mut Vec<u8>) {
         let (bytes, len) = self.fields();
         out.extend_from_slice(&bytes[..len]);
         out.extend_from_slice(&self.check().bytes()[..CHECK_LEN]);

@@ -19,16 +19,6 @@ fn golden(name: &str) -> Vec<u8> {
     data(&format!("golden/v1/{name}"))
 }
 
-/// Splits records that each follow a 4-byte little-endian length.
-fn records(file: &[u8]) -> Vec<Vec<u8>> {
-    let mut rest = file;
-    let next = || {
-        let len = u32::from_le_bytes(rest.split_off(..4)?.try_into().unwrap());
-        Some(rest.split_off(..len as usize).unwrap().to_vec())
-    };
-    std::iter::from_fn(next).collect()
-}
-
 fn model_named(name: &str) -> Model {
     Model::from_bytes(&golden(&format!("{name}.model"))).unwrap()
 }

@@ -191,7 +191,7 @@ async fn a_reader_that_stands_still_holds_its_writer_back() {
     });
     let listener = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let endpoint = Endpoint::try_from(format!("http://{}", listener.local_addr().unwrap()));
-    let server = Server::builder()
+    let server = grpc::server()
         .initial_stream_window_size(256 << 10)
         .initial_connection_window_size(64 << 20)
         .layer(ServerLayer::new(modelled()))

@@ -16,7 +16,7 @@ use tonic::{
 };
 use tower::{BoxError, Service, ServiceExt, service_fn, util::BoxCloneSyncService};
 
-use self::raw::Raw;
+pub use self::raw::Raw;
 
 #[path = "../../../examples/grpc/raw.rs"]
 mod raw;

@@ -3,8 +3,14 @@
 mod bodies;
 mod calls;
 mod echo;
+mod fleet;
+mod nginx;
 mod record;
+mod refusals;
 mod rollout;
+mod shared_models;
+mod slow_readers;
+mod streams;
 
 use std::sync::{Arc, Mutex};
 
@@ -14,18 +20,20 @@ use http::HeaderMap;
 use http_body_util::BodyExt;
 use tightwire::{
     Algorithm, Config, Model,
-    grpc::{ClientLayer, NoCompression, ServerLayer},
+    grpc::{self, ClientLayer, NoCompression, ServerLayer},
 };
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 use tonic::{
     Code, Request, Status,
     body::Body,
-    transport::{Channel, Endpoint, Server, server::TcpIncoming},
+    transport::{Channel, Endpoint, server::TcpIncoming},
 };
 use tower::{BoxError, Layer, ServiceExt, service_fn, util::option_layer};
 
-use self::echo::{AnyChannel, Client, Echo};
+use self::echo::{AnyChannel, Client, Echo, Raw};
+#[cfg(feature = "object-store")]
+pub use self::shared_models::check_fleet;
 use crate::support::*;
 
 fn modelled() -> Config {
@@ -46,8 +54,9 @@ struct Replica {
 impl Replica {
     fn start(layer: Option<ServerLayer>, echo: Echo) -> Self {
         let listener = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
-        let endpoint = format!("http://{}", listener.local_addr().unwrap()).try_into().unwrap();
-        let server = Server::builder().layer(option_layer(layer)).add_service(echo.clone());
+        let endpoint =
+            grpc::endpoint(format!("http://{}", listener.local_addr().unwrap())).unwrap();
+        let server = grpc::server().layer(option_layer(layer)).add_service(echo.clone());
         let task = tokio::spawn(server.serve_with_incoming(listener.with_nodelay(Some(true))));
         Self { echo, endpoint, _task: AbortOnDropHandle::new(task) }
     }

@@ -17,15 +17,20 @@ async fn any_client_works_with_any_server() {
         configs.iter().map(Some).chain([None]).flat_map(|config| [(config, false), (config, true)])
     };
     for (config, gzip) in sides() {
-        let replica =
-            Replica::start(config.map(ServerLayer::new), Echo { gzip, ..Echo::default() });
+        // Half of the servers with a layer have state.
+        let layer = config
+            .map(ServerLayer::new)
+            .map(|layer| if gzip { layer.stateful_streams() } else { layer });
+        let replica = Replica::start(layer, Echo { gzip, ..Echo::default() });
         // tonic's own gzip fails towards a server without it.
         for (config, gzip) in sides().filter(|&(_, client_gzip)| gzip || !client_gzip) {
             let channel = Wire::to(&replica).service();
             let clients = match config {
                 Some(config) => [ClientLayer::new(config), eager(config)]
+                    .into_iter()
+                    .flat_map(|layer| [layer.clone(), layer.stateful_streams()])
                     .map(|layer| Client::new(layer.layer(channel.clone())))
-                    .into(),
+                    .collect(),
                 None => vec![Client::new(channel)],
             };
             for client in clients {
@@ -95,20 +100,25 @@ async fn a_rollback_costs_one_repeat_and_no_message_is_handled_twice() {
         ("Chat", vec![noise(70_000); 100]),
         ("Chat", awkward_messages()),
     ];
-    let new = Replica::with(modelled());
-    for (method, sent) in calls {
+    let new =
+        Replica::start(Some(ServerLayer::new(modelled()).stateful_streams()), Echo::default());
+    let layers = [ClientLayer::new(modelled()), ClientLayer::new(modelled()).stateful_streams()];
+    for ((method, sent), layer) in
+        calls.iter().flat_map(|call| layers.iter().map(move |layer| (call, layer)))
+    {
         for old in [Replica::plain(), Replica::with(Config::default())] {
             let wire = Wire::to(&new);
-            let client = wire.client(&ClientLayer::new(modelled()));
+            let client = wire.client(layer);
             client.exchange("Unary", &lines(1)).await.unwrap();
             wire.lead_to(&old);
-            assert!(without_hanging(client.exchange(method, &sent)).await.unwrap() == sent);
+            assert!(without_hanging(client.exchange(method, sent)).await.unwrap() == *sent);
             assert_eq!(old.messages(), sent.len());
             client.exchange("Unary", &lines(1)).await.unwrap();
 
             let calls = wire.take_calls();
-            let has_model =
-                |[request, _]: &[Seen; 2]| request.coding() == Some(&token("predict", &model()));
+            let has_model = |[request, _]: &[Seen; 2]| {
+                request.coding().is_some_and(|name| name.ends_with(&token("", &model())[3..]))
+            };
             assert_eq!(Vec::from_iter(calls.iter().map(has_model)), [false, true, false, false]);
         }
     }

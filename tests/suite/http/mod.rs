@@ -10,6 +10,7 @@ mod requests;
 #[cfg(feature = "reqwest")]
 mod reqwest;
 mod responses;
+mod shared_models;
 mod tower_http;
 
 use std::convert::Infallible;

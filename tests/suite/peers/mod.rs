@@ -4,10 +4,14 @@
 #[cfg(all(feature = "axum", feature = "wss"))]
 mod autobahn;
 mod brokers;
+#[cfg(feature = "object-store")]
+mod bucket;
 mod instructions;
 mod jetstream_fleet;
 mod object_store;
 mod redis;
+#[cfg(feature = "object-store")]
+mod s3;
 mod web;
 
 use std::{

@@ -21,6 +21,7 @@ pub struct Shelf {
     pub panics: bool,
     /// What each call takes.
     pub delay: Option<Duration>,
+    pub calls: usize,
     pub finds: usize,
     pub gets: usize,
     pub notes: BTreeMap<String, String>,
@@ -52,6 +53,7 @@ impl Mock {
         let panics = self.shelf().panics;
         assert!(!panics, "the store was told to panic");
         let mut shelf = self.shelf();
+        shelf.calls += 1;
         let result = work(&mut shelf);
         if shelf.down { Err(io::ErrorKind::ConnectionRefused.into()) } else { Ok(result) }
     }

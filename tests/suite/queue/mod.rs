@@ -2,7 +2,7 @@
 
 mod cache;
 mod fleet;
-mod mock;
+pub mod mock;
 mod stores;
 mod training;
 

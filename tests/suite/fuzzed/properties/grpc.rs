@@ -12,13 +12,14 @@ use tower::{Layer, ServiceExt, service_fn};
 use super::*;
 use crate::grpc_bodies::*;
 
-const FIELDS: [&str; 6] = [
+const FIELDS: [&str; 7] = [
     "grpc-accept-encoding",
     "grpc-encoding",
     "grpc-timeout",
     "grpc-status",
     "grpc-message",
     "content-type",
+    "tightwire-prefer",
 ];
 
 /// A layer for each of [`CONFIGS`], and the coding that it likes best.
@@ -75,8 +76,10 @@ pub fn body_seeds() -> Vec<Vec<u8>> {
 /// Each line is a byte that picks a field, and its value. Whatever fields a call has, and whatever
 /// an earlier answer said, its messages come back as they were sent.
 pub fn check_headers(input: &[u8]) {
-    static CLIENT: LazyLock<ClientLayer> = LazyLock::new(|| {
-        ClientLayer::new(Config::default().model(model()).unwrap()).compress_first_call()
+    static CLIENTS: LazyLock<[ClientLayer; 2]> = LazyLock::new(|| {
+        let layer =
+            ClientLayer::new(Config::default().model(model()).unwrap()).compress_first_call();
+        [layer.clone(), layer.stateful_streams()]
     });
     let fields = super::http::fields(input, &FIELDS);
     let sent: Vec<_> = sample().iter().flat_map(|message| framed(0, message)).collect();
@@ -84,7 +87,7 @@ pub fn check_headers(input: &[u8]) {
     let calls = std::sync::Arc::new(std::sync::atomic::AtomicUsize::new(0));
     let (first_answer, server) =
         (fields.clone(), SERVERS[0].0.layer(service_fn(refuse_or_reflect)));
-    let client = CLIENT.layer(service_fn(move |request: Request<Body>| {
+    let client = CLIENTS[input.len() % 2].layer(service_fn(move |request: Request<Body>| {
         let is_first = calls.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 0;
         let (first_answer, response) = (first_answer.clone(), server.clone().oneshot(request));
         async move {
@@ -126,6 +129,7 @@ pub fn header_seeds() -> Vec<Vec<u8>> {
         format!("@gzip, tw-predict-{id} ,,tw-quick\nB100m\nEapplication/grpc+proto"),
         "@identity,tw-predict\nC12\nB99999999H".to_owned(),
         "C13\nDError parsing 'grpc-encoding' metadata\nB1n".to_owned(),
+        format!("@tw-stream14-predict,tw-predict-{id}\nFtw-quick-{id}\nAtw-stream20-quick"),
         "Atw-predict\n@deflate\n@tw-zstd".to_owned(),
     ]
     .map(String::into_bytes)

@@ -5,6 +5,8 @@ mod containers;
 mod decoders;
 #[cfg(feature = "grpc")]
 mod grpc;
+#[cfg(feature = "grpc")]
+mod grpc_stream;
 mod http;
 mod models;
 mod nested;
@@ -61,6 +63,8 @@ pub const TARGETS: &[Target] = &[
     Target { name: "grpc_body", check: grpc::check_body, seeds: grpc::body_seeds },
     #[cfg(feature = "grpc")]
     Target { name: "grpc_headers", check: grpc::check_headers, seeds: grpc::header_seeds },
+    #[cfg(feature = "grpc")]
+    Target { name: "grpc_stream", check: grpc_stream::check, seeds: grpc_stream::seeds },
     Target { name: "nested", check: nested::check, seeds: nested::seeds },
     Target { name: "round_trip", check: round_trip::check, seeds: round_trip::seeds },
     decoders!("predict", "predict"),
