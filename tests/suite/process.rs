@@ -156,7 +156,7 @@ impl Server {
         Self::start("nginx -p . -c config -e stderr", &config, port)
     }
 
-    /// An S3 server that needs no credentials. `WEED` names its program, if that is not on the path.
+    /// An S3 server whose key and secret are `test`. `WEED` names its program, if that is not on the path.
     pub fn seaweedfs() -> Self {
         let ports = free_ports::<8>();
         let services = ["s3", "master", "volume", "filer"];
@@ -166,10 +166,16 @@ impl Server {
         let program = std::env::var("WEED").unwrap_or("weed".into());
         let line = format!(
             "{program} server -dir=. -ip=127.0.0.1 -master.volumeSizeLimitMB=64 -volume.max=32 \
-             -s3 -s3.port.iceberg=0 -filer.localSocket=filer.sock -s3.localSocket=s3.sock{}",
+             -s3 -s3.config=config -s3.port.iceberg=0 \
+             -filer.localSocket=filer.sock -s3.localSocket=s3.sock{}",
             flags.collect::<String>()
         );
-        Self::start(&line, "", ports[0])
+        let user = r#""name":"test","credentials":[{"accessKey":"test","secretKey":"test"}]"#;
+        Self::start(
+            &line,
+            &format!(r#"{{"identities":[{{{user},"actions":["Admin"]}}]}}"#),
+            ports[0],
+        )
     }
 
     /// `signal` is as `kill` takes it.

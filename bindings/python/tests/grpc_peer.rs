@@ -1,28 +1,40 @@
-//! tonic with our layers, for the tests against grpcio.
+//! tonic with our layers, for the tests against grpcio, grpclib and grpc-js.
 //!
 //! ```text
 //! grpc_peer MODEL        serves, and prints its address
-//! grpc_peer MODEL call   takes lines of `ADDRESS METHOD`, and calls that method and then all
+//! grpc_peer MODEL call   takes lines of `ADDRESS TASK`, and prints a line for each
 //! ```
 //!
-//! All those calls go through one client, as if its server were replaced. After each line it prints
-//! how many messages it has sent and received under our codings.
+//! All those calls go through one client, as if its server were replaced.
+//!
+//! | Task | Calls | Prints |
+//! | --- | --- | --- |
+//! | a method | that method, and then all | the messages sent and received under our codings |
+//! | `pay` | `Join`, with a message too short to shrink and later a long one | the same |
+//! | `try` | `Unary`, 100 times | how many have failed |
 
 #[allow(dead_code, reason = "the suite uses the rest")]
 #[path = "../../../tests/suite/grpc/echo.rs"]
 mod echo;
 
-use std::{env, io};
+use std::{env, future::ready, io, time::Duration};
 
+use futures_util::{FutureExt, StreamExt, stream};
 use tightwire::{
     Config, Model,
-    grpc::{ClientLayer, ServerLayer},
+    grpc::{self, ClientLayer, ServerLayer},
 };
-use tokio::sync::watch;
-use tonic::transport::{Endpoint, Server, server::TcpIncoming};
+use tokio::{sync::watch, time::sleep};
+use tonic::{
+    Request,
+    transport::{Endpoint, server::TcpIncoming},
+};
 use tower::{BoxError, Layer, ServiceExt, service_fn};
 
 use self::echo::{Client, Echo};
+
+/// Long enough for a handler to get one message before the next is sent.
+const PAUSE: Duration = Duration::from_millis(100);
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
@@ -32,7 +44,7 @@ async fn main() -> Result<(), BoxError> {
     }
     let listener = TcpIncoming::bind("127.0.0.1:0".parse()?)?.with_nodelay(Some(true));
     println!("{}", listener.local_addr()?);
-    let mut server = Server::builder().layer(ServerLayer::new(config));
+    let mut server = grpc::server().layer(ServerLayer::new(config).stateful_streams());
     let echo = Echo { gzip: true, ..Echo::default() };
     Ok(server.add_service(echo).serve_with_incoming(listener).await?)
 }
@@ -41,7 +53,7 @@ async fn call(config: Config) -> Result<(), BoxError> {
     let (switch, channel) =
         watch::channel(Endpoint::from_static("http://127.0.0.1:0").connect_lazy());
     let switched = service_fn(move |request| channel.borrow().clone().oneshot(request));
-    let layer = ClientLayer::new(config);
+    let layer = ClientLayer::new(config).stateful_streams();
     // A grpcio server that is set to gzip uses it, whatever its client lists.
     let client = Client::new(layer.layer(switched)).accepting_gzip();
     let trade = |id| format!(r#"{{"type":"trade","id":{id},"side":"buy","venue":"north"}}"#);
@@ -49,10 +61,25 @@ async fn call(config: Config) -> Result<(), BoxError> {
 
     for line in io::stdin().lines() {
         let line = line?;
-        let (address, first_method) = line.split_once(' ').ok_or("no method")?;
-        switch.send(Endpoint::try_from(format!("http://{address}"))?.connect().await?)?;
-        assert_eq!(client.exchange(first_method, &trades[..1]).await?, trades[..1]);
-        client.check_every_kind(&trades).await;
+        let (address, task) = line.split_once(' ').ok_or("no task")?;
+        switch.send(grpc::endpoint(format!("http://{address}"))?.connect().await?)?;
+        match task {
+            "try" => {
+                let calls = stream::iter(trades.chunks(1).take(100))
+                    .then(|sent| client.exchange("Unary", sent));
+                println!("{}", calls.filter(|called| ready(called.is_err())).count().await);
+                continue;
+            }
+            "pay" => {
+                let messages = stream::iter(["pay 5".to_owned(), "note ".repeat(100)]);
+                let slowly = messages.then(|message| sleep(PAUSE).map(|()| message.into()));
+                client.call("Join", Request::new(slowly)).await?.into_inner().message().await?;
+            }
+            method => {
+                assert_eq!(client.exchange(method, &trades[..1]).await?, trades[..1]);
+                client.check_every_kind(&trades).await;
+            }
+        }
         println!("{} {}", layer.sent().messages, layer.received().messages);
     }
     Ok(())

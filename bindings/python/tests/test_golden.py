@@ -53,11 +53,50 @@ def read_messages(file):
     return messages
 
 
-def grpc_messages(body):
+def flagged(body):
+    """Each message of a gRPC body, with its compressed flag."""
     while body:
         end = 5 + int.from_bytes(body[1:5])
-        yield Unpacker(MODELS).unpack(body[5:end]) if body[0] else body[5:end]
+        yield body[0], body[5:end]
         body = body[end:]
+
+
+def grpc_messages(body):
+    return [Unpacker(MODELS).unpack(each) if flag else each for flag, each in flagged(body)]
+
+
+def crc32c(data):
+    crc = 0xFFFFFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0x82F63B78 * (crc & 1)
+    return crc ^ 0xFFFFFFFF
+
+
+def grpc_stream_messages(coding, body):
+    """Reads a stateful stream as the manual describes it, by putting back its header and heads."""
+    _, size, algorithm, *model = coding.split("-")
+    fields = [1, {"predict": 1, "quick": 14}[algorithm], int(size[6:]), 3 if model else 1]
+    header = b"\xf7TW" + bytes(fields) + bytes.fromhex("".join(model))
+    stream = MessageDecompressor(MODELS)
+    assert not list(stream.decompress(header + crc32c(header).to_bytes(4, "little")[:2]))
+    *messages, end = flagged(body)
+    assert end == (1, bytes([len(messages) % 64 << 2 | 3]))
+    for number, (flag, message) in enumerate(messages):
+        if not flag:
+            yield message
+            continue
+        form, rest = message[0] & 3, message[1:]
+        assert message[0] >> 2 == number % 64
+        if form < 3:
+            length = len(rest) - 2
+            digits = [length & 127 | 128, length >> 7] if length > 127 else [length]
+            yield from stream.decompress(bytes([0xF0 | form << 2, *digits]) + rest)
+        elif rest[0] < 0xC0:
+            yield Unpacker(MODELS).unpack(rest)
+        else:
+            yield from stream.decompress(rest)
 
 
 def read_payloads(payloads):
@@ -105,7 +144,9 @@ def test_it_opens(name, tmp_path):
         case ".model":
             assert Model.from_bytes(file).id == file[-32:].hex()
         case ".body":
-            assert list(grpc_messages(file)) == messages_for(name)
+            assert grpc_messages(file) == messages_for(name)
+        case ".numbered":
+            assert list(grpc_stream_messages(path.stem, file)) == messages_for(name)
         case ".note":
             # The roster's first model has been removed.
             shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)

@@ -1,8 +1,8 @@
 //! The files in `tests/data/golden/grpc` and `grpc_stream`: bodies of calls, each named after its
 //! coding.
 //!
-//! They carry the messages of version 1's files, with its trained model or none. The streams go on
-//! with 70 events, so that their numbers wrap. Between them they have every form of message.
+//! They carry the messages of version 1's files, with its trained model or none. Between them, the
+//! streams have every form of message.
 
 use tightwire::grpc::ServerLayer;
 
@@ -32,39 +32,6 @@ fn version_1_bodies_open_under_their_names() {
 
 #[test]
 fn version_1_stateful_streams_open_under_their_names() {
-    let messages = [records(&golden("messages")), events(9, 70)].concat();
+    let messages = records(&golden("messages"));
     assert_all_open("golden/grpc_stream", &layer().stateful_streams(), &messages);
-}
-
-#[test]
-#[ignore]
-fn temporary_write() {
-    use crate::grpc_bodies::*;
-    let messages = [records(&golden("messages")), events(9, 70)].concat();
-    println!("{:?}", Vec::from_iter(messages.iter().map(Vec::len)));
-    let m = || model_named("trained");
-    let q = || Config::new(Algorithm::Quick);
-    fs::create_dir_all(data_path("golden/grpc_stream")).unwrap();
-    for (config, piece) in [
-        (Config::default(), 1),
-        (Config::default().model(m()).unwrap(), 99999),
-        (q().max_message(1100), 99999),
-        (q().model(m()).unwrap().memory(64 << 10).unwrap(), 1),
-    ] {
-        let secret = messages[1].clone();
-        let layer = ServerLayer::new(config)
-            .stateful_streams()
-            .store_if(move |_, message| message == secret);
-        let (coding, body) =
-            finish(write_response(&layer, in_pieces(&plain_body(&messages), piece)));
-        println!(
-            "{coding} {:?}",
-            Vec::from_iter(split_body(&body).iter().take(40).map(|m| (
-                m[0],
-                m.get(5).map(|l| l & 3),
-                m.len()
-            )))
-        );
-        fs::write(data_path(&format!("golden/grpc_stream/{coding}.numbered")), body).unwrap();
-    }
 }

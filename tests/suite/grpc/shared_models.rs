@@ -121,9 +121,10 @@ async fn a_peer_with_no_store_or_another_one_is_never_sent_the_model() {
     let store = Full::default();
     let prefers = |seen: &Seen| seen.headers.contains_key("tightwire-prefer");
     let strangers = [Replica::with(Config::default()), replica(&Full::default()), Replica::plain()];
+    let layer = client(&store);
     for stranger in &strangers {
         let wire = Wire::to(stranger);
-        let client = wire.client(&client(&store));
+        let client = wire.client(&layer);
         call_until(&wire, &client, |[request, _]| prefers(request)).await;
         for _ in 0..200 {
             assert!(!has_model(&call_until(&wire, &client, |_| true).await[0]));

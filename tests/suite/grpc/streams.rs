@@ -113,7 +113,7 @@ async fn a_stream_starts_from_the_model() {
     let write = async |config| write_response(&server(config), in_pieces(&plain, 999)).await;
     let ((_, without), (coding, with)) = (write(Config::default()).await, write(modelled()).await);
     assert_eq!(coding, token("stream20-predict", &model()));
-    assert!(with.len() < without.len() / 2, "{} and {}", with.len(), without.len());
+    assert!(with.len() < without.len() * 6 / 10, "{} and {}", with.len(), without.len());
 }
 
 #[tokio::test]

@@ -27,9 +27,12 @@ impl S3 {
         let server = Server::seaweedfs();
         let url = format!("http://{}/test", server.address());
         // It takes connections before it can store anything.
-        for url in [url.clone(), format!("{url}/ready")] {
+        for (url, body) in [(url.clone(), ""), (format!("{url}/ready"), "yes")] {
             let mut put = Command::new("curl");
-            put.args(["--silent", "--fail", "--noproxy", "*", "-X", "PUT", "--data", ""]).arg(url);
+            put.args(["--silent", "--fail", "--max-time", "10", "--noproxy", "*"]);
+            put.args(["--aws-sigv4", "aws:amz:us-east-1:s3", "--user", "test:test"]);
+            put.args(["--header", "x-amz-content-sha256: UNSIGNED-PAYLOAD"]);
+            put.args(["--request", "PUT", "--data", body, &url]);
             wait_for("bucket", || put.output().unwrap().status.success().then_some(()));
         }
         Self(server)
@@ -37,8 +40,11 @@ impl S3 {
 
     pub fn bucket(&self) -> AmazonS3 {
         let builder = AmazonS3Builder::new().with_endpoint(format!("http://{}", self.0.address()));
-        let builder =
-            builder.with_bucket_name("test").with_allow_http(true).with_skip_signature(true);
+        let builder = builder
+            .with_bucket_name("test")
+            .with_allow_http(true)
+            .with_access_key_id("test")
+            .with_secret_access_key("test");
         builder
             .with_http_connector(Hyper(Client::builder(TokioExecutor::new()).build_http()))
             .build()

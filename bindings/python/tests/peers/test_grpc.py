@@ -1,9 +1,15 @@
-"""grpcio, which knows nothing of tightwire, against tonic with the crate's layers."""
+"""grpcio and grpclib, which know nothing of tightwire, against tonic with the crate's layers."""
 
+import asyncio
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
+import grpclib.client
+import grpclib.server
 import pytest
+from grpclib.const import Cardinality, Handler
+from grpclib.encoding.base import CodecBase
 
 from support import GOLDEN
 
@@ -82,3 +88,69 @@ def test_grpcio_takes_our_servers_place(our_client, our_server, grpcio_server, m
     assert (sent, received) == (MESSAGES_IN_A_ROUND - 1, MESSAGES_IN_A_ROUND)
     assert our_client(address, method)[1] == received
     assert len(handled) == MESSAGES_IN_A_ROUND
+
+
+class Raw(CodecBase):
+    __content_subtype__ = "proto"
+
+    def encode(self, message, _):
+        return message
+
+    def decode(self, data, _):
+        return data
+
+
+class GrpclibEcho:
+    def __init__(self):
+        self.handled = []
+
+    def __mapping__(self):
+        def handler(reply):
+            async def handle(stream):
+                messages = [message async for message in stream]
+                self.handled += messages
+                for message in reply(messages):
+                    await stream.send_message(message)
+
+            return Handler(handle, Cardinality.STREAM_STREAM, bytes, bytes)
+
+        return {
+            "/test.Echo/Unary": handler(list),
+            "/test.Echo/Join": handler(lambda lines: [b"\n".join(lines)]),
+            "/test.Echo/Split": handler(lambda texts: texts[0].split(b"\n")),
+            "/test.Echo/Chat": handler(list),
+        }
+
+
+@pytest.fixture
+async def grpclib_server():
+    """The address of a server, and the messages that its handlers have been given."""
+    echo, listener = GrpclibEcho(), socket.create_server(("127.0.0.1", 0))
+    server = grpclib.server.Server([echo], codec=Raw())
+    await server.start(sock=listener)
+    yield f"127.0.0.1:{listener.getsockname()[1]}", echo.handled
+    server.close()
+
+
+async def test_grpclib_calls_our_server(our_server):
+    host, port = our_server.split(":")
+    async with grpclib.client.Channel(host, int(port), codec=Raw()) as channel:
+        chat = grpclib.client.StreamStreamMethod(channel, "/test.Echo/Chat", bytes, bytes)
+        assert await chat(LINES) == LINES
+
+
+@pytest.mark.parametrize("task", ["Unary", "pay"])
+async def test_our_client_calls_grpclib(our_client, grpclib_server, task):
+    address, handled = grpclib_server
+    assert await asyncio.to_thread(our_client, address, task) == (0, 0)
+    assert len(handled) == (2 if task == "pay" else MESSAGES_IN_A_ROUND)
+
+
+async def test_one_call_fails_when_grpclib_takes_our_servers_place(
+    our_client, our_server, grpclib_server
+):
+    """It answers a compressed message with UNKNOWN, and lists no codings."""
+    address, handled = grpclib_server
+    our_client(our_server, "Unary")
+    assert await asyncio.to_thread(our_client, address, "try") == (1,)
+    assert len(handled) == 99
