@@ -17,7 +17,8 @@ const STREAM_PREFIX: &str = "stream";
 pub(crate) struct CodingName {
     pub(crate) algorithm: Algorithm,
     pub(crate) model: Option<ModelTag>,
-    /// The size byte of a gRPC stream whose messages share state.
+    /// For a gRPC stream whose messages share state, the size in a stream's header: for most
+    /// algorithms, log2 of the bytes of their tables.
     pub(crate) stream_size_log: Option<u8>,
 }
 

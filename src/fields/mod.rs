@@ -4,7 +4,7 @@ mod coding_name;
 
 use std::fmt::{Display, Write};
 
-use http::{HeaderMap, HeaderName, HeaderValue};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 pub(crate) use self::coding_name::CodingName;
 
@@ -41,4 +41,10 @@ pub(crate) fn join(elements: impl Iterator<Item: Display>, separator: &str) -> H
         _ = write!(list, "{}{element}", if index == 0 { "" } else { separator });
     }
     value(list)
+}
+
+/// Whether `status` is one that gateways, and layers for access and rate limits, answer by
+/// themselves. Such an answer says nothing of what the server behind them reads.
+pub(crate) fn is_from_outer_layer(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 401 | 403 | 429 | 502..=504)
 }

@@ -46,7 +46,7 @@ pub(super) trait Recoder: Unpin {
     ) -> Poll<Result<()>>;
 
     /// Whether that message waits for the blocking pool or for memory, and not just for its turn.
-    fn is_held_up(&self) -> bool;
+    fn is_blocked(&self) -> bool;
 
     /// Hears that there are no more messages. With `has_failed`, the call ends in an error anyway.
     fn end(&mut self, has_failed: bool, out: &mut Vec<u8>) -> Result<()>;
@@ -132,7 +132,7 @@ impl<R: Recoder> http_body::Body for Recoded<R> {
             match this.poll_fill(cx) {
                 Poll::Ready(filled) => filled.unwrap_or_else(|error| this.fail(error)),
                 // Earlier messages must not wait with one that may take long.
-                Poll::Pending if !this.output.is_empty() && this.recoder.is_held_up() => {}
+                Poll::Pending if !this.output.is_empty() && this.recoder.is_blocked() => {}
                 Poll::Pending => return Poll::Pending,
             }
             if !this.output.is_empty() {

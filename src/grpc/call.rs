@@ -19,47 +19,67 @@ use crate::{
     error::ErrorKind,
     fields::{CodingName, PREFER},
     runtime::{Fallback, Flow, Meter, Secrets},
-    store::{Current, Held},
+    store::{Fetched, Modelled, Sampler},
 };
-
-/// The group of a call's messages, on a side that has shared models.
-pub(super) type Group = Option<Current<Arc<Envelopes>>>;
 
 pub(super) struct Call {
     pub(super) side: Arc<Side>,
     pub(super) uri: Uri,
     pub(super) flow: Arc<Flow>,
     /// The models from a store that this side reads in this call.
-    pub(super) held: Vec<Held>,
+    pub(super) fetched: Vec<Fetched>,
+    /// The model from a store that this side would like to write with.
+    preferred: Option<Arc<Modelled<Arc<Envelopes>>>>,
+    sampler: Option<Sampler>,
 }
 
 impl Call {
+    pub(super) fn new(side: Arc<Side>, uri: Uri, flow: Arc<Flow>, fetched: Vec<Fetched>) -> Self {
+        Self { side, uri, flow, fetched, preferred: None, sampler: None }
+    }
+
     pub(super) fn meter<'a>(&self, meter: &'a Meter) -> Cow<'a, Meter> {
         meter.named_with(|| secrets::method(&self.uri))
     }
 
     /// Tells the peer what this side reads.
     pub(super) fn offer(&self, headers: &mut HeaderMap) {
-        headers::replace_our_offers(headers, self.side.codings.list(&self.held, true));
+        headers::replace_our_offers(headers, self.side.codings.list(&self.fetched, true));
     }
 
-    pub(super) fn group(&self) -> Group {
-        let method = || secrets::method(&self.uri);
-        let service = || secrets::service(method()).trim_start_matches('/');
-        self.side.sender.as_ref().map(|sender| sender.current(method(), service()))
+    /// Finds the group that shares a model with this call's messages, on a side that has a store.
+    pub(super) fn join_group(&mut self) {
+        let Some(sender) = &self.side.sender else { return };
+        let method = secrets::method(&self.uri);
+        let group = sender.current(method, secrets::service(method).trim_start_matches('/'));
+        (self.preferred, self.sampler) = (group.modelled, Some(group.sampler));
     }
 
-    /// The best coding that `offer` covers, which has state only if the body `is_stream`. Anything
-    /// less than this side would like is counted.
+    /// The name of the coding with the group's model.
+    pub(super) fn preferred(&self) -> Option<CodingName> {
+        self.preferred.as_ref().map(|preferred| preferred.name)
+    }
+
+    /// Asks the peer to fetch the group's model, unless the body is in a `coding` that has it.
+    pub(super) fn ask_for_model(&self, coding: Option<&Coding>, headers: &mut HeaderMap) {
+        if let Some(preferred) = &self.preferred
+            && coding.is_none_or(|coding| coding.envelopes.name != preferred.name)
+        {
+            headers.insert(PREFER, preferred.token.clone());
+        }
+    }
+
+    /// The coding with the group's model if the peer `reads` that, and else the best in its `offer`.
+    /// It has state only if the body `is_stream`. Anything less than this side would like is counted.
     pub(super) fn choose(
         &self,
         offer: &Offer,
-        group: &Group,
+        reads: impl FnOnce(CodingName) -> bool,
         is_stream: impl FnOnce() -> bool,
     ) -> Option<Coding> {
-        let Side { codings, config, sent, .. } = &*self.side;
-        let preferred = group.as_ref().and_then(|group| group.modelled.as_ref());
-        let shared = preferred.map(|model| &model.coder).filter(|coder| offer.covers(coder.name));
+        let (Side { codings, config, sent, sender, .. }, preferred) =
+            (&*self.side, &self.preferred);
+        let shared = preferred.as_ref().filter(|model| reads(model.name)).map(|model| &model.coder);
         let Some(envelopes) = shared.or_else(|| codings.best(offer)) else {
             self.side.fall_back(&self.uri, Fallback::NoLayer);
             return None;
@@ -70,7 +90,7 @@ impl Call {
             (None, Some(_)) if envelopes.config().model != config.model => {
                 fall_back(Fallback::ModelsDiffer)
             }
-            (None, None) if group.is_some() && envelopes.name.model.is_none() => {
+            (None, None) if sender.is_some() && envelopes.name.model.is_none() => {
                 fall_back(Fallback::NoModel)
             }
             _ => {}
@@ -85,16 +105,14 @@ impl Call {
     }
 
     pub(super) fn pack(
-        &self,
+        &mut self,
         coding: Coding,
-        group: Group,
         secrets: &Secrets,
         headers: &mut HeaderMap,
         source: Source,
     ) -> Recoded<Packing> {
         headers::relabel(headers, Some(coding.token()));
-        let (secrets, sampler) =
-            (CallSecrets::new(secrets, &self.uri), group.map(|group| group.sampler));
+        let (secrets, sampler) = (CallSecrets::new(secrets, &self.uri), self.sampler.take());
         let meter = self.meter(&self.side.sent).into_owned();
         let packing = Packing::new(coding, secrets, sampler, meter, &self.flow);
         Recoded::new(source, packing, Some(self.flow.clone()))
@@ -113,8 +131,9 @@ impl Call {
         let without_model = name.and_then(|name| self.side.codings.find_without_model(name));
         let coding = name.zip(without_model).and_then(|(name, without_model)| {
             let envelopes = self.side.codings.find(name).cloned().or_else(|| {
-                let held = self.held.iter().find(|held| held.name == name.without_state())?;
-                Envelopes::of_held(without_model.config(), held)
+                let fetched =
+                    self.fetched.iter().find(|fetched| fetched.name == name.without_state())?;
+                Envelopes::of_fetched(without_model.config(), fetched)
             })?;
             Some(Coding { envelopes, stream_size_log: name.stream_size_log })
         });
@@ -137,14 +156,5 @@ impl Call {
     ) -> Recoded<Unpacking> {
         let (meter, flow) = (self.meter(&self.side.received).into_owned(), Some(self.flow.clone()));
         Recoded::new(source, Unpacking::new(coding, meter, flow.clone(), granted), flow)
-    }
-}
-
-/// Asks the peer to fetch the model of `group`, unless the body that `headers` lead has that.
-pub(super) fn ask_for_model(group: &Group, coding: Option<&Coding>, headers: &mut HeaderMap) {
-    if let Some(modelled) = group.as_ref().and_then(|group| group.modelled.as_ref())
-        && coding.is_none_or(|coding| coding.envelopes.name != modelled.name)
-    {
-        headers.insert(PREFER, modelled.token.clone());
     }
 }

@@ -7,9 +7,10 @@ use http::HeaderValue;
 use super::frames;
 use crate::{
     Config, Model, Result,
+    algorithm::{Mode, Params, STEP_LEN},
     fields::CodingName,
     runtime::{Attempt, Packers, Unpackers},
-    store::Held,
+    store::Fetched,
     wire::Packer,
 };
 
@@ -35,9 +36,9 @@ impl Envelopes {
     }
 
     /// For reading with a model from the store, which keeps the decompressors made for it.
-    pub(super) fn of_held(config: &Config, held: &Held) -> Option<Arc<Self>> {
-        let config = config.clone().with_only_model(held.model.clone()).ok()?;
-        Some(Self::with_unpackers(config, held.unpackers.clone()))
+    pub(super) fn of_fetched(config: &Config, fetched: &Fetched) -> Option<Arc<Self>> {
+        let config = config.clone().with_only_model(fetched.model.clone()).ok()?;
+        Some(Self::with_unpackers(config, fetched.unpackers.clone()))
     }
 
     fn with_unpackers(mut config: Config, unpackers: Arc<Unpackers>) -> Arc<Self> {
@@ -81,7 +82,7 @@ impl Envelopes {
 #[derive(Clone)]
 pub(super) struct Coding {
     pub(super) envelopes: Arc<Envelopes>,
-    /// The size byte of the stream, if the messages share state.
+    /// The size of the tables, as in [`CodingName`], if the messages share state.
     pub(super) stream_size_log: Option<u8>,
 }
 
@@ -103,12 +104,25 @@ impl Coding {
         // Only checks can tell that a proxy has changed a stream, so these are never without.
         let mut config = self.envelopes.config().clone().checks(true).max_total(u64::MAX);
         config.size_log = Some(size_log);
-        Some(config)
+        // A reader has judged the size by the name, and a client reads its own to send it again.
+        Some(config.max_memory(usize::MAX))
     }
 
-    /// The memory of the tables on one side of a stream, or 0 without state.
-    pub(super) fn tables_len(&self) -> usize {
+    /// What a stream's reader holds between messages: its tables, and the buffer of a frame.
+    pub(super) fn reader_memory(&self) -> usize {
         let spec = self.envelopes.name.algorithm.spec();
-        self.stream_size_log.and_then(|size_log| spec.reader_memory(size_log)).unwrap_or(0)
+        let tables = self.stream_size_log.and_then(|size_log| spec.reader_memory(size_log));
+        tables.unwrap_or(0) + STEP_LEN
+    }
+
+    /// What a stream's writer holds. At high levels, the standard codings have far larger tables to
+    /// search in than their readers have.
+    pub(super) fn writer_memory(&self) -> usize {
+        let tables = self.stream_config().map_or(0, |config| {
+            // Reading a model's sample is work, and takes no memory of the stream's own.
+            let params = Params { primer: None, ..config.params(Mode::Stream) };
+            config.algorithm().spec().writer_setup_len(&params)
+        });
+        self.reader_memory().max(tables + STEP_LEN)
     }
 }

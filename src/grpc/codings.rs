@@ -8,7 +8,7 @@ use super::{coding::Envelopes, headers, offer::Offer};
 use crate::{
     Algorithm, Config,
     fields::{self, CodingName},
-    store::Held,
+    store::Fetched,
 };
 
 /// Every call lists them, and gRPC's libraries refuse headers of over 8 KiB.
@@ -67,14 +67,14 @@ impl Codings {
         }
     }
 
-    /// What this side reads, with the models from a store that a call has `held`.
-    pub(super) fn list(&self, held: &[Held], with_streams: bool) -> Option<HeaderValue> {
-        if held.is_empty() && with_streams {
+    /// What this side reads, with the models from a store that a call has `fetched`.
+    pub(super) fn list(&self, fetched: &[Fetched], with_streams: bool) -> Option<HeaderValue> {
+        if fetched.is_empty() && with_streams {
             return self.list.clone();
         }
         let given = self.read.iter().map(|read| read.name);
         let streams = self.streams.iter().copied().filter(|_| with_streams);
-        list_of(given.chain(streams).chain(held.iter().map(|held| held.name)))
+        list_of(given.chain(streams).chain(fetched.iter().map(|fetched| fetched.name)))
     }
 
     /// The envelopes of `name`, if this side was given its model or it has none.
@@ -82,7 +82,8 @@ impl Codings {
         self.read.iter().find(|read| read.name == name.without_state())
     }
 
-    /// The same without a model, if this side reads `name` but for its model.
+    /// The envelopes of `name`'s algorithm with no model, if this side reads that algorithm, and a
+    /// stream of that size where `name` has one.
     pub(super) fn find_without_model(&self, name: CodingName) -> Option<&Arc<Envelopes>> {
         let fits = |stream: &CodingName| {
             stream.algorithm == name.algorithm && name.stream_size_log <= stream.stream_size_log

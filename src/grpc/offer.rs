@@ -12,7 +12,7 @@ const MAX_MODELS: usize = 16;
 pub(super) struct Offer {
     without_model: bool,
     models: Arc<[ModelTag]>,
-    /// The largest size byte of a stateful stream, in any of those codings.
+    /// The largest tables of a stateful stream in any of those codings, as in [`CodingName`].
     pub(super) stream_size_log: Option<u8>,
 }
 

@@ -89,11 +89,13 @@ pub(super) struct Packing {
     driver: Driver<State, Result<Vec<u8>>>,
     job: Option<Job>,
     /// The messages that have been accepted.
-    count: u64,
+    accepted: u64,
     /// The next number of a stateful stream, until that has ended.
     number: Option<Number>,
     flags_first: bool,
     is_stopped: bool,
+    /// So that the fallback is counted once for the stream.
+    has_lacked_memory: bool,
 }
 
 impl Packing {
@@ -113,9 +115,10 @@ impl Packing {
             flow: flow.clone(),
             driver: Driver::new(None, Some(flow.clone())),
             job: None,
-            count: 0,
+            accepted: 0,
             flags_first: false,
             is_stopped: false,
+            has_lacked_memory: false,
         }
     }
 
@@ -130,25 +133,27 @@ impl Packing {
     }
 
     fn next_form(&mut self, is_followed: bool) -> Form {
-        let is_first = self.count == 0;
+        let is_first = self.accepted == 0;
         match self.number.as_mut().map(Number::take) {
             None if is_first && self.flags_first => Form::Envelope,
             None => Form::Shorter,
             // A stream of one message needs no tables.
             Some(number) if is_first && !is_followed => Form::NumberedEnvelope(number),
-            Some(number) if self.get_state() => Form::Frames(number),
+            Some(number) if self.try_set_up_state() => Form::Frames(number),
             Some(number) => {
-                self.meter.fallback(self.coding.name().algorithm, Fallback::NoMemory);
+                if !std::mem::replace(&mut self.has_lacked_memory, true) {
+                    self.meter.fallback(self.coding.name().algorithm, Fallback::NoMemory);
+                }
                 Form::NumberedEnvelope(number)
             }
         }
     }
 
     /// Makes the stream's compressor if there is room for its tables, and says whether it has one.
-    fn get_state(&mut self) -> bool {
+    fn try_set_up_state(&mut self) -> bool {
         let Some(state) = self.driver.coder_mut() else { return false };
         if state.is_none()
-            && let Some(tables) = CallTables::try_reserve(&self.flow, self.coding.tables_len())
+            && let Some(tables) = CallTables::try_reserve(&self.flow, self.coding.writer_memory())
             && let Some(config) = self.coding.stream_config()
         {
             *state = Some(Box::new((Compressor::new(&config), tables)));
@@ -166,7 +171,7 @@ impl Packing {
         let Some(sampler) = self.sampler.as_ref().filter(|_| !is_secret) else { return };
         let model = self.coding.envelopes.config().model.as_ref().map(Model::id);
         match form {
-            Form::Frames(_) if self.count > SAMPLED_PER_STREAM => {}
+            Form::Frames(_) if self.accepted > SAMPLED_PER_STREAM => {}
             Form::Frames(_) => sampler.observe_unmeasured(&message),
             _ => sampler.observe(&message, model, wire_len),
         }
@@ -194,7 +199,7 @@ impl Recoder for Packing {
     fn accept(&mut self, message: Bytes, is_followed: bool) -> Result<()> {
         let (is_secret, form) = (self.secrets.contains(&message), self.next_form(is_followed));
         self.job = Some(Job { message, form, is_secret });
-        self.count += 1;
+        self.accepted += 1;
         Ok(())
     }
 
@@ -227,7 +232,7 @@ impl Recoder for Packing {
         Poll::Ready(Ok(()))
     }
 
-    fn is_held_up(&self) -> bool {
+    fn is_blocked(&self) -> bool {
         self.driver.is_away()
     }
 

@@ -13,15 +13,8 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{
-    BoxError, BoxFuture,
-    call::{Call, ask_for_model},
-    headers,
-    holding::Holding,
-    offer::Offer,
-    secrets,
-    side::Side,
-    source::Source,
-    unpack::Granted,
+    BoxError, BoxFuture, call::Call, headers, holding::Holding, offer::Offer, secrets, side::Side,
+    source::Source, unpack::Granted,
 };
 use crate::{
     Config,
@@ -154,9 +147,17 @@ where
         let (side, offer) = (self.layer.side.clone(), offered.unwrap_or_default());
         let name = headers::coding(&head.headers).and_then(CodingName::parse);
         let preferred = fields::take_preference(&mut head.headers);
-        let held = name.into_iter().chain(preferred).filter_map(|name| side.hold(name)).collect();
+        let fetched =
+            name.into_iter().chain(preferred).filter_map(|name| side.get_or_fetch(name)).collect();
         let flow = self.layer.flows.of(ConnectionId::of(&head.extensions));
-        let call = Call { side, uri: head.uri.clone(), flow, held };
+        let mut call = Call::new(side, head.uri.clone(), flow, fetched);
+        let is_fetched =
+            |name: CodingName| call.fetched.iter().any(|model| model.name == name.without_state());
+        if let Some(name) =
+            name.filter(|&name| call.side.needs_store_for(name) && !is_fetched(name))
+        {
+            return refuse(&call, name, Lack::Model);
+        }
         if call.side.codings.best(&offer).is_some() {
             // Or tonic would compress the response first.
             head.headers.remove(headers::ACCEPT_ENCODING);
@@ -172,8 +173,6 @@ where
             };
             claim = Some(granted.claim.clone());
             body = Body::new(call.unpack(coding, Some(granted), Source::new(body)));
-        } else if let Some(name) = name.filter(|&name| call.side.needs_store_for(name)) {
-            return refuse(&call, name, Lack::Model);
         }
         let response = self.inner.call(Request::from_parts(head, body));
 
@@ -186,7 +185,7 @@ where
             if has_messages && secrets::is_marked(&head.extensions) {
                 call.side.fall_back(&call.uri, Fallback::Secret);
             } else if has_messages {
-                body = pack(&call, &offer, &secrets, &mut head.headers, body).await;
+                body = pack(&mut call, &offer, &secrets, &mut head.headers, body).await;
             }
             Ok(Response::from_parts(head, Holding::wrap(body, claim)))
         })
@@ -195,23 +194,21 @@ where
 
 /// Gives a response the best coding in its client's `offer`, unless tonic has given it one.
 async fn pack(
-    call: &Call,
+    call: &mut Call,
     offer: &Offer,
     secrets: &Secrets,
     headers: &mut HeaderMap,
     body: Body,
 ) -> Body {
-    let (group, mut source) = (call.group(), Source::new(body));
-    let choose = |cx: &mut Context<'_>| call.choose(offer, &group, || !source.is_single(cx));
-    let coding = poll_once(choose).await.filter(|_| headers::coding(headers).is_none());
+    call.join_group();
+    let mut source = Source::new(body);
+    let choose = |cx: &mut Context<'_>| {
+        Poll::Ready(call.choose(offer, |name| offer.covers(name), || !source.is_single(cx)))
+    };
+    let coding = poll_fn(choose).await.filter(|_| headers::coding(headers).is_none());
     let Some(coding) = coding else { return source.into_body() };
-    ask_for_model(&group, Some(&coding), headers);
-    Body::new(call.pack(coding, group, secrets, headers, source))
-}
-
-/// Runs `work` with the context of the task.
-async fn poll_once<T>(mut work: impl FnMut(&mut Context<'_>) -> T) -> T {
-    poll_fn(move |cx| Poll::Ready(work(cx))).await
+    call.ask_for_model(Some(&coding), headers);
+    Body::new(call.pack(coding, secrets, headers, source))
 }
 
 /// Why a server cannot read a request in a coding that it may have listed before.
@@ -226,7 +223,7 @@ enum Lack {
 /// Answers as for an unknown coding, so that the client makes the call again uncompressed.
 fn refuse<E>(call: &Call, name: CodingName, lack: Lack) -> BoxFuture<Result<Response<Body>, E>> {
     let mut response = Status::unimplemented(format!("{name} cannot be read now")).into_http();
-    let list = call.side.codings.list(&call.held, lack != Lack::Memory);
+    let list = call.side.codings.list(&call.fetched, lack != Lack::Memory);
     headers::replace_our_offers(response.headers_mut(), list);
     Box::pin(async { Ok(response) })
 }

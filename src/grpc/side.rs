@@ -9,7 +9,7 @@ use crate::{
     Config,
     fields::CodingName,
     runtime::{Direction, Fallback, Meter, Transport},
-    store::{Held, Sender, SharedModels},
+    store::{Fetched, Sender, SharedModels},
 };
 
 #[derive(Clone, Debug)]
@@ -53,8 +53,8 @@ impl Side {
     }
 
     /// The model from the store in `name`. If it is not at hand, it is fetched for later calls.
-    pub(super) fn hold(&self, name: CodingName) -> Option<Held> {
-        self.models.as_ref().filter(|_| self.needs_store_for(name))?.hold(name)
+    pub(super) fn get_or_fetch(&self, name: CodingName) -> Option<Fetched> {
+        self.models.as_ref().filter(|_| self.needs_store_for(name))?.get_or_fetch(name)
     }
 
     /// Counts a call to `uri` in which this side compresses nothing.

@@ -161,7 +161,8 @@ impl RequestCompressionLayer {
                 });
                 let outcome = trial(&self.encoder, &ahead.data, len, u64::MAX)
                     .map(|trial| step::run_here(trial.cost(), || trial.run()));
-                let coded = outcome.and_then(|outcome| self.accept(request, len, outcome));
+                let coded =
+                    outcome.and_then(|outcome| self.accept(&self.encoder, request, len, outcome));
                 self.whole_or_streamed(request, ahead, len, coded)
             }
         }
@@ -179,12 +180,13 @@ impl RequestCompressionLayer {
     ) -> Option<Bytes> {
         poll_fn(poll_thread_turn).await;
         let trial = trial(encoder, data, len, max_len)?;
-        self.accept(request, len, step::run(None, trial.cost(), move || trial.run()).await)
+        self.accept(encoder, request, len, step::run(None, trial.cost(), move || trial.run()).await)
     }
 
     /// Counts a trial, and labels `request` if its body is to go coded.
     fn accept(
         &self,
+        encoder: &Encoder,
         request: &mut Parts,
         len: u64,
         (finding, spent): Timed<Finding>,
@@ -197,7 +199,7 @@ impl RequestCompressionLayer {
             return None;
         };
         meter.written(self.encoder.algorithm, false, len as usize, coded.len(), spent);
-        headers::mark_encoded(&mut request.headers, self.encoder.token.clone());
+        headers::mark_encoded(&mut request.headers, encoder.token.clone());
         request.headers.insert(CONTENT_LENGTH, coded.len().into());
         Some(coded)
     }

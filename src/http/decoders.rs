@@ -14,7 +14,7 @@ use crate::{
     Algorithm, Config, Model,
     fields::{self, CodingName},
     runtime::{Coder, Direction, Meter, Stage, Transport},
-    store::{Held, SharedModels},
+    store::{Fetched, SharedModels},
     wire::ByteDecompressor,
 };
 
@@ -122,15 +122,15 @@ impl Decoders {
     }
 
     /// The model from the store in `name`. If it is not at hand, it is fetched for later bodies.
-    pub(super) fn hold(&self, name: CodingName) -> Option<Held> {
-        self.reading.shared.as_ref().filter(|_| self.reads_from_store(name))?.hold(name)
+    pub(super) fn get_or_fetch(&self, name: CodingName) -> Option<Fetched> {
+        self.reading.shared.as_ref().filter(|_| self.reads_from_store(name))?.get_or_fetch(name)
     }
 
     /// The coders that undo the codings in `headers`, in order, or `None` if any is beyond us. They
-    /// also read the models from a store that are `held`.
-    pub(super) fn plan(&self, headers: &HeaderMap, held: &[Held]) -> Option<Plan<'_>> {
+    /// also read the models from a store that are `fetched`.
+    pub(super) fn plan(&self, headers: &HeaderMap, fetched: &[Fetched]) -> Option<Plan<'_>> {
         let find = |coding| {
-            self.with_held(coding, held).map(Cow::Owned).or_else(|| {
+            self.with_fetched(coding, fetched).map(Cow::Owned).or_else(|| {
                 let found = self.codings.iter().find(|(token, _)| headers::is_token(coding, token));
                 found.map(|(_, coders)| Cow::Borrowed(coders))
             })
@@ -142,15 +142,11 @@ impl Decoders {
         (applied.len() <= MAX_DEPTH).then_some(Plan(applied))
     }
 
-    /// Coders for one body in `coding`, if that may have any of the `held` models.
-    fn with_held(&self, coding: &[u8], held: &[Held]) -> Option<Arc<Coders>> {
-        let name = held.first().and_then(|_| CodingName::parse(coding))?;
-        let may_be_used =
-            |held: &&Held| [held.name, CodingName { model: None, ..held.name }].contains(&name);
-        let mut models = held.iter().filter(may_be_used).map(|held| held.model.clone()).peekable();
-        models.peek()?;
-        let config = self.reading.config.for_algorithm(name.algorithm);
-        Some(stream_decoders(models.fold(config, Config::accept_model)))
+    /// Coders for one body in `coding`, if that has one of the `fetched` models.
+    fn with_fetched(&self, coding: &[u8], fetched: &[Fetched]) -> Option<Arc<Coders>> {
+        let found = fetched.iter().find(|model| CodingName::parse(coding) == Some(model.name))?;
+        let config = self.reading.config.for_algorithm(found.name.algorithm);
+        Some(stream_decoders(config.accept_model(found.model.clone())))
     }
 }
 

@@ -6,7 +6,7 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use http::{HeaderMap, HeaderValue, Request, Response, Version, request::Parts};
+use http::{HeaderValue, Request, Response, Version, request::Parts};
 use pin_project_lite::pin_project;
 use tower_layer::Layer;
 use tower_service::Service;
@@ -15,18 +15,16 @@ use super::{
     body::Body,
     coding::Served,
     decoders::{Decoders, Reading},
-    headers,
     refusal::{self, refusal},
     shared,
     switches::{service_methods, switches},
 };
 use crate::{
-    Algorithm, Config, Error, MemoryBudget, Model, ModelTag,
-    fields::{self, CodingName},
+    Algorithm, Config, Error, MemoryBudget, Model, fields,
     runtime::{
         CallClaim, ConnectionId, ConnectionLimits, Flow, Flows, OUTPUT_ALLOWANCE, TABLES_ALLOWANCE,
     },
-    store::{Held, SharedModels},
+    store::SharedModels,
     wire::Stats,
 };
 
@@ -104,7 +102,8 @@ impl RequestDecompressionLayer {
     }
 
     /// Whether a request in codings that the layer does not read goes to the handler as it is,
-    /// `Content-Encoding` included, instead of getting a 415. Off by default.
+    /// `Content-Encoding` included, instead of getting a 415. Off by default. A coding of ours that
+    /// names a model is always refused.
     pub fn pass_through_unaccepted(self, enable: bool) -> Self {
         Self { passes_unaccepted: enable, ..self }
     }
@@ -207,12 +206,20 @@ where
         let (mut parts, body) = request.into_parts();
         let RequestDecompressionLayer { decoders, passes_unaccepted, .. } = &self.layer;
         let (meter, mut served) = (decoders.meter.named(parts.uri.path()), None);
-        let (named, held) = models_for(decoders, &mut parts.headers);
-        let body = match decoders.plan(&parts.headers, &held) {
+        let named = shared::coding_with_model(&parts.headers);
+        let preferred = decoders
+            .reading
+            .shared
+            .as_ref()
+            .and_then(|_| fields::take_preference(&mut parts.headers));
+        let wanted = named.into_iter().chain(preferred);
+        let fetched = Vec::from_iter(wanted.filter_map(|name| decoders.get_or_fetch(name)));
+        let body = match decoders.plan(&parts.headers, &fetched) {
             Some(plan) if !plan.is_empty() => {
                 let served = served.insert(self.layer.serve(&parts));
                 Some(plan.apply(&mut parts.headers, body, &meter, Some(served)))
             }
+            // Its client counts on a refusal, and then sends it again without the model.
             None if named.is_some() => None,
             None if !passes_unaccepted => refusal::admit_if_empty(
                 &parts.headers,
@@ -222,33 +229,18 @@ where
             ),
             _ => Some(Body::plain(body)),
         };
-        if body.is_none() {
-            meter.error(
-                None,
-                &named.map_or(Error::UnknownCoding, |model| Error::MissingModel { model }),
-            );
+        // A model that is still to be fetched is no error. The client counts the fallback.
+        if body.is_none() && !named.is_some_and(|name| decoders.reads_from_store(name)) {
+            meter.error(None, &Error::UnknownCoding);
         }
         let inner = body.map(|body| self.inner.call(Request::from_parts(parts, body)));
         RequestDecompressionFuture {
             inner,
             served,
-            models: shared::list(&held),
+            models: shared::list(&fetched),
             decoders: decoders.clone(),
         }
     }
-}
-
-/// The model from the store that a request's coding names, and those that are at hand of it and of
-/// the one that its client prefers.
-fn models_for(decoders: &Decoders, request: &mut HeaderMap) -> (Option<ModelTag>, Vec<Held>) {
-    if decoders.reading.shared.is_none() {
-        return (None, Vec::new());
-    }
-    let mut names = headers::content_codings(request).filter_map(CodingName::parse);
-    let named = names.find(|&name| decoders.reads_from_store(name));
-    drop(names);
-    let wanted = named.into_iter().chain(fields::take_preference(request));
-    (named.and_then(|name| name.model), wanted.filter_map(|name| decoders.hold(name)).collect())
 }
 
 pin_project! {
@@ -259,7 +251,7 @@ pin_project! {
         #[pin]
         inner: Option<F>,
         served: Option<Served>,
-        // The value of `Tightwire-Model`, which tells the client that its model has been fetched.
+        // For `Accept-Encoding`, to tell the client that its model has been fetched.
         models: Option<HeaderValue>,
         decoders: Arc<Decoders>,
     }
@@ -285,9 +277,7 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out, E> Future
                 answer?.map(|body| Body::plain(body).holding(claim))
             }
         };
-        if let Some(models) = this.models.take() {
-            response.headers_mut().insert(headers::MODEL, models);
-        }
+        shared::add_to_accepted(response.headers_mut(), this.models.take());
         Poll::Ready(Ok(response))
     }
 }

@@ -25,7 +25,7 @@ use super::{
 use crate::{
     Algorithm, Model, fields,
     runtime::Meter,
-    store::{Held, Holdings, SharedModels},
+    store::{Fetched, ResponseModels, SharedModels},
     wire::Stats,
 };
 
@@ -37,20 +37,20 @@ use crate::{
 #[must_use]
 pub struct DecompressionLayer {
     decoders: Arc<Decoders>,
-    holdings: Option<Arc<Holdings>>,
+    response_models: Option<Arc<ResponseModels>>,
 }
 
-/// The models from a store that one request has listed, and the host that it went to.
+/// The models from a store that one request has listed, and where it went.
 #[derive(Default)]
 pub(super) struct Listed {
-    /// `None` if the layer has no store, or the request its own `Accept-Encoding`.
-    host: Option<Box<str>>,
-    pub(super) held: Vec<Held>,
+    /// `None` if the layer has no store, or the request has its own `Accept-Encoding`.
+    source: Option<String>,
+    pub(super) fetched: Vec<Fetched>,
 }
 
 impl fmt::Debug for Listed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Listed").field("host", &self.host).finish_non_exhaustive()
+        f.debug_struct("Listed").field("source", &self.source).finish_non_exhaustive()
     }
 }
 
@@ -58,7 +58,7 @@ impl DecompressionLayer {
     /// A layer that offers `tw-predict` and the standard codings in this build.
     pub fn new() -> Self {
         let usual = |algorithm: &Algorithm| switches::usual().any(|usual| usual == *algorithm);
-        Self { decoders: Decoders::new(Reading::default()), holdings: None }
+        Self { decoders: Decoders::new(Reading::default()), response_models: None }
             .codings(Algorithm::ALL.iter().copied().filter(usual))
     }
 
@@ -120,35 +120,40 @@ impl DecompressionLayer {
     /// Reads responses with the models that servers have trained and put in the same store. See
     /// [`CompressionLayer::shared_models`](super::CompressionLayer::shared_models).
     pub fn shared_models(self, models: &SharedModels) -> Self {
-        let holdings = Some(Arc::new(Holdings::new(models.clone())));
-        Self { decoders: self.decoders.with_shared_models(models), holdings }
+        let response_models = Some(Arc::new(ResponseModels::new(models.clone())));
+        Self { decoders: self.decoders.with_shared_models(models), response_models }
     }
 
-    pub(super) fn has_shared_models(&self) -> bool {
-        self.holdings.is_some()
+    /// What [`advertise`](Self::advertise) calls the server and group of a request, if this layer has
+    /// a store. `host` is the server's name, if the request's URI has one.
+    pub(super) fn source(
+        &self,
+        host: Option<&str>,
+        path: &str,
+        request: &HeaderMap,
+    ) -> Option<String> {
+        Some(self.response_models.as_ref()?.source(headers::host(host, request), path))
     }
 
-    /// `host` is the server's name, if the request's URI has one.
-    pub(super) fn advertise(&self, host: Option<&str>, request: &mut HeaderMap) -> Listed {
+    pub(super) fn advertise(&self, source: Option<String>, request: &mut HeaderMap) -> Listed {
         if request.contains_key(RANGE) || request.contains_key(ACCEPT_ENCODING) {
             return Listed::default();
         }
+        let models = self.response_models.as_ref().zip(source.as_ref());
+        let fetched = models.map(|(models, source)| models.for_request(source)).unwrap_or_default();
         request.insert(ACCEPT_ENCODING, self.decoders.offer.clone());
+        shared::add_to_accepted(request, shared::list(&fetched));
         request.extend(self.decoders.holdings.iter().cloned());
-        let Some(holdings) = &self.holdings else { return Listed::default() };
-        let host: Box<str> = headers::host(host, request).into();
-        let held = holdings.for_request(&host);
-        request.extend(shared::list(&held).map(|list| (headers::MODEL, list)));
-        Listed { host: Some(host), held }
+        Listed { source, fetched }
     }
 
-    /// Fetches the model that a response asks for, to list it in later requests.
-    pub(super) fn heed_preference(&self, listed: &Listed, response: &mut HeaderMap) {
-        if let (Some(holdings), Some(host)) = (&self.holdings, &listed.host)
-            && let Some(name) = fields::take_preference(response)
-            && self.decoders.reads_from_store(name)
-        {
-            holdings.note_preference(host, name);
+    /// Notes the model that a response uses or asks for, to list it in later requests.
+    pub(super) fn note_model(&self, listed: &Listed, response: &mut HeaderMap) {
+        let (Some(models), Some(source)) = (&self.response_models, &listed.source) else { return };
+        let name =
+            fields::take_preference(response).or_else(|| shared::coding_with_model(response));
+        if let Some(name) = name.filter(|&name| self.decoders.reads_from_store(name)) {
+            models.note(source, name);
         }
     }
 
@@ -156,14 +161,14 @@ impl DecompressionLayer {
         &self,
         method: &Method,
         meter: &Meter,
-        held: &[Held],
+        fetched: &[Fetched],
         response: Response<B>,
     ) -> Response<Body<B>> {
         let (mut parts, body) = response.into_parts();
         let is_whole = method != Method::HEAD
             && !policy::has_no_whole_body(method, parts.status)
             && !parts.headers.contains_key(CONTENT_RANGE);
-        let body = match self.decoders.plan(&parts.headers, held).filter(|_| is_whole) {
+        let body = match self.decoders.plan(&parts.headers, fetched).filter(|_| is_whole) {
             Some(plan) => plan.apply(&mut parts.headers, body, meter, None),
             None => Body::plain(body),
         };
@@ -215,9 +220,9 @@ where
     }
 
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
-        let host = request.uri().authority().filter(|_| self.layer.has_shared_models()).cloned();
-        let listed =
-            self.layer.advertise(host.as_ref().map(Authority::as_str), request.headers_mut());
+        let (host, path) = (request.uri().authority().map(Authority::as_str), request.uri().path());
+        let source = self.layer.source(host, path, request.headers());
+        let listed = self.layer.advertise(source, request.headers_mut());
         let method = request.method().clone();
         let meter = self.layer.meter_for(request.uri().path());
         DecompressionFuture {
@@ -251,7 +256,7 @@ impl<F: Future<Output = Result<Response<Out>, E>>, Out: http_body::Body, E> Futu
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
         let mut response = ready!(this.inner.poll(cx))?;
-        this.layer.heed_preference(this.listed, response.headers_mut());
-        Poll::Ready(Ok(this.layer.decode(this.method, this.meter, &this.listed.held, response)))
+        this.layer.note_model(this.listed, response.headers_mut());
+        Poll::Ready(Ok(this.layer.decode(this.method, this.meter, &this.listed.fetched, response)))
     }
 }

@@ -12,8 +12,7 @@ use crate::{
     fields::{OUR_PREFIX, elements},
 };
 
-/// The models that its sender holds: their identities in hex, or for those from a store the first
-/// twelve digits.
+/// The identities of the models that a client has been given, in hex.
 pub(super) const MODEL: HeaderName = HeaderName::from_static("tightwire-model");
 /// Fields that are true of a body in one coding only.
 pub(super) const DIGESTS: [&str; 4] = ["content-digest", "repr-digest", "digest", "content-md5"];

@@ -190,8 +190,8 @@ impl Negotiator {
         headers::add_vary(response, "accept-encoding");
         for candidate in &self.candidates {
             match candidate.needs {
-                Needs::Nothing if candidate.sender.is_none() => {}
-                Needs::Nothing | Needs::Model(_) => headers::add_vary(response, "tightwire-model"),
+                Needs::Nothing => {}
+                Needs::Model(_) => headers::add_vary(response, "tightwire-model"),
                 #[cfg(feature = "zstd")]
                 Needs::Dictionary => headers::add_vary(response, "available-dictionary"),
             }

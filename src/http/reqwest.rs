@@ -37,18 +37,19 @@ impl Middleware for DecompressionLayer {
         extensions: &mut Extensions,
         next: Next<'_>,
     ) -> Result<Response> {
-        let host = self.has_shared_models().then(|| request.url().authority().to_owned());
-        let listed = self.advertise(host.as_deref(), request.headers_mut());
+        let source =
+            self.source(Some(request.url().authority()), request.url().path(), request.headers());
+        let listed = self.advertise(source, request.headers_mut());
         let (method, meter) = (request.method().clone(), self.meter_for(request.url().path()));
         let mut response = next.run(request, extensions).await?;
-        self.heed_preference(&listed, response.headers_mut());
+        self.note_model(&listed, response.headers_mut());
         if !response.headers().contains_key(CONTENT_ENCODING) {
             return Ok(response);
         }
         // reqwest takes a response's URL back from an extension that only this builder can make.
         let located = http::Response::builder().url(response.url().clone()).body(());
         let mut response =
-            self.decode(&method, &meter, &listed.held, http::Response::from(response));
+            self.decode(&method, &meter, &listed.fetched, http::Response::from(response));
         response
             .extensions_mut()
             .extend(located.map_err(Error::middleware)?.into_parts().0.extensions);

@@ -143,7 +143,7 @@ fn with_best_model<'a>(
 ) -> &'a Encoder {
     let fall_back = |reason| meter.fallback(choice.encoder.algorithm, reason);
     match preferred {
-        Some(preferred) if shared::is_listed(&asked.headers, preferred.name.model) => {
+        Some(preferred) if shared::is_listed(&asked.headers, preferred) => {
             return &preferred.coder;
         }
         Some(preferred) => {

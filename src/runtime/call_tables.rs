@@ -6,9 +6,6 @@
 use super::{Flow, reservation::Reservation};
 use crate::budget::Purpose;
 
-/// Tables leave this part of each bound to messages, which do wait.
-const SHARE_FOR_MESSAGES: usize = 4;
-
 /// One direction's tables, counted against its connection's bound and its server's until this is
 /// dropped.
 #[derive(Default)]
@@ -21,7 +18,8 @@ impl CallTables {
     pub(crate) fn try_reserve(flow: &Flow, bytes: usize) -> Option<Self> {
         let budgets = flow.memory.iter().flat_map(|bounds| bounds.budgets_for_call_tables());
         let reservations = budgets.map(|budget| {
-            let kept_free = budget.ledger().capacity / SHARE_FOR_MESSAGES;
+            // Messages do wait for memory, so a quarter of each bound is left to them.
+            let kept_free = budget.ledger().capacity / 4;
             Reservation::try_new(budget, Purpose::Tables, bytes, kept_free)
         });
         Some(Self { _reservations: reservations.collect::<Option<_>>()? })

@@ -29,7 +29,9 @@ pub use self::bucket::BucketStore;
 #[cfg(any(feature = "grpc", feature = "http"))]
 pub use self::shared::SharedModels;
 #[cfg(any(feature = "grpc", feature = "http"))]
-pub(crate) use self::shared::{Current, Held, Holdings, Modelled, Sampler, Sender};
+pub(crate) use self::shared::{
+    Current, Fetched, Modelled, RequestModels, ResponseModels, Sampler, Sender,
+};
 pub(crate) use self::{
     cache::{Cache, CacheSettings, Entry},
     guarded::{DEFAULT_TIMEOUT, Store, is_unsupported},

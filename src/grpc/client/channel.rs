@@ -10,15 +10,10 @@ use tonic::body::Body;
 
 use super::{ClientLayer, probe, refusal, replay::Replay};
 use crate::{
-    fields,
-    grpc::{
-        call::{Call, ask_for_model},
-        headers,
-        offer::Offer,
-        secrets,
-        source::Source,
-    },
+    fields::{self, CodingName},
+    grpc::{call::Call, headers, offer::Offer, secrets, source::Source},
     runtime::{Fallback, Flow, Servers},
+    store::{RequestModels, ResponseModels},
 };
 
 #[derive(Debug)]
@@ -26,19 +21,22 @@ pub(super) struct Channel {
     layer: ClientLayer,
     /// Kept for each service, since a layer may wrap only one, and proxies route by them.
     servers: Servers<Offer>,
+    request_models: RequestModels,
     flow: Arc<Flow>,
 }
 
 impl Channel {
     pub(super) fn new(layer: ClientLayer) -> Self {
-        Self { layer, servers: Servers::default(), flow: Arc::default() }
+        let (servers, request_models, flow) = Default::default();
+        Self { layer, servers, request_models, flow }
     }
 
     /// Starts a call to `uri`, and lists in its `headers` what this side reads.
     pub(super) fn start_call(&self, uri: &Uri, headers: &mut HeaderMap) -> Call {
-        let held = self.layer.holdings.as_ref().map(|holdings| holdings.for_request(service(uri)));
+        let models = self.layer.response_models.as_ref();
+        let fetched = models.map(|models| models.for_request(&source_of(uri, models)));
         let (side, flow) = (self.layer.side.clone(), self.flow.clone());
-        let call = Call { side, uri: uri.clone(), flow, held: held.unwrap_or_default() };
+        let call = Call::new(side, uri.clone(), flow, fetched.unwrap_or_default());
         call.offer(headers);
         headers.entry(headers::OWN_OFFERS).or_insert(HeaderValue::from_static("tw"));
         call
@@ -72,21 +70,22 @@ impl Channel {
 
     pub(super) fn pack(
         &self,
-        call: &Call,
+        call: &mut Call,
         head: &mut request::Parts,
         mut source: Source,
     ) -> (Body, Option<Replay>) {
-        let group = call.group();
+        call.join_group();
+        let reads = |name| self.request_models.is_confirmed(service(&call.uri), name);
         let offer =
             self.offer_for(head).inspect_err(|&reason| call.side.fall_back(&call.uri, reason));
         let coding =
-            offer.ok().and_then(|offer| call.choose(&offer, &group, || is_stream(&mut source)));
-        ask_for_model(&group, coding.as_ref(), &mut head.headers);
+            offer.ok().and_then(|offer| call.choose(&offer, reads, || is_stream(&mut source)));
+        call.ask_for_model(coding.as_ref(), &mut head.headers);
         let Some(coding) = coding else { return (source.into_body(), None) };
 
         let (plain_head, is_stream) = (head.clone(), is_stream(&mut source));
         let secrets = &self.layer.secrets;
-        let mut packed = call.pack(coding.clone(), group, secrets, &mut head.headers, source);
+        let mut packed = call.pack(coding.clone(), secrets, &mut head.headers, source);
         if is_stream {
             // A server that refuses only at a flagged message then does so before it handles any.
             packed.recoder.flag_first_message();
@@ -106,23 +105,33 @@ impl Channel {
         let offered = call.side.codings.offered_in(&head.headers);
         let is_answer = head.status.is_success() && !head.headers.contains_key(headers::STATUS);
         // Any other error with no offer may come from a proxy or an outer layer, and tells nothing.
-        let is_telling =
-            offered.is_some() || is_answer || may_be_refused && refusal::is_possible(head);
-        let offer = offered.unwrap_or_default();
-        if is_telling {
-            self.servers.note(service(&call.uri), &offer);
+        let is_from_server =
+            offered.is_some() || is_answer || may_be_refused && refusal::may_be_refusal(head);
+        let (offer, service) = (offered.unwrap_or_default(), service(&call.uri));
+        if is_from_server {
+            self.servers.note(service, &offer);
+            if let Some(name) = call.preferred() {
+                self.request_models.note(service, name, offer.covers(name));
+            }
         }
-        if let Some(name) = fields::take_preference(&mut head.headers)
-            && let Some(holdings) = &self.layer.holdings
-            && call.side.needs_store_for(name)
+        let preferred = fields::take_preference(&mut head.headers);
+        let used = || headers::coding(&head.headers).and_then(CodingName::parse);
+        if let Some(models) = &self.layer.response_models
+            && let Some(name) =
+                preferred.or_else(used).filter(|&name| call.side.needs_store_for(name))
         {
-            holdings.note_preference(service(&call.uri), name);
+            models.note(&source_of(&call.uri, models), name);
         }
         offer
     }
 }
 
-/// A service's `call` has no task to wake, and the body is polled again when it is sent.
+fn source_of(uri: &Uri, models: &ResponseModels) -> String {
+    models.source(service(uri), secrets::method(uri))
+}
+
+/// tower's `call` has no task to wake, so this polls with a waker that does nothing. That loses no
+/// wake-up, since the body is polled again when it is sent.
 fn is_stream(source: &mut Source) -> bool {
     !source.is_single(&mut Context::from_waker(Waker::noop()))
 }

@@ -1,7 +1,8 @@
 //! The layer for clients.
 //!
 //! A request's coding is chosen before the server that gets it has spoken. So a client goes by what
-//! the servers behind its [`channel`] have lately offered, and keeps what it sends for a [`replay`] in case it is wrong.
+//! the servers behind its [`channel`] have lately offered, and keeps what it sends for a [`replay`]
+//! in case it is wrong.
 
 mod channel;
 mod deadline;
@@ -23,14 +24,12 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 use self::channel::Channel;
-use super::{
-    BoxError, BoxFuture, call::ask_for_model, headers, offer::Offer, side::Side, source::Source,
-};
+use super::{BoxError, BoxFuture, headers, offer::Offer, side::Side, source::Source};
 use crate::{
     Config,
     fields::CodingName,
     runtime::{Fallback, Secrets},
-    store::{Holdings, SharedModels},
+    store::{ResponseModels, SharedModels},
     wire::Stats,
 };
 
@@ -46,14 +45,14 @@ pub struct ClientLayer {
     side: Arc<Side>,
     secrets: Secrets,
     compresses_first_call: bool,
-    holdings: Option<Arc<Holdings>>,
+    response_models: Option<Arc<ResponseModels>>,
 }
 
 impl ClientLayer {
     /// A layer with the algorithms, models and [`max_message`](Config::max_message) of `config`.
     pub fn new(config: impl Into<Config>) -> Self {
         let (side, secrets) = (Arc::new(Side::new(config.into())), Secrets::default());
-        Self { side, secrets, compresses_first_call: false, holdings: None }
+        Self { side, secrets, compresses_first_call: false, response_models: None }
     }
 
     /// Packs requests without waiting to hear from a server. Use it when the first call is a long
@@ -81,7 +80,7 @@ impl ClientLayer {
     /// peers have trained. The peers need `models` from the same store.
     pub fn shared_models(mut self, models: &SharedModels) -> Self {
         Arc::make_mut(&mut self.side).share_models(models, "grpc-requests");
-        self.holdings = Some(Arc::new(Holdings::new(models.clone())));
+        self.response_models = Some(Arc::new(ResponseModels::new(models.clone())));
         self
     }
 
@@ -173,8 +172,8 @@ where
     S: Service<Request<Body>, Response = Response<Out>, Future: Send> + Clone + Send + 'static,
     Out: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {
-    let call = channel.start_call(&head.uri, &mut head.headers);
-    let (body, replay) = channel.pack(&call, &mut head, source);
+    let mut call = channel.start_call(&head.uri, &mut head.headers);
+    let (body, replay) = channel.pack(&mut call, &mut head, source);
     let retry = replay.map(|replay| (replay, inner.clone()));
     let response = inner.call(Request::from_parts(head, body));
 
@@ -187,7 +186,7 @@ where
         {
             drop(body);
             call.side.fall_back(&call.uri, reason_for_refusal(refused, &offer));
-            ask_for_model(&call.group(), None, request.headers_mut());
+            call.ask_for_model(None, request.headers_mut());
             poll_fn(|cx| inner.poll_ready(cx)).await?;
             (head, body) = inner.call(request).await?.map(Body::new).into_parts();
             channel.learn(&call, &mut head, false);

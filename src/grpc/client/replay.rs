@@ -83,7 +83,8 @@ impl Replay {
         let (kept, mut rest, waker) = {
             let (mut shared, token) = (lock(&self.shared), self.coding().to_string());
             let kept = shared.kept.take();
-            let kept = kept.filter(|kept| refusal::is_certain(response, &token, kept.flagged()))?;
+            let kept =
+                kept.filter(|kept| refusal::is_certain_refusal(response, &token, kept.flagged()))?;
             (kept, shared.rest.take()?, shared.waker.take())
         };
         waker.into_iter().for_each(Waker::wake);
@@ -108,9 +109,9 @@ impl Kept {
     fn flagged(&self) -> Flagged {
         let mut flags = frames::prefixes(&self.data).map(|prefix| prefix.flag != frames::PLAIN);
         match flags.next() {
-            None | Some(true) => Flagged::First,
-            Some(false) if flags.any(|is_flagged| is_flagged) => Flagged::Later,
-            Some(false) => Flagged::NoMessage,
+            None | Some(true) => Flagged::FromTheStart,
+            Some(false) if flags.any(|is_flagged| is_flagged) => Flagged::AfterPlain,
+            Some(false) => Flagged::Never,
         }
     }
 

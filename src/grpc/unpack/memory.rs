@@ -33,7 +33,7 @@ impl OutputMemory {
     }
 
     /// Ready once the call may hold `output_len` bytes. Meanwhile it reads its body ahead.
-    pub(super) fn poll_hold(
+    pub(super) fn poll_claim(
         &self,
         cx: &mut Context<'_>,
         source: &mut Source,

@@ -18,7 +18,6 @@ use super::{
 };
 use crate::{
     Error, Limit, Result,
-    algorithm::STEP_LEN,
     runtime::{
         Attempt, CallClaim, CallTables, Driver, Elapsed, Flow, Incoming, MessageReader, Meter,
         blocking_pool_for,
@@ -39,8 +38,7 @@ impl Granted {
     /// `None` if `coding` has state, and the bounds on `flow` have no room for that.
     pub(super) fn try_new(coding: &Coding, flow: &Arc<Flow>) -> Option<Self> {
         let tables = match coding.stream_size_log {
-            // A frame is decoded before its length is known, so room for one goes with the tables.
-            Some(_) => CallTables::try_reserve(flow, coding.tables_len() + STEP_LEN)?,
+            Some(_) => CallTables::try_reserve(flow, coding.reader_memory())?,
             None => CallTables::default(),
         };
         Some(Self { claim: CallClaim::new(flow), tables })
@@ -66,6 +64,8 @@ enum InHand {
     Envelope { envelope: Bytes, wire_len: usize, attempt: Option<Attempt> },
     /// The stream's reader has it.
     Frames,
+    /// Its last frame was decoded before its length was known, so its memory is still to be claimed.
+    Decoded(Bytes),
 }
 
 pub(super) struct Unpacking {
@@ -113,7 +113,7 @@ impl Unpacking {
         let opened = match ready!(driver.poll_ready(cx))? {
             Some(returned) => returned.map(|message| append(message, out)),
             None => {
-                ready!(memory.poll_hold(cx, source, meter, start + attempt.max_len));
+                ready!(memory.poll_claim(cx, source, meter, start + attempt.max_len));
                 let cost = envelopes.opening_cost(envelope, attempt);
                 if let Some(runtime) = blocking_pool_for(cost) {
                     let (envelopes, envelope, mut out) =
@@ -141,17 +141,15 @@ impl Unpacking {
         &mut self,
         cx: &mut Context<'_>,
         source: &mut Source,
-        out: &mut Vec<u8>,
+        output_len: usize,
     ) -> Poll<Result<()>> {
         let Self { state: State::Open(stream), memory, meter, .. } = self else {
             return Poll::Ready(Err(Error::Finished));
         };
-        let start = out.len();
         let poll_memory =
-            |cx: &mut Context<'_>, len| memory.poll_hold(cx, source, meter, start + len);
+            |cx: &mut Context<'_>, len| memory.poll_claim(cx, source, meter, output_len + len);
         let message = ready!(stream.frames.poll_message_within(cx, poll_memory))?;
-        frames::put_plain(&message.ok_or(Error::Truncated)?, out);
-        self.in_hand = None;
+        self.in_hand = Some(InHand::Decoded(message.ok_or(Error::Truncated)?));
         Poll::Ready(Ok(()))
     }
 }
@@ -206,23 +204,29 @@ impl Recoder for Unpacking {
         source: &mut Source,
         out: &mut Vec<u8>,
     ) -> Poll<Result<()>> {
-        ready!(match self.in_hand {
-            Some(InHand::Frames) => self.poll_frames(cx, source, out),
-            _ => self.poll_envelope(cx, source, out),
-        })?;
+        match &self.in_hand {
+            Some(InHand::Frames) => ready!(self.poll_frames(cx, source, out.len()))?,
+            Some(InHand::Decoded(message)) => {
+                let output_len = out.len() + Prefix::LEN + message.len();
+                ready!(self.memory.poll_claim(cx, source, &self.meter, output_len));
+                frames::put_plain(message, out);
+                self.in_hand = None;
+            }
+            _ => ready!(self.poll_envelope(cx, source, out))?,
+        }
         if self.in_hand.is_none() {
             self.memory.settle(source, out.len());
         }
         Poll::Ready(Ok(()))
     }
 
-    fn is_held_up(&self) -> bool {
+    fn is_blocked(&self) -> bool {
         self.driver.is_away()
             || matches!(&self.state, State::Open(stream) if stream.frames.is_away())
             || self.memory.is_waiting()
     }
 
-    /// A proxy that ends a call with an error of its own sends no end, and its status says more.
+    /// A proxy that fails a call sends no end marker, and the caller should see its status.
     fn end(&mut self, has_failed: bool, _: &mut Vec<u8>) -> Result<()> {
         match self.state {
             State::Open(_) if has_failed => self.state = State::Ended,

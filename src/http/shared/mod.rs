@@ -1,7 +1,9 @@
 //! Models from a store, in each of the four layers.
 //!
-//! In a request or a response alike, `Tightwire-Model` lists the models that its sender reads, and
-//! `Tightwire-Prefer` names the one that its sender would write with if the peer held it.
+//! A body with such a model is in the content coding `tw-ALGORITHM-MODEL`, so whoever lacks the model
+//! sees an unknown coding and not a body that fails. In a request or a response alike,
+//! `Accept-Encoding` lists those codings that its sender reads, and `Tightwire-Prefer` names the one
+//! that its sender would write if the peer read it.
 
 mod requests;
 #[cfg(feature = "reqwest")]
@@ -10,15 +12,16 @@ mod upload;
 
 use std::sync::Arc;
 
-use http::{HeaderMap, HeaderValue};
+use http::{HeaderMap, HeaderValue, header::ACCEPT_ENCODING};
 
 pub use self::requests::{SharedRequestCompression, SharedRequestCompressionLayer};
-use super::{encoders::Encoder, headers};
+use super::{accept::Accepted, encoders::Encoder, headers};
 use crate::{
-    Config, ModelId, ModelTag,
-    fields::{self, elements},
+    Config, ModelId,
+    fields::{self, CodingName, elements},
     runtime::Samples,
-    store::{Held, Sampler, Sender, SharedModels},
+    store::{Fetched, Modelled, Sampler, Sender, SharedModels},
+    wire::ByteCompressor,
 };
 
 /// What a short body's stream takes beyond an envelope of the same code.
@@ -31,19 +34,38 @@ pub(super) fn sender(
     kind: &'static str,
     config: &Config,
 ) -> Option<Arc<Sender<Encoder>>> {
-    let sender = Sender::new(models, kind, config, Encoder::new)?;
+    let sender = Sender::new(models, kind, config, encoder)?;
     (!headers::is_standard(config.algorithm())).then(|| Arc::new(sender))
 }
 
-/// The value of `Tightwire-Model` for the models that are `held`, if there are any.
-pub(super) fn list(held: &[Held]) -> Option<HeaderValue> {
-    (!held.is_empty()).then(|| fields::join(held.iter().filter_map(|held| held.name.model), ", "))
+/// What to add to `Accept-Encoding` for the models that are `fetched`, if there are any.
+pub(super) fn list(fetched: &[Fetched]) -> Option<HeaderValue> {
+    (!fetched.is_empty()).then(|| fields::join(fetched.iter().map(|model| model.name), ", "))
 }
 
-/// Whether the sender of `headers` holds `model`.
-pub(super) fn is_listed(headers: &HeaderMap, model: Option<ModelTag>) -> bool {
-    let tag_of = |element| ModelTag::from_stream_digits(str::from_utf8(element).ok()?);
-    model.is_some() && elements(headers, headers::MODEL).any(|element| tag_of(element) == model)
+/// Adds a [`list`] to `Accept-Encoding`. It stays one line, since some proxies read only the first.
+pub(super) fn add_to_accepted(headers: &mut HeaderMap, list: Option<HeaderValue>) {
+    let Some(list) = list else { return };
+    let codings = Vec::from_iter(elements(headers, ACCEPT_ENCODING).chain([list.as_bytes()]));
+    let joined = HeaderValue::from_bytes(&codings.join(&b", "[..]));
+    headers.insert(ACCEPT_ENCODING, joined.unwrap_or(list));
+}
+
+/// The content coding of a body, if it names a model.
+pub(super) fn coding_with_model(headers: &HeaderMap) -> Option<CodingName> {
+    headers::content_codings(headers)
+        .filter_map(CodingName::parse)
+        .find(|name| name.model.is_some())
+}
+
+/// Whether the sender of `headers` reads the coding of `model`.
+pub(super) fn is_listed(headers: &HeaderMap, model: &Modelled<Encoder>) -> bool {
+    Accepted::parse(headers).named(&model.token).is_some_and(|weight| weight > 0)
+}
+
+fn encoder(config: Config) -> Encoder {
+    let token = CodingName::of(&config).to_token();
+    Encoder::custom(token, config, |config| Ok(ByteCompressor::new(config)))
 }
 
 /// Shows a whole body to its group's trainer, once its coded length is known.

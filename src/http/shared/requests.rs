@@ -17,8 +17,7 @@ use super::{
 };
 use crate::{
     http::{Body, RequestCompressionLayer, body::BoxError, compress_request::Plan},
-    runtime::Servers,
-    store::SharedModels,
+    store::{RequestModels, SharedModels},
     wire::Stats,
 };
 
@@ -32,7 +31,7 @@ impl RequestCompressionLayer {
     /// `predict` or `quick`.
     pub fn shared_models(self, models: &SharedModels) -> SharedRequestCompressionLayer {
         let sender = super::sender(models, "http-requests", &self.config);
-        let uploads = Uploads { plain: self, sender, servers: Servers::default() };
+        let uploads = Uploads { plain: self, sender, models: RequestModels::default() };
         SharedRequestCompressionLayer { uploads: Arc::new(uploads) }
     }
 }

@@ -7,15 +7,17 @@
 //!
 //! [`PREFER`]: crate::fields::PREFER
 
-mod holdings;
+mod confirmations;
+mod listing;
 mod receiver;
 mod sender;
 
 use std::{fmt, sync::Arc};
 
 pub(crate) use self::{
-    holdings::Holdings,
-    receiver::Held,
+    confirmations::RequestModels,
+    listing::ResponseModels,
+    receiver::Fetched,
     sender::{Current, Modelled, Sampler, Sender},
 };
 use self::{receiver::Receiver, sender::Groups};
@@ -81,12 +83,18 @@ impl SharedModels {
     }
 
     /// Trains a model for each name that `group` makes of a gRPC method or an HTTP path. Beyond 64
-    /// names, the rest share one. Requests and responses always have separate models.
+    /// names, the rest share one. Requests and responses always have separate models. Give servers
+    /// and their clients the same function.
     ///
     /// By default the name is a gRPC method's service, and is empty for HTTP. So where several HTTP
     /// services share a store, keep each apart with `|_| "orders"` or the like.
     pub fn model_per(self, group: impl Fn(&str) -> &str + Send + Sync + 'static) -> Self {
         Self { grouping: Some(Arc::new(group)), ..self }
+    }
+
+    /// The name of the group of a gRPC method or an HTTP path, if the user has chosen groups.
+    fn group_of<'a>(&self, key: &'a str) -> Option<&'a str> {
+        self.grouping.as_ref().map(|group| group(key))
     }
 }
 

@@ -24,7 +24,7 @@ const PAUSE_AFTER_MISS: Duration = Duration::from_secs(1);
 
 /// A fetched model, which stays valid for as long as a call keeps this.
 #[derive(Clone)]
-pub(crate) struct Held {
+pub(crate) struct Fetched {
     pub(crate) name: CodingName,
     pub(crate) model: Model,
     pub(crate) unpackers: Arc<Unpackers>,
@@ -53,18 +53,18 @@ impl Receiver {
 
 impl SharedModels {
     /// The model in `name`. If it is not at hand, this starts to fetch it and gives `None`.
-    pub(crate) fn hold(&self, name: CodingName) -> Option<Held> {
+    pub(crate) fn get_or_fetch(&self, name: CodingName) -> Option<Fetched> {
         let (tag, cache) = (name.model?, &self.receiver.cache);
-        let held = cache.get(tag.shortened()).and_then(|entry| {
+        let fetched = cache.get(tag.shortened()).and_then(|entry| {
             let model = entry.models.iter().find(|model| tag.matches(&model.id()))?.clone();
             // A call may hold messages of any length.
             cache.note_use(&entry, name.algorithm, usize::MAX);
-            Some(Held { name: name.without_state(), model, unpackers: entry.unpackers.clone() })
+            Some(Fetched { name: name.without_state(), model, unpackers: entry.unpackers.clone() })
         });
-        if held.is_none() {
+        if fetched.is_none() {
             self.receiver.start_fetch(tag, name.algorithm);
         }
-        held
+        fetched
     }
 }
 

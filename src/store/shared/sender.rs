@@ -89,8 +89,8 @@ impl<C> Sender<C> {
     /// The group of `key`, a gRPC method or an HTTP path. It is `default_group` unless the user has
     /// chosen groups.
     pub(crate) fn current(&self, key: &str, default_group: &str) -> Current<C> {
-        let SharedModels { groups, grouping, skipped, .. } = &self.models;
-        let name = grouping.as_ref().map_or(default_group, |group| group(key));
+        let SharedModels { groups, skipped, .. } = &self.models;
+        let name = self.models.group_of(key).unwrap_or(default_group);
         let mut slots = lock(&self.slots);
         let name = if slots.len() < MAX_GROUPS || slots.contains_key(name) { name } else { "" };
         let slot = match slots.get_mut(name) {

@@ -68,9 +68,11 @@ struct Monitoring {
     window: Window,
     /// The windows until a routine round.
     windows_left: u32,
-    /// When the last round ended, and the least time from then to the next.
+    /// When the last round ended, and the least time from then to a routine round, and to one that
+    /// a drift causes.
     since: Instant,
     cooldown: Duration,
+    drift_cooldown: Duration,
 }
 
 #[derive(Default)]
@@ -100,8 +102,9 @@ impl Window {
 pub(super) struct Monitor {
     phase: Phase,
     routine_interval: u32,
-    /// The rounds that drifts have caused since there was last a whole `min_interval` without one.
-    drifts: u32,
+    /// When a round last switched models, and how many before it had each followed another within
+    /// `min_interval`.
+    last_switch: Option<(Instant, u32)>,
     checks: CheckSchedule,
 }
 
@@ -111,7 +114,7 @@ impl Monitor {
         Self {
             phase: Phase::sampling(Reason::Need),
             routine_interval: FIRST_ROUTINE_INTERVAL,
-            drifts: 0,
+            last_switch: None,
             checks,
         }
     }
@@ -143,12 +146,10 @@ impl Monitor {
                         self.checks.retry_all_models();
                     }
                     monitoring.windows_left = monitoring.windows_left.saturating_sub(1);
-                    let (elapsed, cooldown) = (monitoring.since.elapsed(), monitoring.cooldown);
-                    if drifted && elapsed >= cooldown.min(settings.drift_interval(self.drifts)) {
-                        let is_in_a_row = elapsed < settings.min_interval;
-                        self.drifts = if is_in_a_row { self.drifts.saturating_add(1) } else { 0 };
+                    let elapsed = monitoring.since.elapsed();
+                    if drifted && elapsed >= monitoring.drift_cooldown {
                         self.phase = Phase::sampling(Reason::Need);
-                    } else if monitoring.windows_left == 0 && elapsed >= cooldown {
+                    } else if monitoring.windows_left == 0 && elapsed >= monitoring.cooldown {
                         self.phase = Phase::sampling(Reason::Routine);
                     }
                 }
@@ -193,6 +194,16 @@ impl Monitor {
                 return;
             }
         };
+        let in_a_row = self.last_switch.filter(|(at, _)| at.elapsed() < settings.min_interval);
+        let mut switches = in_a_row.map(|(_, count)| count);
+        if let Outcome::Switched { .. } = outcome {
+            let count = *switches.insert(switches.map_or(0, |count| count.saturating_add(1)));
+            self.last_switch = Some((Instant::now(), count));
+        }
+        let drift_cooldown = match outcome {
+            Outcome::Failed => cooldown,
+            _ => settings.drift_interval(switches.unwrap_or(0)),
+        };
         self.checks.reset_interval();
         self.checks.forget_sizes();
         self.phase = Phase::Monitoring(Monitoring {
@@ -202,6 +213,7 @@ impl Monitor {
             windows_left: self.routine_interval,
             since: Instant::now(),
             cooldown,
+            drift_cooldown,
         });
     }
 }

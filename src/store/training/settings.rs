@@ -20,8 +20,8 @@ pub struct Training {
     pub(super) messages: usize,
     pub(super) min_gain: f64,
     pub(super) min_interval: Duration,
-    /// The least time before a round that a drift has caused. It doubles with each such round, up to
-    /// `min_interval`. `None` until the user or the transport has chosen it.
+    /// The least time before a round that a drift has caused. It doubles with each switch of models,
+    /// up to `min_interval`. `None` until the user or the transport has chosen it.
     drift_interval: Option<Duration>,
     pub(super) timeout: Duration,
 }
@@ -54,7 +54,7 @@ impl Training {
     /// seconds. Taking up another replica's model does not wait for it.
     ///
     /// Unless this is called, `SharedModels` answer a change in the traffic sooner: after five
-    /// seconds, and after twice as long each time that it changes again within ten minutes.
+    /// seconds, and after twice as long for each new model within ten minutes of the last.
     pub fn min_interval(self, interval: Duration) -> Self {
         Self { min_interval: interval, drift_interval: Some(interval), ..self }
     }
@@ -65,16 +65,16 @@ impl Training {
         Self { timeout, ..self }
     }
 
-    /// For calls. A queue's messages need their models for as long as they are kept, but a call's
-    /// are gone at once, so a few more models cost little.
+    /// Shortens the wait after a drift, unless the user has set it. That suits calls: their messages
+    /// are gone at once, so a few more models cost little, where a queue's need theirs for long.
     pub(crate) fn answering_drift_soon(self) -> Self {
         Self { drift_interval: self.drift_interval.or(Some(SHORT_DRIFT_INTERVAL)), ..self }
     }
 
-    /// The least time before a round that a drift has caused, after so many of them in a row.
-    pub(super) fn drift_interval(&self, drifts: u32) -> Duration {
+    /// The least time before a round that a drift has caused, after so many `switches` in a row.
+    pub(super) fn drift_interval(&self, switches: u32) -> Duration {
         let first = self.drift_interval.unwrap_or(self.min_interval);
-        first.saturating_mul(2u32.saturating_pow(drifts)).min(self.min_interval)
+        first.saturating_mul(2u32.saturating_pow(switches)).min(self.min_interval)
     }
 }
 

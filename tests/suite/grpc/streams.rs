@@ -5,7 +5,9 @@ use tightwire::MemoryBudget;
 
 use super::*;
 use crate::{
-    grpc_bodies::{framed, in_pieces, plain_body, read_request, split_body, write_response},
+    grpc_bodies::{
+        framed, in_pieces, open_request, plain_body, read_request, split_body, write_response,
+    },
     heap,
 };
 
@@ -330,4 +332,38 @@ async fn frames_of_megabytes_in_a_few_bytes_meet_the_limit_and_give_other_tasks_
     let strict = server(Config::default().max_message(MIB));
     let (read, ending) = read_request(&strict, &coding, &body, 9999).await;
     assert_eq!((read.len(), ending.unwrap_err().code()), (0, Code::ResourceExhausted));
+}
+
+#[tokio::test]
+async fn a_message_stays_counted_after_its_stream_has_ended() {
+    let budget = MemoryBudget::new(64 * MIB);
+    let layer = server(Config::default().memory_budget(budget.clone()));
+    let plain = plain_body(&[vec![0; 60_000], vec![]]);
+    let (coding, body) = write_response(&layer, in_pieces(&plain, usize::MAX)).await;
+    let mut open_calls = Vec::new();
+    for _ in 0..100 {
+        let mut opened = open_request(&layer, &coding, in_pieces(&body, 999)).await;
+        assert_eq!(opened.frame().await.unwrap().unwrap().into_data().unwrap(), plain);
+        open_calls.push(opened);
+    }
+    assert!((3..7).contains(&(64 - budget.available() / MIB)));
+}
+
+#[tokio::test]
+async fn a_writer_with_large_tables_to_search_in_counts_those() {
+    let config = Config::new(Algorithm::Zstd).level(19).unwrap().memory(1 << 10).unwrap();
+    let layer = server(config.memory_budget(MemoryBudget::new(16 * MIB)));
+    let plain = plain_body(&events(2, 3));
+    let (coding, body) = write_response(&layer, in_pieces(&plain, 999)).await;
+    assert!(split_body(&body).iter().all(|message| message[5] & 3 == 3), "they are envelopes");
+    assert_eq!(read_request(&layer, &coding, &body, 999).await.0, plain);
+}
+
+#[tokio::test]
+async fn a_stream_is_repeated_whatever_the_clients_own_limits_are() {
+    let (replica, sent) =
+        (Replica::with(Config::default()), [vec![text(501)], events(2, 9)].concat());
+    let layer = eager(Config::default().max_memory(MIB / 2).max_message(500)).stateful_streams();
+    assert_eq!(Wire::to(&replica).client(&layer).exchange("Chat", &sent).await.unwrap(), sent);
+    assert_eq!(replica.messages(), sent.len());
 }

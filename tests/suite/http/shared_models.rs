@@ -45,8 +45,10 @@ impl Site {
                 _ => body.into_response(),
             }
         };
-        let (mut reading, mut writing) =
-            (RequestDecompressionLayer::new(), CompressionLayer::new());
+        let (mut reading, mut writing) = (
+            RequestDecompressionLayer::new().pass_through_unaccepted(true),
+            CompressionLayer::new(),
+        );
         if let Some(models) = &models {
             (reading, writing) = (reading.shared_models(models), writing.shared_models(models));
         }
@@ -164,17 +166,41 @@ async fn long_and_streamed_bodies_go_as_they_would_without_a_store() {
 }
 
 #[tokio::test]
-async fn no_stranger_is_given_a_model_and_caches_are_told_what_a_body_depends_on() {
+async fn no_stranger_is_given_a_model() {
     let (site, _) = trained(&Full::default()).await;
     for (accepted, is_asked_to_fetch) in [("gzip, br, zstd, dcz", false), ("tw-predict", true)] {
         let mut request = posting("/a", &text(2000));
         request.headers_mut().insert("accept-encoding", accepted.parse().unwrap());
         let Ok(response) = site.clone().serve(request).await;
         assert_eq!(site.take_modelled(), [false, false]);
-        assert_eq!(field(&response, "vary"), "accept-encoding, tightwire-model");
+        assert_eq!(field(&response, "vary"), "accept-encoding");
         assert_eq!(field(&response, "link") + &field(&response, "use-as-dictionary"), "");
         assert_eq!(response.headers().contains_key("tightwire-prefer"), is_asked_to_fetch);
     }
+}
+
+#[tokio::test]
+async fn a_gateway_that_forwards_headers_and_decodes_passes_on_what_it_has_no_model_for() {
+    let (store, origin, gateway) = (Full::default(), Site::default(), Site::default());
+    origin.restart(Some(handle(&store)));
+    let served = origin.clone();
+    let forward =
+        DecompressionLayer::new().layer(service_fn(move |request| served.clone().serve(request)));
+    *gateway.app.lock().unwrap() = Router::new().fallback_service(forward);
+    let client = gateway.client(&handle(&store));
+    origin.until_modelled(async |body| echo(&client, posting("/a", &body), &body).await).await;
+}
+
+#[tokio::test]
+async fn a_rate_limit_in_front_of_the_server_does_not_turn_the_model_off() {
+    let (site, client) = trained(&Full::default()).await;
+    let limited = Router::new().route("/limited", post(async || StatusCode::TOO_MANY_REQUESTS));
+    let app = site.app.lock().unwrap().clone();
+    *site.app.lock().unwrap() = limited.fallback_service(app);
+    let body = events(1, 2).concat();
+    assert_eq!(client.clone().oneshot(posting("/limited", &body)).await.unwrap().status(), 429);
+    echo(&client, posting("/a", &body), &body).await;
+    assert_eq!(site.take_modelled(), [true, true]);
 }
 
 #[tokio::test]
