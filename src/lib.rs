@@ -39,8 +39,8 @@
 //! # Features
 //!
 //! `predict`, `quick`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
-//! features but `reqwest`, `axum`, `tungstenite`, `wss`, `grpc` and `metrics` are on by default, so
-//! turn the defaults off and name what you need.
+//! features but `reqwest`, `axum`, `tungstenite`, `wss`, `grpc`, `object-store` and `metrics` are on by
+//! default, so turn the defaults off and name what you need.
 //!
 //! | Feature | Adds |
 //! | --- | --- |
@@ -51,7 +51,8 @@
 //! | `wss` | TLS for that client, through rustls and the system's root certificates |
 //! | `grpc` | the `grpc` module, for tonic |
 //! | `queue` | the `queue` module |
-//! | `store` | the `store` module: model stores and self-training; `queue` turns it on |
+//! | `store` | the `store` module: model stores and self-training; `grpc`, `http` and `queue` turn it on |
+//! | `object-store` | `store::BucketStore`, for S3 and the like |
 //! | `metrics` | counters for every transport, through the `metrics` crate |
 //! | `nats` | `queue::nats`, on async-nats |
 //! | `gzip` | the algorithms `gzip` and `deflate` |
@@ -125,6 +126,7 @@ pub use crate::{
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/http.md")]
 #[doc = include_str!("../docs/queues.md")]
+#[cfg_attr(all(feature = "grpc", feature = "object-store"), doc = include_str!("../docs/models.md"))]
 #[cfg_attr(all(feature = "metrics", feature = "grpc"), doc = include_str!("../docs/operating.md"))]
 #[cfg_attr(all(feature = "axum", feature = "tungstenite"), doc = include_str!("../docs/websocket.md"))]
 #[cfg_attr(all(feature = "axum", feature = "http"), doc = include_str!("../docs/broadcast.md"))]

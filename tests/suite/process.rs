@@ -86,6 +86,7 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
 
 /// Another program's server.
 pub struct Server {
+    #[cfg_attr(not(feature = "object-store"), allow(dead_code, reason = "it is only dropped"))]
     process: Process,
     pub port: u16,
     _folder: TempDir,
@@ -139,6 +140,7 @@ impl Server {
     }
 
     /// A gRPC proxy that takes `upstreams` in turn. It is one process, so that it stops with this.
+    #[cfg(feature = "grpc")]
     pub fn nginx_for_grpc(upstreams: &[String]) -> Self {
         let [port] = free_ports();
         let servers: String =
@@ -157,6 +159,7 @@ impl Server {
     }
 
     /// An S3 server whose key and secret are `test`. `WEED` names its program, if that is not on the path.
+    #[cfg(feature = "object-store")]
     pub fn seaweedfs() -> Self {
         let ports = free_ports::<8>();
         let services = ["s3", "master", "volume", "filer"];
@@ -179,6 +182,7 @@ impl Server {
     }
 
     /// `signal` is as `kill` takes it.
+    #[cfg(feature = "object-store")]
     pub fn signal(&self, signal: &str) {
         let id = self.process.0.id().to_string();
         assert!(

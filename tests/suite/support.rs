@@ -234,16 +234,6 @@ pub async fn without_hanging<T>(work: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(300), work).await.expect("it hung")
 }
 
-/// Waits until something that another task does has happened.
-pub async fn until(is_so: impl Fn() -> bool) {
-    without_hanging(async {
-        while !is_so() {
-            tokio::time::sleep(Duration::from_millis(5)).await;
-        }
-    })
-    .await;
-}
-
 /// Runs a future that waits for no I/O, and so is ready to go on whenever it yields.
 pub fn finish<T>(future: impl Future<Output = T>) -> T {
     let (mut future, mut cx) = (pin!(future), Context::from_waker(Waker::noop()));

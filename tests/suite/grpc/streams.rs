@@ -196,7 +196,12 @@ async fn streams_beyond_a_bound_go_without_state_and_none_waits() {
         // Long messages still have room.
         chats[0].echo(&[vec![b'a'; 3 * MIB]]).await;
         join_all(chats.into_iter().map(Chat::close)).await;
-        until(|| budget.available() == capacity).await;
+        without_hanging(async {
+            while budget.available() < capacity {
+                tokio::task::yield_now().await;
+            }
+        })
+        .await;
     }
 }
 
@@ -361,8 +366,10 @@ async fn a_writer_with_large_tables_to_search_in_counts_those() {
 
 #[tokio::test]
 async fn a_stream_is_repeated_whatever_the_clients_own_limits_are() {
-    let (replica, sent) =
-        (Replica::with(Config::default()), [vec![text(501)], events(2, 9)].concat());
+    let (replica, sent) = (
+        Replica::with(Config::default().max_message(500)),
+        [vec![text(501)], events(2, 9)].concat(),
+    );
     let layer = eager(Config::default().max_memory(MIB / 2).max_message(500)).stateful_streams();
     assert_eq!(Wire::to(&replica).client(&layer).exchange("Chat", &sent).await.unwrap(), sent);
     assert_eq!(replica.messages(), sent.len());

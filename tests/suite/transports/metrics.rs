@@ -8,6 +8,7 @@ use tightwire::{
     grpc::{ClientLayer, ServerLayer},
     http::CompressionLayer,
     queue::{FolderStore, Producer, Training},
+    store::SharedModels,
 };
 use tower::{Layer, ServiceExt, service_fn};
 
@@ -99,7 +100,7 @@ async fn a_fallback_is_counted_by_its_reason() {
 fn reasons(name: &str) -> Vec<&'static str> {
     let is_counted = |&reason: &&str| total("fallbacks", &[("name", name), ("reason", reason)]) > 0;
     let all = ["no_layer", "models_differ", "no_model", "first_call", "exempt"];
-    all.into_iter().filter(is_counted).collect()
+    all.into_iter().chain(["stateless_peer", "no_memory"]).filter(is_counted).collect()
 }
 
 #[tokio::test]
@@ -120,6 +121,32 @@ async fn a_grpc_client_says_why_it_went_without() {
         assert!(arrived.await.unwrap() == message, "{name}");
         assert_eq!(reasons(name), [reason], "{name}");
     }
+}
+
+#[tokio::test]
+async fn a_grpc_stream_without_state_is_counted_on_the_side_that_knows_why() {
+    let (client_name, server_name) =
+        (name("client", Transport::Grpc), name("full", Transport::Grpc));
+    let client = ClientLayer::new(Config::default().name(client_name)).stateful_streams();
+    let full = Config::default().name(server_name).memory_budget(MemoryBudget::new(MIB));
+    let messages = vec![compressible("news").into(); 3];
+    grpc_call(&client, &ServerLayer::new(full).stateful_streams(), messages).await.unwrap();
+    assert_eq!([client_name, server_name].map(reasons), [["stateless_peer"], ["no_memory"]]);
+}
+
+#[tokio::test]
+async fn a_layer_says_that_it_has_no_model_yet_and_then_that_its_peer_lacks_it() {
+    let (folder, name) = (tempfile::tempdir().unwrap(), name("shared", Transport::Grpc));
+    let models = SharedModels::new(FolderStore::new(folder.path()), Training::new().messages(50));
+    let client = ClientLayer::new(Config::default().name(name)).compress_first_call();
+    let (client, server) = (client.shared_models(&models), ServerLayer::new(Config::default()));
+    without_hanging(async {
+        while reasons(name) != ["models_differ", "no_model"] {
+            grpc_call(&client, &server, vec![events(1, 1).concat().into()]).await.unwrap();
+            tokio::task::yield_now().await;
+        }
+    })
+    .await;
 }
 
 #[tokio::test]
