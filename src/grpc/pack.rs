@@ -127,9 +127,9 @@ impl Packing {
         self.flags_first = true;
     }
 
-    /// Lets later messages pass as they are.
+    /// Lets later messages pass as they are, and leaves counting them to the call's next attempt.
     pub(super) fn stop(&mut self) {
-        self.is_stopped = true;
+        (self.is_stopped, self.meter, self.sampler) = (true, Meter::off(), None);
     }
 
     fn next_form(&mut self, is_followed: bool) -> Form {
@@ -179,9 +179,7 @@ impl Packing {
 
     fn count_plain(&self, len: usize, reason: Fallback) {
         self.meter.message(None, len, len, Elapsed::default());
-        if !self.is_stopped {
-            self.meter.fallback(self.coding.name().algorithm, reason);
-        }
+        self.meter.fallback(self.coding.name().algorithm, reason);
     }
 }
 
@@ -191,6 +189,10 @@ impl Recoder for Packing {
         let is_wanted = flag == frames::PLAIN && fits && !self.is_stopped;
         if !is_wanted {
             self.number.as_mut().map(Number::take);
+        }
+        if self.is_stopped {
+            self.driver.take_coder();
+        } else if !is_wanted {
             self.count_plain(0, Fallback::Exempt);
         }
         Ok(is_wanted)

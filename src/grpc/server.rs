@@ -220,7 +220,7 @@ enum Lack {
     Memory,
 }
 
-/// Answers as for an unknown coding, so that the client makes the call again uncompressed.
+/// Answers as for an unknown coding, so that the client makes the call again in another.
 fn refuse<E>(call: &Call, name: CodingName, lack: Lack) -> BoxFuture<Result<Response<Body>, E>> {
     let mut response = Status::unimplemented(format!("{name} cannot be read now")).into_http();
     let list = call.side.codings.list(&call.fetched, lack != Lack::Memory);

@@ -37,8 +37,8 @@ use crate::{
 /// [`ServerLayer`](super::ServerLayer). Wrap a `Channel` in it, and give that to a generated client.
 ///
 /// If a server turns out to lack the layer or the model after all, as in a rollback, it refuses the
-/// call before it reads a message. The layer then makes the call again uncompressed, within the
-/// same deadline. A request that tonic has compressed itself is left as it is.
+/// call before it reads a message. The layer then makes the call again without what the server
+/// lacks, within the same deadline. A request that tonic has compressed itself is left as it is.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ClientLayer {
@@ -174,22 +174,33 @@ where
 {
     let mut call = channel.start_call(&head.uri, &mut head.headers);
     let (body, replay) = channel.pack(&mut call, &mut head, source);
-    let retry = replay.map(|replay| (replay, inner.clone()));
+    let mut retry = replay.map(|replay| (replay, inner.clone()));
     let response = inner.call(Request::from_parts(head, body));
 
     Box::pin(async move {
         let (mut head, mut body) = response.await?.map(Body::new).into_parts();
-        let offer = channel.learn(&call, &mut head, retry.is_some());
-        if let Some((replay, mut inner)) = retry
+        let mut offer = channel.learn(&call, &mut head, retry.is_some());
+        let mut is_first_attempt = true;
+        while let Some((replay, mut inner)) = retry.take()
             && let refused = replay.coding()
-            && let Some(mut request) = replay.if_refused(&head.headers, &offer)
+            && let Some(plain) = replay.if_refused(&head.headers, &offer)
         {
             drop(body);
-            call.side.fall_back(&call.uri, reason_for_refusal(refused, &offer));
-            call.ask_for_model(None, request.headers_mut());
+            let (mut request, mut request_body) = plain.into_parts();
+            // A stream may stay open for days, so it is worth a try in what this server does read.
+            if std::mem::take(&mut is_first_attempt) && refused.stream_size_log.is_some() {
+                let replay;
+                (request_body, replay) =
+                    channel.pack(&mut call, &mut request, Source::new(request_body));
+                retry = replay.map(|replay| (replay, inner.clone()));
+            } else {
+                call.side.fall_back(&call.uri, reason_for_refusal(refused, &offer));
+                call.ask_for_model(None, &mut request.headers);
+            }
             poll_fn(|cx| inner.poll_ready(cx)).await?;
-            (head, body) = inner.call(request).await?.map(Body::new).into_parts();
-            channel.learn(&call, &mut head, false);
+            let response = inner.call(Request::from_parts(request, request_body));
+            (head, body) = response.await?.map(Body::new).into_parts();
+            offer = channel.learn(&call, &mut head, retry.is_some());
         }
         if let Some(coding) = call.take_coding(&mut head.headers) {
             body = Body::new(call.unpack(coding, None, Source::new(body)));

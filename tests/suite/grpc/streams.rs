@@ -374,3 +374,34 @@ async fn a_stream_is_repeated_whatever_the_clients_own_limits_are() {
     assert_eq!(Wire::to(&replica).client(&layer).exchange("Chat", &sent).await.unwrap(), sent);
     assert_eq!(replica.messages(), sent.len());
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_refused_stream_is_tried_in_what_its_server_reads_and_at_last_uncompressed() {
+    let sent = events(2, 20_000);
+    let with_model = token("stream20-predict", &model());
+    let (no_model, no_state, plain) =
+        (replica(Config::default()), Replica::with(Config::default()), Replica::plain());
+    let cases = [
+        (vec![&no_model; 2], vec![&with_model[..], STREAM]),
+        (vec![&no_state; 2], vec![&with_model, "tw-predict"]),
+        (vec![&plain; 2], vec![&with_model, "none"]),
+        (vec![&no_model, &no_state, &plain], vec![&with_model, STREAM, "none"]),
+    ];
+    for (replicas, expected) in cases {
+        let last = replicas[replicas.len() - 1];
+        let (wire, handled_before) = (Wire::to(last), last.messages());
+        // Each attempt goes to the next replica.
+        let channels =
+            Vec::from_iter(replicas.iter().map(|replica| replica.endpoint.connect_lazy()));
+        let balancer = wire.clone();
+        let in_turn = service_fn(move |request| {
+            let attempt = balancer.calls.lock().unwrap().len();
+            *balancer.channel.lock().unwrap() = channels[attempt].clone();
+            balancer.clone().carry(request)
+        });
+        let client = Client::new(client(modelled()).compress_first_call().layer(in_turn));
+        assert!(without_hanging(client.exchange("Chat", &sent)).await.unwrap() == sent);
+        assert_eq!(last.messages() - handled_before, sent.len());
+        assert_eq!(Vec::from_iter(wire.take_calls().iter().map(|call| codings(call)[0])), expected);
+    }
+}
