@@ -122,14 +122,30 @@ class GrpclibEcho:
         }
 
 
+class GrpclibServer(grpclib.server.Server):
+    """grpclib's own leaves its connections open when it closes."""
+
+    protocols = ()
+
+    def _protocol_factory(self):
+        self.protocols += (super()._protocol_factory(),)
+        return self.protocols[-1]
+
+    def close(self):
+        super().close()
+        for protocol in self.protocols:
+            protocol.connection.close()
+
+
 @pytest.fixture
 async def grpclib_server():
     """The address of a server, and the messages that its handlers have been given."""
     echo, listener = GrpclibEcho(), socket.create_server(("127.0.0.1", 0))
-    server = grpclib.server.Server([echo], codec=Raw())
+    server = GrpclibServer([echo], codec=Raw())
     await server.start(sock=listener)
     yield f"127.0.0.1:{listener.getsockname()[1]}", echo.handled
     server.close()
+    await server.wait_closed()
 
 
 async def test_grpclib_calls_our_server(our_server):
