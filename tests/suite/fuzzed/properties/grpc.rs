@@ -106,7 +106,9 @@ pub fn check_headers(input: &[u8]) {
             (finish(client.clone().oneshot(request)).unwrap(), Vec::new());
         let is_refused = response.headers().get("grpc-status") == Some(&HeaderValue::from(12));
         let is_mislabelled = fields.contains_key("grpc-encoding");
-        finish(drain(response.into_body(), |chunk| received.extend(chunk))).unwrap();
+        let ending = finish(drain(response.into_body(), |chunk| received.extend(chunk)));
+        // The first answer has no body, so if it is labelled as a stream, that lacks its end.
+        assert!(ending.is_ok() || is_first && is_mislabelled);
         assert!(
             received == sent || received.is_empty() && (is_first || is_refused && is_mislabelled)
         );
@@ -130,6 +132,7 @@ pub fn header_seeds() -> Vec<Vec<u8>> {
         "@identity,tw-predict\nC12\nB99999999H".to_owned(),
         "C13\nDError parsing 'grpc-encoding' metadata\nB1n".to_owned(),
         format!("@tw-stream14-predict,tw-predict-{id}\nFtw-quick-{id}\nAtw-stream20-quick"),
+        "Atw-stream20-quick\n".to_owned(),
         "Atw-predict\n@deflate\n@tw-zstd".to_owned(),
     ]
     .map(String::into_bytes)
