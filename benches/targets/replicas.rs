@@ -30,7 +30,7 @@ pub async fn run(corpus: &Path) -> Result<()> {
         let set = MessageSet::read(&corpus.join("messages").join(name))?;
         anyhow::Ok(Traffic::new(&set.training, &set.measured))
     };
-    let (first, second) = (traffic("otlp_spans.u32le")?, traffic("gtfs_rt.u32le")?);
+    let (first, second) = (traffic("otlp_spans.u32le")?, traffic("fix_jse.u32le")?);
     let s3 = S3::start();
     let store = BucketStore::new(s3.bucket(), "models");
     println!(

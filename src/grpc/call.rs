@@ -126,8 +126,8 @@ impl Call {
         if headers::offers(headers).any(headers::is_ours) {
             headers::replace_our_offers(headers, None);
         }
-        let name =
-            CodingName::parse(headers::coding(headers).filter(|token| headers::is_ours(token))?);
+        headers::coding(headers).filter(|token| headers::is_ours(token))?;
+        let name = self.side.codings.name_in(headers);
         let without_model = name.and_then(|name| self.side.codings.find_without_model(name));
         let coding = name.zip(without_model).and_then(|(name, without_model)| {
             let envelopes = self.side.codings.find(name).cloned().or_else(|| {

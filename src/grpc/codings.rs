@@ -77,6 +77,13 @@ impl Codings {
         list_of(given.chain(streams).chain(fetched.iter().map(|fetched| fetched.name)))
     }
 
+    /// The name of the coding of a body, if it is one of ours. Most are known, and need no parsing.
+    pub(super) fn name_in(&self, headers: &HeaderMap) -> Option<CodingName> {
+        let token = headers::coding(headers)?;
+        let known = self.read.iter().find(|read| read.token == token);
+        known.map(|read| read.name).or_else(|| CodingName::parse(token))
+    }
+
     /// The envelopes of `name`, if this side was given its model or it has none.
     pub(super) fn find(&self, name: CodingName) -> Option<&Arc<Envelopes>> {
         self.read.iter().find(|read| read.name == name.without_state())

@@ -20,7 +20,7 @@ use crate::{
     Config,
     fields::{self, CodingName},
     runtime::{ConnectionId, ConnectionLimits, Fallback, Flows, OUTPUT_ALLOWANCE, Secrets},
-    store::SharedModels,
+    store::{Fetched, SharedModels},
     wire::Stats,
 };
 
@@ -145,10 +145,7 @@ where
         }
 
         let (side, offer) = (self.layer.side.clone(), offered.unwrap_or_default());
-        let name = headers::coding(&head.headers).and_then(CodingName::parse);
-        let preferred = fields::take_preference(&mut head.headers);
-        let fetched =
-            name.into_iter().chain(preferred).filter_map(|name| side.get_or_fetch(name)).collect();
+        let (name, fetched) = models_from_store(&side, &mut head.headers);
         let flow = self.layer.flows.of(ConnectionId::of(&head.extensions));
         let mut call = Call::new(side, head.uri.clone(), flow, fetched);
         let is_fetched =
@@ -185,27 +182,40 @@ where
             if has_messages && secrets::is_marked(&head.extensions) {
                 call.side.fall_back(&call.uri, Fallback::Secret);
             } else if has_messages {
-                body = pack(&mut call, &offer, &secrets, &mut head.headers, body).await;
+                let mut source = Source::new(body);
+                // Only a side that allows state needs to know.
+                let is_stream =
+                    call.side.has_state() && poll_fn(|cx| Poll::Ready(!source.is_single(cx))).await;
+                body = pack(&mut call, &offer, &secrets, &mut head.headers, source, is_stream);
             }
             Ok(Response::from_parts(head, Holding::wrap(body, claim)))
         })
     }
 }
 
+/// On a server with a store: the name of a request's coding, and the models that are at hand of that
+/// one and of the one that its client prefers. Any other is fetched for later calls.
+fn models_from_store(side: &Side, request: &mut HeaderMap) -> (Option<CodingName>, Vec<Fetched>) {
+    if !side.has_store() {
+        return (None, Vec::new());
+    }
+    let name = side.codings.name_in(request);
+    let wanted = name.into_iter().chain(fields::take_preference(request));
+    (name, wanted.filter_map(|name| side.get_or_fetch(name)).collect())
+}
+
 /// Gives a response the best coding in its client's `offer`, unless tonic has given it one.
-async fn pack(
+fn pack(
     call: &mut Call,
     offer: &Offer,
     secrets: &Secrets,
     headers: &mut HeaderMap,
-    body: Body,
+    source: Source,
+    is_stream: bool,
 ) -> Body {
     call.join_group();
-    let mut source = Source::new(body);
-    let choose = |cx: &mut Context<'_>| {
-        Poll::Ready(call.choose(offer, |name| offer.covers(name), || !source.is_single(cx)))
-    };
-    let coding = poll_fn(choose).await.filter(|_| headers::coding(headers).is_none());
+    let coding = call.choose(offer, |name| offer.covers(name), || is_stream);
+    let coding = coding.filter(|_| headers::coding(headers).is_none());
     let Some(coding) = coding else { return source.into_body() };
     call.ask_for_model(Some(&coding), headers);
     Body::new(call.pack(coding, secrets, headers, source))

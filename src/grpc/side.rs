@@ -45,9 +45,13 @@ impl Side {
         self.models = Some(models.clone());
     }
 
+    pub(super) fn has_store(&self) -> bool {
+        self.models.is_some()
+    }
+
     /// Whether only a model from the store could let this side read `name`.
     pub(super) fn needs_store_for(&self, name: CodingName) -> bool {
-        self.models.is_some()
+        self.has_store()
             && self.codings.find(name).is_none()
             && self.codings.find_without_model(name).is_some()
     }

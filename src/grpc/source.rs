@@ -14,11 +14,14 @@ use crate::runtime::ReadAhead;
 
 type Next = Option<Result<Frame<Bytes>, Status>>;
 
+/// [`Next`] in the room of a pointer, since every call has two sources and few need it.
+type BoxedNext = Option<Box<Result<Frame<Bytes>, Status>>>;
+
 pub(super) struct Source {
     body: Body,
     /// What a look at the start has taken from the body: a chunk, and what came after it.
     first: Option<Bytes>,
-    after: Option<Next>,
+    after: Option<BoxedNext>,
     is_single: Option<bool>,
     read_ahead: ReadAhead<Status>,
 }
@@ -43,7 +46,9 @@ impl Source {
             }
             next = ready!(Pin::new(&mut self.body).poll_frame(cx));
         }
-        Poll::Ready(data_of(self.after.insert(next)).is_none())
+        let has_ended = data_of(&next).is_none();
+        self.put_back(next);
+        Poll::Ready(has_ended)
     }
 
     /// All the data that has come so far, on a side that has not looked at the start.
@@ -58,7 +63,7 @@ impl Source {
 
     /// Makes the next poll give `next` again.
     pub(super) fn put_back(&mut self, next: Next) {
-        self.after = Some(next);
+        self.after = Some(next.map(Box::new));
     }
 
     /// The whole body, as it was.
@@ -83,7 +88,7 @@ impl http_body::Body for Source {
         match after {
             // A body that has ended must not be polled again.
             Some(None) => Poll::Ready(None),
-            Some(_) => Poll::Ready(after.take().flatten()),
+            Some(_) => Poll::Ready(after.take().flatten().map(|next| *next)),
             None => read_ahead.poll_next(|| Pin::new(body).poll_frame(cx)),
         }
     }

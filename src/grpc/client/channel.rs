@@ -10,7 +10,7 @@ use tonic::body::Body;
 
 use super::{ClientLayer, probe, refusal, replay::Replay};
 use crate::{
-    fields::{self, CodingName},
+    fields,
     grpc::{call::Call, headers, offer::Offer, secrets, source::Source},
     runtime::{Fallback, Flow, Servers},
     store::{RequestModels, ResponseModels},
@@ -114,11 +114,10 @@ impl Channel {
                 self.request_models.note(service, name, offer.covers(name));
             }
         }
-        let preferred = fields::take_preference(&mut head.headers);
-        let used = || headers::coding(&head.headers).and_then(CodingName::parse);
         if let Some(models) = &self.layer.response_models
-            && let Some(name) =
-                preferred.or_else(used).filter(|&name| call.side.needs_store_for(name))
+            && let preferred = fields::take_preference(&mut head.headers)
+            && let Some(name) = preferred.or_else(|| call.side.codings.name_in(&head.headers))
+            && call.side.needs_store_for(name)
         {
             models.note(&source_of(&call.uri, models), name);
         }

@@ -18,13 +18,13 @@ use std::{
 };
 
 use bytes::Bytes;
-use http::{Request, Response, request};
+use http::{Request, Response, request, response};
 use tonic::body::Body;
 use tower_layer::Layer;
 use tower_service::Service;
 
 use self::channel::Channel;
-use super::{BoxError, BoxFuture, headers, offer::Offer, side::Side, source::Source};
+use super::{BoxError, BoxFuture, call::Call, headers, offer::Offer, side::Side, source::Source};
 use crate::{
     Config,
     fields::CodingName,
@@ -174,39 +174,65 @@ where
 {
     let mut call = channel.start_call(&head.uri, &mut head.headers);
     let (body, replay) = channel.pack(&mut call, &mut head, source);
-    let mut retry = replay.map(|replay| (replay, inner.clone()));
+    let retry = replay.map(|replay| (replay, inner.clone()));
     let response = inner.call(Request::from_parts(head, body));
 
     Box::pin(async move {
         let (mut head, mut body) = response.await?.map(Body::new).into_parts();
-        let mut offer = channel.learn(&call, &mut head, retry.is_some());
-        let mut is_first_attempt = true;
-        while let Some((replay, mut inner)) = retry.take()
+        let offer = channel.learn(&call, &mut head, retry.is_some());
+        if let Some((replay, inner)) = retry
             && let refused = replay.coding()
             && let Some(plain) = replay.if_refused(&head.headers, &offer)
         {
             drop(body);
-            let (mut request, mut request_body) = plain.into_parts();
-            // A stream may stay open for days, so it is worth a try in what this server does read.
-            if std::mem::take(&mut is_first_attempt) && refused.stream_size_log.is_some() {
-                let replay;
-                (request_body, replay) =
-                    channel.pack(&mut call, &mut request, Source::new(request_body));
-                retry = replay.map(|replay| (replay, inner.clone()));
-            } else {
-                call.side.fall_back(&call.uri, reason_for_refusal(refused, &offer));
-                call.ask_for_model(None, &mut request.headers);
-            }
-            poll_fn(|cx| inner.poll_ready(cx)).await?;
-            let response = inner.call(Request::from_parts(request, request_body));
-            (head, body) = response.await?.map(Body::new).into_parts();
-            offer = channel.learn(&call, &mut head, retry.is_some());
+            let refusal = Refused { plain, coding: refused, offer };
+            // Boxed, or every call would pay for moving the state of the few that are repeated.
+            (head, body) = Box::pin(repeat(inner, &channel, &mut call, refusal)).await?;
         }
         if let Some(coding) = call.take_coding(&mut head.headers) {
             body = Body::new(call.unpack(coding, None, Source::new(body)));
         }
         Ok(Response::from_parts(head, body))
     })
+}
+
+/// A request without the coding that a server has refused, and what that server reads instead.
+struct Refused {
+    plain: Request<Body>,
+    coding: CodingName,
+    offer: Offer,
+}
+
+/// Makes a refused call again. It goes uncompressed, but a stateful stream may stay open for days,
+/// so that first gets one try in what its server does read.
+async fn repeat<S, Out>(
+    mut inner: S,
+    channel: &Channel,
+    call: &mut Call,
+    mut refused: Refused,
+) -> Result<(response::Parts, Body), S::Error>
+where
+    S: Service<Request<Body>, Response = Response<Out>>,
+    Out: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    let mut may_pack = refused.coding.stream_size_log.is_some();
+    loop {
+        let ((mut request, mut body), mut replay) = (refused.plain.into_parts(), None);
+        if std::mem::take(&mut may_pack) {
+            (body, replay) = channel.pack(call, &mut request, Source::new(body));
+        } else {
+            call.side.fall_back(&call.uri, reason_for_refusal(refused.coding, &refused.offer));
+            call.ask_for_model(None, &mut request.headers);
+        }
+        poll_fn(|cx| inner.poll_ready(cx)).await?;
+        let response = inner.call(Request::from_parts(request, body));
+        let (mut head, body) = response.await?.map(Body::new).into_parts();
+        let offer = channel.learn(call, &mut head, replay.is_some());
+        let Some(replay) = replay else { return Ok((head, body)) };
+        let coding = replay.coding();
+        let Some(plain) = replay.if_refused(&head.headers, &offer) else { return Ok((head, body)) };
+        refused = Refused { plain, coding, offer };
+    }
 }
 
 fn reason_for_refusal(refused: CodingName, offer: &Offer) -> Fallback {
