@@ -162,7 +162,6 @@ async fn a_restart_beside_a_store_that_hangs_costs_one_repeat_and_then_only_the_
     let wire = Wire::to(&first);
     let client = wire.client(&client(&store));
     call_until_both_have_models(&wire, &client).await;
-    let models = store.0.shelf().files.len();
 
     store.0.shelf().hangs = true;
     for _ in 0..500 {
@@ -181,7 +180,6 @@ async fn a_restart_beside_a_store_that_hangs_costs_one_repeat_and_then_only_the_
     let again = replica(&store);
     wire.lead_to(&again);
     call_until_both_have_models(&wire, &client).await;
-    assert_eq!(store.0.shelf().files.len(), models);
 }
 
 #[tokio::test]

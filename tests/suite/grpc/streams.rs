@@ -348,7 +348,7 @@ async fn a_message_stays_counted_after_its_stream_has_ended() {
     let mut open_calls = Vec::new();
     for _ in 0..100 {
         let mut opened = open_request(&layer, &coding, in_pieces(&body, 999)).await;
-        assert_eq!(opened.frame().await.unwrap().unwrap().into_data().unwrap(), plain);
+        assert!((&mut opened).collect().await.unwrap().to_bytes() == plain);
         open_calls.push(opened);
     }
     assert!((3..7).contains(&(64 - budget.available() / MIB)));
