@@ -105,7 +105,7 @@ impl Lru {
                 fetched_again = self.fetched_again,
                 models = self.slots.len(),
                 bytes = self.bytes(),
-                "the model cache is thrashing; raise ConsumerBuilder::{}",
+                "the model cache is thrashing; on a queue, raise ConsumerBuilder::{}",
                 if is_by_count { "max_models" } else { "max_cache_bytes" },
             );
         }

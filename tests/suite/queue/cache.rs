@@ -139,9 +139,8 @@ async fn a_cache_that_is_too_small_still_opens_everything_and_says_that_it_thras
         for (envelope, message) in models.iter().map(needing) {
             assert_eq!(consumer.unpack(envelope).await.unwrap(), message);
         }
-        let warnings =
-            log::count("WARN the model cache is thrashing; raise ConsumerBuilder::max_c");
-        assert_eq!(warnings > 0, turn > 0);
+        let warning = "WARN the model cache is thrashing; on a queue, raise ConsumerBuilder::max_c";
+        assert_eq!(log::count(warning) > 0, turn > 0);
     }
     assert!(store.shelf().gets == 30 && log::count("thrashing") < 10);
 
