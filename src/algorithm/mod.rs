@@ -9,6 +9,7 @@ pub(crate) mod cpu;
 pub(crate) mod deflate;
 mod journal;
 mod matching;
+mod mixing;
 mod noise;
 mod noise_filter;
 mod predict;

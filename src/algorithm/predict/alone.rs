@@ -8,14 +8,16 @@ use std::sync::Arc;
 use super::{
     either::{Lend, walk_with},
     frozen::{self, Frozen},
-    history::History,
     learner::Learner,
-    side::{Decoding, Known},
 };
 use crate::{
     Result,
     algorithm::{
         Block, Compress, Decompress, Outcome,
+        mixing::{
+            history::History,
+            side::{Decoding, Known},
+        },
         noise::is_noise,
         primed::{Asker, DEFAULT_SIZE_LOG},
     },

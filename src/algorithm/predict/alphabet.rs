@@ -3,10 +3,8 @@
 //! Choices are what coding time is spent on, so the likely bytes take one. What is likely depends
 //! on the byte before, which selects one of three trees. They affect speed far more than size.
 
-use super::kernel::LANES;
+use crate::algorithm::mixing::{kernel::LANES, side::END};
 
-/// The symbol after a message's last byte.
-pub(super) const END: u16 = 256;
 const SYMBOLS: usize = 257;
 
 /// Stands for [`END`] in the lists below.

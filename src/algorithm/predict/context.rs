@@ -2,6 +2,8 @@
 
 use std::hint::select_unpredictable;
 
+use crate::algorithm::mixing::Key;
+
 /// Ends each message in the history, and counts as the byte before the first.
 pub(super) const TERMINATOR: u8 = b'\n';
 
@@ -12,9 +14,6 @@ const DELIMITER_BITS: u32 = 7;
 /// Delimiters that name a field, for spans and for symbols. Fewer are learnt sooner.
 pub(super) const SPAN_DELIMITERS: u32 = 9;
 const SYMBOL_DELIMITERS: u32 = 5;
-
-/// A 32-bit hash, held wide because that is how it is used to index.
-pub(super) type Key = u64;
 
 /// What a key predicts or finds, and from what. Each has a number of its own so that they can share
 /// a table, and the numbers are part of the format.

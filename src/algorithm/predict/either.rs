@@ -1,11 +1,13 @@
 //! Encoding and decoding as one side, so that a slim build needs one copy of the walk for both.
 
-use super::{
-    history::Window,
-    kernel::Kernel,
-    side::{Choice, Decoding, Known, Side},
+use crate::{
+    algorithm::mixing::{
+        history::Window,
+        kernel::Kernel,
+        side::{Choice, Decoding, Known, Side},
+    },
+    entropy::range::RangeEncoder,
 };
-use crate::entropy::range::RangeEncoder;
 
 pub(super) enum Either<'side, 'a, 'out> {
     Encoding(&'side mut Known<'a, RangeEncoder<'out>, false>),

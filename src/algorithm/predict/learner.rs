@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use super::{
-    either::walk_with,
-    history::History,
-    kernel::{Row, dispatch},
-    message::Message,
-    side::{Decoding, Discard, Known, Side},
-    weights::Adaptive,
-};
+use super::{either::walk_with, message::Message};
 use crate::{
     Result,
     algorithm::{
-        Compress, Decompress, IS_SLIM, Outcome, noise_filter::NoiseFilter, prefetch::LastTurn,
+        Compress, Decompress, IS_SLIM, Outcome,
+        mixing::{
+            history::History,
+            kernel::{Row, dispatch},
+            side::{Decoding, Discard, Known, Side},
+            weights::Adaptive,
+        },
+        noise_filter::NoiseFilter,
+        prefetch::LastTurn,
     },
     entropy::range::RangeEncoder,
     work,

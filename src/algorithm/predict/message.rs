@@ -6,16 +6,21 @@
 //! pointer, the bytes before it and its place in its field.
 
 use super::{
-    alphabet::{self, END, Page, Step},
-    context::{Context, Key, Purpose, SPAN_DELIMITERS, TERMINATOR, key},
-    history::{History, MAX_SPAN, Window, read},
-    kernel::{Kernel, LANES, Task},
+    alphabet::{self, Page, Step},
+    context::{Context, Purpose, SPAN_DELIMITERS, TERMINATOR, key},
     pointer::{Pointer, Texts},
     scout::Scout,
-    side::Side,
-    weights::{Question, Weights},
 };
-use crate::entropy::range::{ONE, PRECISION};
+use crate::{
+    algorithm::mixing::{
+        Key,
+        history::{History, MAX_SPAN, Window, read},
+        kernel::{Kernel, LANES, Task},
+        side::{END, Side},
+        weights::{Question, Weights},
+    },
+    entropy::range::{ONE, PRECISION},
+};
 
 /// A lone easy byte costs less as a symbol.
 const MIN_SPAN: usize = 2;

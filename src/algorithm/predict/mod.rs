@@ -10,16 +10,12 @@ mod alphabet;
 mod context;
 mod either;
 mod frozen;
-mod history;
-mod kernel;
 mod learner;
 mod message;
 mod pointer;
 mod scout;
-mod side;
 #[cfg(test)]
 mod tests;
-mod weights;
 
 pub(crate) use self::frozen::{Frozen, train};
 use self::{alone::Alone, learner::Learner};

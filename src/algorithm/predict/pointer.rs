@@ -1,7 +1,8 @@
 //! The place in earlier text that the message is thought to be following.
 
-use super::{
-    context::{Context, Key, Purpose, in_word, key},
+use super::context::{Context, Purpose, in_word, key};
+use crate::algorithm::mixing::{
+    Key,
     history::{History, KEY_BITS_WITHIN_LINE, MAX_SPAN, START},
 };
 

@@ -6,8 +6,10 @@
 use super::{
     alphabet::{self, Page, Step},
     context::Context,
-    kernel::LANES,
     pointer::{Pointer, Texts},
+};
+use crate::algorithm::mixing::{
+    kernel::LANES,
     weights::{Question, Weights},
 };
 

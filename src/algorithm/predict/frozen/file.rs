@@ -12,7 +12,7 @@ use crate::{
     Error, Limit, Result,
     algorithm::{
         Decompress,
-        predict::{
+        mixing::{
             history::MAX_CAPACITY,
             kernel::{LANES, TaggedRow},
         },

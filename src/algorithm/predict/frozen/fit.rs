@@ -6,8 +6,8 @@
 use super::{FLAG_WEIGHTS, file::Fitted};
 use crate::{
     algorithm::cpu::Portable,
-    algorithm::predict::{
-        context::Key,
+    algorithm::mixing::{
+        Key,
         kernel::{Kernel, LANES, Row},
         side::{Choice, Side},
         weights::{FlagKeys, Question, Weights, flag_slot, squash},

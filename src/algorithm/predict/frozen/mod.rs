@@ -8,16 +8,18 @@ use std::hint::select_unpredictable;
 
 pub(crate) use self::train::train;
 use super::{
-    context::Key,
-    history::{self, History},
-    kernel::{COARSE_SHIFT, Kernel, LANES, TaggedRow, dispatch},
     learner::Learner,
     message::{FrozenMessage, Message},
-    side::{Choice, Side},
-    weights::{Adaptive, FlagKeys, Question, Weights, flag_slot, squash},
 };
 use crate::algorithm::{
     Decompress,
+    mixing::{
+        Key,
+        history::{self, History},
+        kernel::{COARSE_SHIFT, Kernel, LANES, TaggedRow, dispatch},
+        side::{Choice, Side},
+        weights::{Adaptive, FlagKeys, Question, Weights, flag_slot, squash},
+    },
     primed::{Asker, Primed},
 };
 

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::algorithm::{
     Decompress,
-    predict::side::{Discard, Known},
+    mixing::side::{Discard, Known},
 };
 
 const FOLDS: usize = 8;

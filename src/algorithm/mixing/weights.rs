@@ -1,7 +1,7 @@
 //! Turning keys into probabilities: the contract, and the weights that learn as they go.
 
 use super::{
-    context::Key,
+    Key,
     history::non_empty,
     kernel::{Kernel, LANES, Row},
     side::{Choice, Side},
@@ -12,11 +12,11 @@ use crate::{
 };
 
 /// Keys for a flag.
-pub(super) type FlagKeys = [Key; 5];
+pub(in crate::algorithm) type FlagKeys = [Key; 5];
 
 /// Which kind of choice is being coded.
 #[derive(Clone, Copy)]
-pub(super) enum Question {
+pub(in crate::algorithm) enum Question {
     /// A step of a symbol, at this node of the alphabet.
     Symbol(u32),
     /// Where a span goes wrong.
@@ -26,19 +26,19 @@ pub(super) enum Question {
 impl Question {
     /// The row for `key` in a table of `len`, a power of two. The low byte of a key is its tag.
     #[inline(always)]
-    pub(super) fn slot(self, key: Key, len: usize) -> usize {
+    pub(in crate::algorithm) fn slot(self, key: Key, len: usize) -> usize {
         let node = if let Self::Symbol(node) = self { node } else { 0 };
         ((key >> 8) as usize + node as usize) & (len - 1)
     }
 }
 
 #[inline(always)]
-pub(super) fn flag_slot(key: Key, len: usize) -> usize {
+pub(in crate::algorithm) fn flag_slot(key: Key, len: usize) -> usize {
     (key >> 8) as usize & (len - 1)
 }
 
 /// A log-linear model: each key selects logits, and their sum gives the odds.
-pub(super) trait Weights {
+pub(in crate::algorithm) trait Weights {
     fn code_flag(&mut self, side: &mut impl Side, keys: FlagKeys, flag: bool) -> bool;
 
     fn code_lane<K: Kernel, const N: usize>(
@@ -57,7 +57,7 @@ pub(super) trait Weights {
 
 /// The logistic function, from a logit in units of 1/2048 nat to a probability out of [`ONE`].
 #[inline(always)]
-pub(super) fn squash(logit: i32) -> u32 {
+pub(in crate::algorithm) fn squash(logit: i32) -> u32 {
     const HALF: usize = 256;
     /// From -8 to 8 nats in steps of 1/32, made with integers so that it is the same everywhere.
     static TABLE: [u16; 2 * HALF + 1] = {
@@ -79,7 +79,7 @@ const OFFSET_RATE: u16 = 400;
 
 /// Weights that take a step of gradient descent after everything that they code.
 #[derive(Clone)]
-pub(super) struct Adaptive {
+pub(in crate::algorithm) struct Adaptive {
     rows: Aligned<i16>,
     rest: Rest,
 }
@@ -95,24 +95,24 @@ struct Rest {
 
 impl Adaptive {
     /// `rows` rows and as many flag weights, which know nothing.
-    pub(super) fn new(rows: usize) -> Self {
+    pub(in crate::algorithm) fn new(rows: usize) -> Self {
         let rest = Rest { flags: vec![0; rows], ..Rest::default() };
         Self { rows: Aligned::zeroed(rows * LANES), rest }
     }
 
     /// Makes [`restore`](Self::restore) leave unused pages alone. Call it before any change.
-    pub(super) fn spare_pages(&mut self) {
+    pub(in crate::algorithm) fn spare_pages(&mut self) {
         self.rest.changed_rows = Journal::sparing(self.rows.rows::<Row>().len());
         self.rest.changed_flags = Journal::sparing(self.rest.flags.len());
     }
 
     #[inline(always)]
-    pub(super) fn learning(&mut self) -> Learning<'_> {
+    pub(in crate::algorithm) fn learning(&mut self) -> Learning<'_> {
         Learning { rows: self.rows.rows_mut(), rest: &mut self.rest }
     }
 
     /// Goes back to `origin`, which this began as a copy of, or with none forgets everything.
-    pub(super) fn restore(&mut self, origin: Option<&Self>) {
+    pub(in crate::algorithm) fn restore(&mut self, origin: Option<&Self>) {
         let Learning { rows, rest: Rest { flags, schedule, changed_rows, changed_flags } } =
             self.learning();
         changed_rows.restore_from(rows, origin.map(|origin| origin.rows.rows()));
@@ -121,14 +121,14 @@ impl Adaptive {
     }
 
     #[cfg(test)]
-    pub(super) fn largest_logit(&self) -> u16 {
+    pub(in crate::algorithm) fn largest_logit(&self) -> u16 {
         let logits = self.rows.rows::<i16>().iter().chain(&self.rest.flags);
         logits.map(|logit| logit.unsigned_abs()).max().unwrap_or(0)
     }
 }
 
 /// [`Adaptive`] weights for the length of one message, so that their rows are located only once.
-pub(super) struct Learning<'a> {
+pub(in crate::algorithm) struct Learning<'a> {
     rows: &'a mut [Row],
     rest: &'a mut Rest,
 }

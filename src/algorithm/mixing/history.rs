@@ -2,26 +2,27 @@
 
 use std::ops::Range;
 
-use super::context::Key;
+use super::Key;
 use crate::{
     algorithm::{aligned::Aligned, journal::Journal, prefetch::prefetch},
     work,
 };
 
 /// The longest span: what one unaligned word of hard bits covers.
-pub(super) const MAX_SPAN: usize = 56;
+pub(in crate::algorithm) const MAX_SPAN: usize = 56;
 /// Bytes that are read or written at once. It lets sixteen be read at any offset in a span.
-pub(super) const WINDOW: usize = 64;
-pub(super) type Window = [u8; WINDOW];
+pub(in crate::algorithm) const WINDOW: usize = 64;
+pub(in crate::algorithm) type Window = [u8; WINDOW];
 
 /// The first position, so that every position has eight bytes before it.
-pub(super) const START: usize = 8;
+pub(in crate::algorithm) const START: usize = 8;
 /// An index entry is a position below nine bits of its key, which screen out most false leads.
 const POSITION_BITS: u32 = 23;
 /// Keys that differ only in this many low bits fall in one cache line of the index.
-pub(super) const KEY_BITS_WITHIN_LINE: u32 = 32 - POSITION_BITS + ENTRIES_PER_LINE.ilog2();
+pub(in crate::algorithm) const KEY_BITS_WITHIN_LINE: u32 =
+    32 - POSITION_BITS + ENTRIES_PER_LINE.ilog2();
 const ENTRIES_PER_LINE: usize = 16;
-pub(super) const MAX_CAPACITY: usize = 4 << 20;
+pub(in crate::algorithm) const MAX_CAPACITY: usize = 4 << 20;
 
 type IndexLine = [u32; ENTRIES_PER_LINE];
 
@@ -29,7 +30,7 @@ type IndexLine = [u32; ENTRIES_PER_LINE];
 ///
 /// Stale positions and bytes are harmless, because both sides have the same ones.
 #[derive(Clone, Default)]
-pub(super) struct History {
+pub(in crate::algorithm) struct History {
     bytes: Vec<u8>,
     /// A bit for each byte, the first lowest.
     hard: Vec<u8>,
@@ -44,12 +45,12 @@ pub(super) struct History {
     /// The last position at which a span and a byte may start.
     last: usize,
     /// Where the latest message starts.
-    pub(super) latest: usize,
+    pub(in crate::algorithm) latest: usize,
 }
 
 impl History {
     /// An empty history of `capacity` bytes, with `index_len` entries, a power of two.
-    pub(super) fn new(capacity: usize, index_len: usize) -> Self {
+    pub(in crate::algorithm) fn new(capacity: usize, index_len: usize) -> Self {
         // Past the last position come a span, a byte, a realignment, and a window read there.
         let len = START + capacity + 3 * WINDOW;
         Self {
@@ -66,17 +67,17 @@ impl History {
     }
 
     #[inline]
-    pub(super) fn capacity(&self) -> usize {
+    pub(in crate::algorithm) fn capacity(&self) -> usize {
         self.last - START
     }
 
-    pub(super) fn held_len(&self) -> usize {
+    pub(in crate::algorithm) fn held_len(&self) -> usize {
         self.bytes.len() + self.hard.len() + size_of_val(self.index.rows::<IndexLine>())
     }
 
     /// Empties a history that has never been full, and whose index is small.
     #[inline]
-    pub(super) fn rewind(&mut self) {
+    pub(in crate::algorithm) fn rewind(&mut self) {
         self.bytes[..self.head + WINDOW].fill(0);
         self.hard[..self.head / 8 + 1].fill(0);
         self.index.rows_mut::<u32>().fill(0);
@@ -84,12 +85,12 @@ impl History {
     }
 
     /// Makes [`restore`](Self::restore) leave unused pages alone. Call it before any change.
-    pub(super) fn spare_pages(&mut self) {
+    pub(in crate::algorithm) fn spare_pages(&mut self) {
         self.changed_lines = Journal::sparing(self.index.rows::<IndexLine>().len());
     }
 
     /// Goes back to `origin`, which this began as a copy of, or with none to being empty.
-    pub(super) fn restore(&mut self, origin: Option<&Self>) {
+    pub(in crate::algorithm) fn restore(&mut self, origin: Option<&Self>) {
         let (head, latest, laps) =
             origin.map_or((START, START, 0), |origin| (origin.head, origin.latest, origin.laps));
         let (reach, end) = (self.head + WINDOW, self.bytes.len());
@@ -110,24 +111,24 @@ impl History {
     }
 
     /// Everything since the history last started over.
-    pub(super) fn contents(&self) -> &[u8] {
+    pub(in crate::algorithm) fn contents(&self) -> &[u8] {
         &self.bytes[START..self.head]
     }
 
     #[inline(always)]
-    pub(super) fn head(&self) -> usize {
+    pub(in crate::algorithm) fn head(&self) -> usize {
         self.head
     }
 
     /// `position`, or the start if it has run off the end.
     #[inline(always)]
-    pub(super) fn wrap(&self, position: usize) -> usize {
+    pub(in crate::algorithm) fn wrap(&self, position: usize) -> usize {
         if position > self.last { START } else { position }
     }
 
     /// Makes room for a span and a byte.
     #[inline(always)]
-    pub(super) fn make_room(&mut self) {
+    pub(in crate::algorithm) fn make_room(&mut self) {
         if self.head > self.last {
             (self.head, self.laps) = (START, self.laps.wrapping_add(1));
         }
@@ -135,34 +136,34 @@ impl History {
 
     /// How many bytes from `position` on come before the head. It is huge beyond the head.
     #[inline(always)]
-    pub(super) fn distance(&self, position: usize) -> usize {
+    pub(in crate::algorithm) fn distance(&self, position: usize) -> usize {
         self.head.wrapping_sub(position)
     }
 
     #[inline(always)]
-    pub(super) fn byte(&self, position: usize) -> u8 {
+    pub(in crate::algorithm) fn byte(&self, position: usize) -> u8 {
         self.bytes[position]
     }
 
     #[inline(always)]
-    pub(super) fn read<const N: usize>(&self, position: usize) -> [u8; N] {
+    pub(in crate::algorithm) fn read<const N: usize>(&self, position: usize) -> [u8; N] {
         read(&self.bytes, position)
     }
 
     /// How many of the eight bytes before `position` equal the end of `recent`.
     #[inline(always)]
-    pub(super) fn agreement(&self, position: usize, recent: u64) -> u32 {
+    pub(in crate::algorithm) fn agreement(&self, position: usize, recent: u64) -> u32 {
         (u64::from_be_bytes(self.read(position - 8)) ^ recent).trailing_zeros() / 8
     }
 
     /// The hard bits from `position` on, the first lowest. At least [`MAX_SPAN`] are valid.
     #[inline(always)]
-    pub(super) fn hard_bits(&self, position: usize) -> u64 {
+    pub(in crate::algorithm) fn hard_bits(&self, position: usize) -> u64 {
         u64::from_le_bytes(read(&self.hard, position / 8)) >> (position % 8)
     }
 
     #[inline(always)]
-    pub(super) fn push(&mut self, byte: u8, hard: bool) {
+    pub(in crate::algorithm) fn push(&mut self, byte: u8, hard: bool) {
         self.bytes[self.head] = byte;
         let (bits, place) = (&mut self.hard[self.head / 8], self.head % 8);
         *bits = *bits & ((1 << place) - 1) | u8::from(hard) << place;
@@ -171,7 +172,7 @@ impl History {
 
     /// Appends the first `len` bytes of `window` as easy ones. Writing all of it is faster.
     #[inline(always)]
-    pub(super) fn push_span(&mut self, window: &Window, len: usize) {
+    pub(in crate::algorithm) fn push_span(&mut self, window: &Window, len: usize) {
         self.bytes[self.head..self.head + WINDOW].copy_from_slice(window);
         let bits = &mut self.hard[self.head / 8..self.head / 8 + 9];
         bits[0] &= (1 << (self.head % 8)) - 1;
@@ -185,13 +186,13 @@ impl History {
     }
 
     #[inline(always)]
-    pub(super) fn prefetch(&self, key: Key) {
+    pub(in crate::algorithm) fn prefetch(&self, key: Key) {
         prefetch(self.index.address(self.slot(key)));
     }
 
     /// Starts fetching the latest message, and the place where the next will go.
     #[inline(always)]
-    pub(super) fn prefetch_latest(&self) {
+    pub(in crate::algorithm) fn prefetch_latest(&self) {
         for position in (self.latest..).step_by(WINDOW).take(8) {
             prefetch(self.bytes.as_ptr().wrapping_add(position));
         }
@@ -202,14 +203,14 @@ impl History {
 
     /// The position last filed under `key`, unless another key has taken its slot.
     #[inline(always)]
-    pub(super) fn look_up(&self, key: Key) -> Option<usize> {
+    pub(in crate::algorithm) fn look_up(&self, key: Key) -> Option<usize> {
         let position = (self.index[self.slot(key)] ^ (key << POSITION_BITS) as u32) as usize;
         (START..1 << POSITION_BITS).contains(&position).then_some(position)
     }
 
     /// Looks `key` up, and files the head under it.
     #[inline(always)]
-    pub(super) fn exchange(&mut self, key: Key) -> Option<usize> {
+    pub(in crate::algorithm) fn exchange(&mut self, key: Key) -> Option<usize> {
         let (found, slot) = (self.look_up(key), self.slot(key));
         self.index[slot] = (key << POSITION_BITS) as u32 | self.head as u32;
         self.changed_lines.note([slot / ENTRIES_PER_LINE]);
@@ -218,7 +219,7 @@ impl History {
 }
 
 #[inline(always)]
-pub(super) fn read<const N: usize>(bytes: &[u8], position: usize) -> [u8; N] {
+pub(in crate::algorithm) fn read<const N: usize>(bytes: &[u8], position: usize) -> [u8; N] {
     let mut array = [0; N];
     array.copy_from_slice(&bytes[position..position + N]);
     array
@@ -233,7 +234,7 @@ fn restore_range(bytes: &mut [u8], origin: Option<&[u8]>, range: Range<usize>) {
 
 /// Says once that a table is not empty, so that masked indices need no check each.
 #[inline(always)]
-pub(super) fn non_empty<T, Table: AsRef<[T]>>(table: Table) -> Table {
+pub(in crate::algorithm) fn non_empty<T, Table: AsRef<[T]>>(table: Table) -> Table {
     assert!(!table.as_ref().is_empty());
     table
 }

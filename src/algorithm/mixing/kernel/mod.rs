@@ -12,21 +12,21 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::algorithm::cpu::on_best_kernel;
 
-pub(super) const LANES: usize = 16;
+pub(in crate::algorithm) const LANES: usize = 16;
 
 /// Logits in units of 1/2048 nat, aligned so that a row never straddles a cache line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C, align(32))]
-pub(super) struct Row(pub(super) [i16; LANES]);
+pub(in crate::algorithm) struct Row(pub(in crate::algorithm) [i16; LANES]);
 
 /// A frozen row: logits in units of 1/8 nat. Only their differences matter, so the last is
 /// always zero, and its byte is free to say which context owns the row.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(align(16))]
-pub(super) struct TaggedRow(pub(super) [i8; LANES]);
+pub(in crate::algorithm) struct TaggedRow(pub(in crate::algorithm) [i8; LANES]);
 
 /// From units of 1/8 nat to units of 1/2048.
-pub(super) const COARSE_SHIFT: i32 = 8;
+pub(in crate::algorithm) const COARSE_SHIFT: i32 = 8;
 
 /// The factor that scales weights adding up to `total`, each less one, to about `rate` by keeping
 /// the high half of each product; and what their sum becomes.
@@ -37,7 +37,7 @@ fn scale_to(rate: u16, total: NonZeroU32) -> (u16, u16) {
     (factor as u16, ((factor * total) >> 16) as u16)
 }
 
-pub(super) trait Kernel: Copy {
+pub(in crate::algorithm) trait Kernel: Copy {
     type Vector: Copy;
 
     /// How far each lane of the rows' saturating sum lies below the highest.
@@ -75,7 +75,7 @@ pub(super) trait Kernel: Copy {
 
 /// Work that is generic over the kernel. `run` must be inlined, so that it is compiled with the
 /// instructions of the kernel that it is given.
-pub(super) trait Task {
+pub(in crate::algorithm) trait Task {
     type Output;
 
     fn run<K: Kernel>(self, kernel: K) -> Self::Output;
@@ -83,7 +83,7 @@ pub(super) trait Task {
 
 /// Runs `task` on the best kernel that this processor has.
 #[inline]
-pub(super) fn dispatch<T: Task>(task: T) -> T::Output {
+pub(in crate::algorithm) fn dispatch<T: Task>(task: T) -> T::Output {
     on_best_kernel!(task)
 }
 

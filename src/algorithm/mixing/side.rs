@@ -4,7 +4,6 @@
 //! has it code that; a decoder ignores what it is told and answers with what it reads.
 
 use super::{
-    alphabet::END,
     history::Window,
     kernel::{Kernel, LANES},
 };
@@ -14,14 +13,17 @@ use crate::{
     entropy::range::{PRECISION, RangeDecoder, RangeEncoder},
 };
 
+/// The symbol after a message's last byte.
+pub(in crate::algorithm) const END: u16 = 256;
+
 /// A lane, and the probability that it had.
 #[derive(Clone, Copy)]
-pub(super) struct Choice {
-    pub(super) lane: usize,
-    pub(super) chance: u32,
+pub(in crate::algorithm) struct Choice {
+    pub(in crate::algorithm) lane: usize,
+    pub(in crate::algorithm) chance: u32,
 }
 
-pub(super) trait Side {
+pub(in crate::algorithm) trait Side {
     /// The next symbol.
     fn symbol(&self) -> u16;
 
@@ -62,7 +64,7 @@ fn slice<K: Kernel>(kernel: K, sums: K::Vector, lane: usize) -> (u32, u32) {
 }
 
 /// Where the slices of a known message go.
-pub(super) trait Sink {
+pub(in crate::algorithm) trait Sink {
     fn put(&mut self, start: u32, width: u32);
 
     fn put_flag(&mut self, chance: u32, flag: bool);
@@ -81,7 +83,7 @@ impl Sink for RangeEncoder<'_> {
 }
 
 /// Learning needs no code.
-pub(super) struct Discard;
+pub(in crate::algorithm) struct Discard;
 
 impl Sink for Discard {
     fn put(&mut self, _: u32, _: u32) {}
@@ -90,9 +92,9 @@ impl Sink for Discard {
 }
 
 /// The side that has the message.
-pub(super) struct Known<'a, S, const SCOUTS: bool> {
-    pub(super) rest: &'a [u8],
-    pub(super) sink: S,
+pub(in crate::algorithm) struct Known<'a, S, const SCOUTS: bool> {
+    pub(in crate::algorithm) rest: &'a [u8],
+    pub(in crate::algorithm) sink: S,
 }
 
 impl<S: Sink, const SCOUTS: bool> Side for Known<'_, S, SCOUTS> {
@@ -141,7 +143,7 @@ impl<S: Sink, const SCOUTS: bool> Side for Known<'_, S, SCOUTS> {
 }
 
 /// The side that has the code.
-pub(super) struct Decoding<'a> {
+pub(in crate::algorithm) struct Decoding<'a> {
     decoder: RangeDecoder<'a>,
     out: &'a mut Vec<u8>,
     start: usize,
@@ -150,7 +152,7 @@ pub(super) struct Decoding<'a> {
 }
 
 impl<'a> Decoding<'a> {
-    pub(super) fn new(code: &'a [u8], max_len: usize, out: &'a mut Vec<u8>) -> Self {
+    pub(in crate::algorithm) fn new(code: &'a [u8], max_len: usize, out: &'a mut Vec<u8>) -> Self {
         Self {
             decoder: RangeDecoder::new(code),
             start: out.len(),
@@ -160,14 +162,14 @@ impl<'a> Decoding<'a> {
     }
 
     /// Stops decoding after `len` bytes, which no encoder would have passed.
-    pub(super) fn expect_at_most(&mut self, len: usize) {
+    pub(in crate::algorithm) fn expect_at_most(&mut self, len: usize) {
         self.stop = self.stop.min(self.start + len);
     }
 
-    pub(super) fn finish(self, max_len: usize) -> Result<()> {
+    pub(in crate::algorithm) fn finish(self, max_len: usize) -> Result<()> {
         check_len(self.out.len() - self.start, max_len)?;
         if self.has_failed() || !self.decoder.at_end() {
-            return Err(Error::corrupt("a predict code does not end where its input does"));
+            return Err(Error::corrupt("a code does not end where its input does"));
         }
         Ok(())
     }
