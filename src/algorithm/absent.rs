@@ -6,7 +6,7 @@ use crate::{Error, Result};
 pub(super) struct Absent;
 
 fn missing() -> Error {
-    Error::Backend { reason: "a slim build has only predict and quick".into() }
+    Error::Backend { reason: "a slim build lacks this algorithm".into() }
 }
 
 impl Spec for Absent {

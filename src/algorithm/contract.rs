@@ -48,6 +48,11 @@ pub(crate) trait Decompress: Send {
     fn reset(&mut self) {}
 }
 
+/// Lets one constructor serve both roles.
+pub(super) trait EitherRole: Compress + Decompress {}
+
+impl<T: Compress + Decompress> EitherRole for T {}
+
 /// What the container may do with a block that was offered to [`Compress::compress`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {

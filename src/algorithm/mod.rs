@@ -18,6 +18,9 @@ mod primed;
 mod primer;
 mod quick;
 mod rzip;
+#[cfg(any(not(tightwire_slim), tightwire_shape))]
+mod shape;
+mod shuffle;
 mod skrot;
 mod spec;
 mod splay;
@@ -76,11 +79,14 @@ pub enum Algorithm {
     /// Our codec for small messages where time matters: a little larger than `predict`, and
     /// about as quick to write as zstd.
     Quick,
+    /// Our codec for binary messages: it finds the fields of protobuf and of packed records, with no
+    /// schema. On text it does as `predict` does.
+    Shape,
 }
 
 /// The name of each algorithm, whether this build has it or not. Its place from 1 is its number on
 /// the wire, and a released number never changes its meaning.
-const NAMES: [&str; 14] = [
+const NAMES: [&str; 15] = [
     "predict",
     "splay",
     "splay16le",
@@ -95,6 +101,7 @@ const NAMES: [&str; 14] = [
     "br",
     "zstd",
     "quick",
+    "shape",
 ];
 
 /// These two codings are also spoken by transports in a build without the feature `gzip`.
@@ -102,13 +109,21 @@ pub(crate) const GZIP_ID: u8 = 10;
 pub(crate) const DEFLATE_ID: u8 = 11;
 
 /// Set by `--cfg tightwire_slim`, for the JavaScript package: only `predict` and `quick` are linked.
-/// It is no feature, because features can only add.
+/// `--cfg tightwire_shape` adds `shape`. Neither is a feature, because features can only add.
 const IS_SLIM: bool = cfg!(tightwire_slim);
+
+#[cfg(any(not(tightwire_slim), tightwire_shape))]
+const SHAPE: &dyn Spec = &shape::Shape;
+#[cfg(all(tightwire_slim, not(tightwire_shape)))]
+const SHAPE: &dyn Spec = &absent::Absent;
 
 impl Algorithm {
     /// Every algorithm in this build.
-    pub const ALL: &'static [Self] =
-        if IS_SLIM { &[Self::Predict, Self::Quick] } else { Self::FULL };
+    pub const ALL: &'static [Self] = match (IS_SLIM, cfg!(tightwire_shape)) {
+        (false, _) => Self::FULL,
+        (true, false) => &[Self::Predict, Self::Quick],
+        (true, true) => &[Self::Predict, Self::Quick, Self::Shape],
+    };
 
     const FULL: &'static [Self] = &[
         Self::Predict,
@@ -130,6 +145,7 @@ impl Algorithm {
         #[cfg(feature = "zstd")]
         Self::Zstd,
         Self::Quick,
+        Self::Shape,
     ];
 
     /// Its number on the wire, and its implementation.
@@ -155,6 +171,7 @@ impl Algorithm {
             #[cfg(feature = "zstd")]
             Self::Zstd => (13, &standard::Zstd),
             Self::Quick => (14, &quick::Quick),
+            Self::Shape => (15, SHAPE),
         }
     }
 
@@ -177,6 +194,7 @@ impl Algorithm {
             _ if !IS_SLIM => self.registration().1,
             Self::Predict => &predict::Predict,
             Self::Quick => &quick::Quick,
+            Self::Shape => SHAPE,
             _ => &absent::Absent,
         }
     }

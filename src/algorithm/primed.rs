@@ -8,10 +8,10 @@ use std::{
     },
 };
 
-use super::Footprint;
+use super::{Footprint, STATELESS};
 use crate::{sync::lock, work};
 
-/// The sizes of state that `predict` and `quick` take, as logarithms.
+/// The sizes of state that `predict`, `quick` and `shape` take, as logarithms.
 pub(super) const SIZE_LOGS: RangeInclusive<u8> = 14..=24;
 pub(super) const DEFAULT_SIZE_LOG: u8 = 20;
 
@@ -79,6 +79,14 @@ impl<T> Primed<T> {
         let slot = &self.0[usize::from(size_log)];
         slot.is_kept.load(Relaxed)
             || slot.state.try_lock().is_ok_and(|state| state.in_use.strong_count() > 0)
+    }
+}
+
+/// The bytes of state that a stream of this size needs, or `None` if there is no such size.
+pub(super) fn reader_memory(size_log: u8) -> Option<usize> {
+    match size_log {
+        STATELESS => Some(1 << DEFAULT_SIZE_LOG),
+        _ => SIZE_LOGS.contains(&size_log).then(|| 1 << size_log),
     }
 }
 

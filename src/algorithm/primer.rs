@@ -4,11 +4,18 @@ use std::{fmt, sync::Arc};
 
 use super::{Algorithm, predict::Frozen, quick, skrot};
 
+/// The most of a sample that `quick` and `shape` read, a byte for the end of each message included,
+/// and the most that they read as one message. Both are part of their formats.
+const MAX_MESSAGES_LEN: usize = 1 << 20;
+const MAX_MESSAGE_LEN: usize = 8192;
+
 /// A model's content, and what each algorithm has derived from it. Derived state is built on
 /// first use and only read afterwards.
 pub(crate) struct Primer {
     content: Content,
     pub(super) quick: quick::Derived,
+    #[cfg(any(not(tightwire_slim), tightwire_shape))]
+    pub(super) shape: super::shape::Derived,
     pub(super) skrot: skrot::Presets,
     #[cfg(feature = "zstd")]
     pub(super) zstd: super::standard::Dictionaries,
@@ -25,6 +32,8 @@ impl Primer {
         Self {
             content,
             quick: quick::Derived::default(),
+            #[cfg(any(not(tightwire_slim), tightwire_shape))]
+            shape: Default::default(),
             skrot: skrot::Presets::default(),
             #[cfg(feature = "zstd")]
             zstd: Default::default(),
@@ -62,6 +71,31 @@ impl Primer {
             Content::Sample(sample) => sample,
             Content::Skrot(base) => base.sample(),
         }
+    }
+
+    /// The last messages of the sample, cut to [`MAX_MESSAGE_LEN`] each, that fit in
+    /// [`MAX_MESSAGES_LEN`]. The sample of a model that was not trained is split into lines.
+    pub(super) fn messages(&self) -> Vec<&[u8]> {
+        let whole: Vec<&[u8]> = match self.trained() {
+            Some(trained) => trained.messages().collect(),
+            None => {
+                let sample = self.sample();
+                sample[sample.len() - self.messages_len()..].split(|&byte| byte == b'\n').collect()
+            }
+        };
+        let mut room = MAX_MESSAGES_LEN;
+        let fits = |piece: &&[u8]| {
+            room.checked_sub(piece.len() + 1).inspect(|&left| room = left).is_some()
+        };
+        let pieces = whole.iter().flat_map(|message| message.chunks(MAX_MESSAGE_LEN));
+        let mut kept: Vec<_> = pieces.rev().take_while(fits).collect();
+        kept.reverse();
+        kept
+    }
+
+    /// About how many bytes [`messages`](Self::messages) gives.
+    pub(super) fn messages_len(&self) -> usize {
+        self.sample().len().min(MAX_MESSAGES_LEN)
     }
 
     /// The memory that the content takes, without what is derived from it.

@@ -60,6 +60,11 @@ impl Codec {
         Self::new(Algorithm::Quick)
     }
 
+    /// Writes [`Algorithm::Shape`], the best for protobuf and other binary messages.
+    pub fn shape() -> Self {
+        Self::new(Algorithm::Shape)
+    }
+
     /// Writes [`Algorithm::Splay`].
     pub fn splay() -> Self {
         Self::new(Algorithm::Splay)

@@ -129,6 +129,11 @@ impl<'a> RangeDecoder<'a> {
         flag
     }
 
+    /// Marks the code as one that no encoder wrote, as if it had [overrun](Self::overran).
+    pub(crate) fn reject(&mut self) {
+        self.zeros_supplied += 9;
+    }
+
     /// Whether it has read further than any whole code would make it.
     #[inline(always)]
     pub(crate) fn overran(&self) -> bool {

@@ -129,9 +129,22 @@ impl History {
     /// Makes room for a span and a byte.
     #[inline(always)]
     pub(in crate::algorithm) fn make_room(&mut self) {
-        if self.head > self.last {
+        self.make_room_for(0);
+    }
+
+    /// Starts over unless `len` bytes fit before the last position.
+    #[inline(always)]
+    pub(in crate::algorithm) fn make_room_for(&mut self, len: usize) {
+        if self.head + len > self.last {
             (self.head, self.laps) = (START, self.laps.wrapping_add(1));
         }
+    }
+
+    /// About how many bytes have been appended since `position` was, across a new start too.
+    #[inline(always)]
+    pub(in crate::algorithm) fn age(&self, position: usize) -> usize {
+        (self.head + if position > self.head { self.capacity() } else { 0 })
+            .saturating_sub(position)
     }
 
     /// How many bytes from `position` on come before the head. It is huge beyond the head.
@@ -148,6 +161,22 @@ impl History {
     #[inline(always)]
     pub(in crate::algorithm) fn read<const N: usize>(&self, position: usize) -> [u8; N] {
         read(&self.bytes, position)
+    }
+
+    /// The `len` bytes at `position`, or fewer if they would pass the last position by over a window.
+    #[inline(always)]
+    pub(in crate::algorithm) fn slice(&self, position: usize, len: usize) -> &[u8] {
+        &self.bytes[position..(position + len).min(self.last + WINDOW)]
+    }
+
+    /// Changes bytes that have been appended.
+    #[inline(always)]
+    pub(in crate::algorithm) fn rewrite<const N: usize>(
+        &mut self,
+        position: usize,
+        bytes: [u8; N],
+    ) {
+        self.bytes[position..position + N].copy_from_slice(&bytes);
     }
 
     /// How many of the eight bytes before `position` equal the end of `recent`.
@@ -177,6 +206,15 @@ impl History {
         let bits = &mut self.hard[self.head / 8..self.head / 8 + 9];
         bits[0] &= (1 << (self.head % 8)) - 1;
         bits[1..].fill(0);
+        self.head += len;
+    }
+
+    /// Appends the first `len` of `bytes`, of which only the first may be `hard`.
+    #[inline(always)]
+    pub(in crate::algorithm) fn push_token(&mut self, bytes: [u8; 16], len: usize, hard: bool) {
+        self.rewrite(self.head, bytes);
+        let (bits, place) = (&mut self.hard[self.head / 8..self.head / 8 + 3], self.head % 8);
+        bits.copy_from_slice(&[bits[0] & ((1 << place) - 1) | u8::from(hard) << place, 0, 0]);
         self.head += len;
     }
 
@@ -211,10 +249,16 @@ impl History {
     /// Looks `key` up, and files the head under it.
     #[inline(always)]
     pub(in crate::algorithm) fn exchange(&mut self, key: Key) -> Option<usize> {
-        let (found, slot) = (self.look_up(key), self.slot(key));
-        self.index[slot] = (key << POSITION_BITS) as u32 | self.head as u32;
-        self.changed_lines.note([slot / ENTRIES_PER_LINE]);
+        let found = self.look_up(key);
+        self.file(key, self.head);
         found
+    }
+
+    #[inline(always)]
+    pub(in crate::algorithm) fn file(&mut self, key: Key, position: usize) {
+        let slot = self.slot(key);
+        self.index[slot] = (key << POSITION_BITS) as u32 | position as u32;
+        self.changed_lines.note([slot / ENTRIES_PER_LINE]);
     }
 }
 

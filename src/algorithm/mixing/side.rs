@@ -50,6 +50,44 @@ pub(in crate::algorithm) trait Side {
     }
 }
 
+/// Lets one walk lend its side to another.
+impl<S: Side> Side for &mut S {
+    #[inline(always)]
+    fn symbol(&self) -> u16 {
+        (**self).symbol()
+    }
+
+    #[inline(always)]
+    fn agreement(&self, window: &Window) -> usize {
+        (**self).agreement(window)
+    }
+
+    #[inline(always)]
+    fn code_flag(&mut self, chance: u32, flag: bool) -> bool {
+        (**self).code_flag(chance, flag)
+    }
+
+    #[inline(always)]
+    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Vector, lane: usize) -> Choice {
+        (**self).code_lane(kernel, sums, lane)
+    }
+
+    #[inline(always)]
+    fn pass_byte(&mut self, byte: u8) {
+        (**self).pass_byte(byte)
+    }
+
+    #[inline(always)]
+    fn pass_span(&mut self, window: &Window, len: usize) {
+        (**self).pass_span(window, len)
+    }
+
+    #[inline(always)]
+    fn has_failed(&self) -> bool {
+        (**self).has_failed()
+    }
+}
+
 /// The start and width of a lane's share of the coder's range.
 ///
 /// Rounding up makes this agree exactly with [`Kernel::find`], which therefore needs no division:
@@ -144,8 +182,8 @@ impl<S: Sink, const SCOUTS: bool> Side for Known<'_, S, SCOUTS> {
 
 /// The side that has the code.
 pub(in crate::algorithm) struct Decoding<'a> {
-    decoder: RangeDecoder<'a>,
-    out: &'a mut Vec<u8>,
+    pub(in crate::algorithm) decoder: RangeDecoder<'a>,
+    pub(in crate::algorithm) out: &'a mut Vec<u8>,
     start: usize,
     /// Past this length of `out`, decoding stops.
     stop: usize,
@@ -164,6 +202,12 @@ impl<'a> Decoding<'a> {
     /// Stops decoding after `len` bytes, which no encoder would have passed.
     pub(in crate::algorithm) fn expect_at_most(&mut self, len: usize) {
         self.stop = self.stop.min(self.start + len);
+    }
+
+    /// How many more bytes `out` may take.
+    #[inline(always)]
+    pub(in crate::algorithm) fn room(&self) -> usize {
+        self.stop.saturating_sub(self.out.len())
     }
 
     pub(in crate::algorithm) fn finish(self, max_len: usize) -> Result<()> {

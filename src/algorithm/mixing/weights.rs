@@ -37,6 +37,13 @@ pub(in crate::algorithm) fn flag_slot(key: Key, len: usize) -> usize {
     (key >> 8) as usize & (len - 1)
 }
 
+/// A lane that is expected, and the key of a row that says how well such guesses do.
+#[derive(Clone, Copy)]
+pub(in crate::algorithm) struct Guess {
+    pub(in crate::algorithm) key: Key,
+    pub(in crate::algorithm) lane: usize,
+}
+
 /// A log-linear model: each key selects logits, and their sum gives the odds.
 pub(in crate::algorithm) trait Weights {
     fn code_flag(&mut self, side: &mut impl Side, keys: FlagKeys, flag: bool) -> bool;
@@ -94,9 +101,9 @@ struct Rest {
 }
 
 impl Adaptive {
-    /// `rows` rows and as many flag weights, which know nothing.
-    pub(in crate::algorithm) fn new(rows: usize) -> Self {
-        let rest = Rest { flags: vec![0; rows], ..Rest::default() };
+    /// Rows and flag weights that know nothing. Both counts are powers of two.
+    pub(in crate::algorithm) fn new(rows: usize, flags: usize) -> Self {
+        let rest = Rest { flags: vec![0; flags], ..Rest::default() };
         Self { rows: Aligned::zeroed(rows * LANES), rest }
     }
 
@@ -133,20 +140,69 @@ pub(in crate::algorithm) struct Learning<'a> {
     rest: &'a mut Rest,
 }
 
-impl Weights for Learning<'_> {
+impl Learning<'_> {
     #[inline(always)]
-    fn code_flag(&mut self, side: &mut impl Side, keys: FlagKeys, flag: bool) -> bool {
+    pub(in crate::algorithm) fn reborrow(&mut self) -> Learning<'_> {
+        Learning { rows: self.rows, rest: self.rest }
+    }
+
+    /// Codes a flag, and learns from it at `rate`.
+    #[inline(always)]
+    pub(in crate::algorithm) fn code_flag_at<const N: usize>(
+        &mut self,
+        rate: i32,
+        side: &mut impl Side,
+        keys: [Key; N],
+        flag: bool,
+    ) -> bool {
         let weights = non_empty(&mut self.rest.flags[..]);
         let slots = keys.map(|key| flag_slot(key, weights.len()));
         let chance = squash(slots.iter().map(|&slot| i32::from(weights[slot])).sum());
         let flag = side.code_flag(chance, flag);
         let error = (i32::from(flag) << PRECISION) - chance as i32;
-        let correction = ((error * FLAG_RATE + (1 << (PRECISION - 1))) >> PRECISION) as i16;
+        let correction = ((error * rate + (1 << (PRECISION - 1))) >> PRECISION) as i16;
         for slot in slots {
             weights[slot] = weights[slot].saturating_add(correction);
         }
         self.rest.changed_flags.note(slots);
         flag
+    }
+
+    /// Codes a step of a symbol with one more row, whose lanes are relative to a guess. So one row
+    /// learns how far to trust a guess, whichever lane that names.
+    #[inline(always)]
+    pub(in crate::algorithm) fn code_guessed_lane<K: Kernel, const N: usize>(
+        &mut self,
+        kernel: K,
+        side: &mut impl Side,
+        (node, keys): (u32, [Key; N]),
+        guess: Guess,
+        lane: usize,
+    ) -> Choice {
+        let rows = non_empty(&mut self.rows[..]);
+        let slots = keys.map(|key| Question::Symbol(node).slot(key, rows.len()));
+        let guess_slot = Question::Symbol(0).slot(guess.key, rows.len());
+        let mut relative = kernel.permuted(&rows[guess_slot], guess.lane);
+        let sums =
+            kernel.sums(kernel.gaps(slots.iter().map(|&slot| &rows[slot]).chain([&relative])));
+        let choice = side.code_lane(kernel, sums, lane);
+        let correction =
+            kernel.correction(sums, choice.lane, self.rest.schedule.step(choice.chance));
+        kernel.apply(&mut relative, correction);
+        rows[guess_slot] = kernel.permuted(&relative, guess.lane);
+        for slot in slots {
+            kernel.apply(&mut rows[slot], correction);
+        }
+        self.rest.changed_rows.note([guess_slot]);
+        self.rest.changed_rows.note(slots);
+        choice
+    }
+}
+
+impl Weights for Learning<'_> {
+    #[inline(always)]
+    fn code_flag(&mut self, side: &mut impl Side, keys: FlagKeys, flag: bool) -> bool {
+        self.code_flag_at(FLAG_RATE, side, keys, flag)
     }
 
     #[inline(always)]

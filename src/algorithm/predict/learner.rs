@@ -35,10 +35,8 @@ impl Learner {
     pub(super) fn new(size_log: u8) -> Self {
         let size = 1usize << size_log;
         work::count_tables(size);
-        Self::of(
-            Adaptive::new(size / 2 / size_of::<Row>()),
-            History::new(size / 4, size / 8 / size_of::<u32>()),
-        )
+        let rows = size / 2 / size_of::<Row>();
+        Self::of(Adaptive::new(rows, rows), History::new(size / 4, size / 8 / size_of::<u32>()))
     }
 
     pub(super) fn of(weights: Adaptive, history: History) -> Self {

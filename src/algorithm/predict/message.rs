@@ -32,10 +32,10 @@ const EASY_CHANCE: u32 = ONE * 2 / 5;
 const OFFSET_STRIDE: usize = LANES - 1;
 
 /// Codes one message, and hands the side back.
-pub(super) struct Message<'a, W, S> {
-    pub(super) weights: W,
-    pub(super) own: &'a mut History,
-    pub(super) side: S,
+pub(in crate::algorithm) struct Message<'a, W, S> {
+    pub(in crate::algorithm) weights: W,
+    pub(in crate::algorithm) own: &'a mut History,
+    pub(in crate::algorithm) side: S,
 }
 
 /// The same against a frozen model's sample.

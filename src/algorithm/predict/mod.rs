@@ -9,7 +9,7 @@ mod alone;
 mod alphabet;
 mod context;
 mod either;
-mod frozen;
+pub(super) mod frozen;
 mod learner;
 mod message;
 mod pointer;
@@ -18,20 +18,16 @@ mod scout;
 mod tests;
 
 pub(crate) use self::frozen::{Frozen, train};
+pub(super) use self::message::Message;
 use self::{alone::Alone, learner::Learner};
 use super::{
-    Algorithm, Block, Compress, Decompress, Footprint, Params, Primer, STATELESS, Setting, Spec,
-    Traits,
+    Algorithm, Block, Compress, Decompress, EitherRole, Footprint, Params, Primer, STATELESS,
+    Setting, Spec, Traits,
     primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
 };
 use crate::Result;
 
 pub(super) struct Predict;
-
-/// Lets one constructor serve both roles.
-trait EitherRole: Compress + Decompress {}
-
-impl<T: Compress + Decompress> EitherRole for T {}
 
 impl Predict {
     fn coder(&self, params: &Params, asker: Asker) -> Result<Box<dyn EitherRole>> {
@@ -72,10 +68,7 @@ impl Spec for Predict {
     }
 
     fn reader_memory(&self, size_log: u8) -> Option<usize> {
-        match size_log {
-            STATELESS => Some(1 << DEFAULT_SIZE_LOG),
-            _ => SIZE_LOGS.contains(&size_log).then(|| 1 << size_log),
-        }
+        primed::reader_memory(size_log)
     }
 
     fn setup_len(&self, params: &Params) -> usize {

@@ -72,16 +72,13 @@ impl Spec for Quick {
     }
 
     fn reader_memory(&self, size_log: u8) -> Option<usize> {
-        match size_log {
-            STATELESS => Some(1 << DEFAULT_SIZE_LOG),
-            _ => SIZE_LOGS.contains(&size_log).then(|| 1 << size_log),
-        }
+        primed::reader_memory(size_log)
     }
 
     fn setup_len(&self, params: &Params) -> usize {
         match &params.primer {
             Some(primer) if params.size_log != STATELESS => {
-                primed::setup_len(model::sample_len(primer), params.size_log)
+                primed::setup_len(primer.messages_len(), params.size_log)
             }
             _ => self.idle_len(params),
         }

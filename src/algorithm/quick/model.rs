@@ -12,8 +12,6 @@ use crate::algorithm::{
     primed::{Asker, Primed},
 };
 
-/// The most of a sample that is read, a byte for the end of each message included.
-const MAX_SAMPLE_LEN: usize = 1 << 20;
 /// A longer message has enough in it to learn from, and is not coded with fitted rows.
 pub(super) const MAX_MESSAGE: usize = 8192;
 const FOLDS: usize = 3;
@@ -25,7 +23,7 @@ pub(in crate::algorithm) struct Derived {
 }
 
 pub(super) fn fitted(primer: &Primer) -> &Fitted {
-    primer.quick.fitted.get_or_init(|| Fitted::to(&messages(primer)))
+    primer.quick.fitted.get_or_init(|| Fitted::to(&primer.messages()))
 }
 
 pub(super) fn is_fitted(primer: &Primer) -> bool {
@@ -34,7 +32,7 @@ pub(super) fn is_fitted(primer: &Primer) -> bool {
 
 /// An upper estimate of the bytes that [`fitted`] allocates.
 pub(super) fn fitted_len(primer: &Primer) -> usize {
-    4 * sample_len(primer).next_power_of_two().max(64 << 10)
+    4 * primer.messages_len().next_power_of_two().max(64 << 10)
 }
 
 pub(super) fn is_primed(primer: &Primer, size_log: u8) -> bool {
@@ -43,31 +41,8 @@ pub(super) fn is_primed(primer: &Primer, size_log: u8) -> bool {
 
 /// The state of a stream that has carried the sample.
 pub(super) fn primed(primer: &Primer, size_log: u8, asker: Asker) -> Arc<Origin> {
-    let read = || Origin::after(&messages(primer), size_log);
-    primer.quick.primed.origin(sample_len(primer), size_log, asker, read)
-}
-
-pub(super) fn sample_len(primer: &Primer) -> usize {
-    primer.sample().len().min(MAX_SAMPLE_LEN)
-}
-
-/// The last messages of the sample, cut to [`MAX_MESSAGE`] each, that fit in [`MAX_SAMPLE_LEN`].
-/// The sample of a model that was not trained is split into lines.
-fn messages(primer: &Primer) -> Vec<&[u8]> {
-    let whole: Vec<&[u8]> = match primer.trained() {
-        Some(trained) => trained.messages().collect(),
-        None => {
-            let sample = primer.sample();
-            sample[sample.len() - sample_len(primer)..].split(|&byte| byte == b'\n').collect()
-        }
-    };
-    let mut room = MAX_SAMPLE_LEN;
-    let fits =
-        |piece: &&[u8]| room.checked_sub(piece.len() + 1).inspect(|&left| room = left).is_some();
-    let pieces = whole.iter().flat_map(|message| message.chunks(MAX_MESSAGE));
-    let mut kept: Vec<_> = pieces.rev().take_while(fits).collect();
-    kept.reverse();
-    kept
+    let read = || Origin::after(&primer.messages(), size_log);
+    primer.quick.primed.origin(primer.messages_len(), size_log, asker, read)
 }
 
 /// Messages to copy from, with a writer's index into them.

@@ -65,7 +65,7 @@ impl Kernel for Avx2 {
     type Vector = __m256i;
 
     #[inline(always)]
-    fn gaps<const N: usize>(self, rows: [&Row; N]) -> __m256i {
+    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> __m256i {
         let mut sum = self.register([0; LANES]);
         for row in rows {
             // SAFETY: `self` proves AVX2.
@@ -148,5 +148,22 @@ impl Kernel for Avx2 {
         row.0 = unsafe {
             transmute::<__m256i, [i16; LANES]>(_mm256_adds_epi16(self.register(row.0), correction))
         };
+    }
+
+    #[inline(always)]
+    fn permuted(self, row: &Row, mask: usize) -> Row {
+        // SAFETY: `self` proves AVX2, and any 32 bytes are a valid row.
+        unsafe {
+            // No one instruction moves 16-bit lanes across halves, so pairs move first.
+            let pairs = _mm256_xor_si256(
+                _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7),
+                _mm256_set1_epi32(mask as i32 / 2),
+            );
+            let moved = _mm256_permutevar8x32_epi32(self.register(row.0), pairs);
+            let turn = _mm_cvtsi32_si128(16 * (mask as i32 % 2));
+            let turned =
+                _mm256_or_si256(_mm256_srl_epi32(moved, turn), _mm256_sll_epi32(moved, turn));
+            Row(transmute::<__m256i, [i16; LANES]>(turned))
+        }
     }
 }

@@ -41,7 +41,7 @@ pub(in crate::algorithm) trait Kernel: Copy {
     type Vector: Copy;
 
     /// How far each lane of the rows' saturating sum lies below the highest.
-    fn gaps<const N: usize>(self, rows: [&Row; N]) -> Self::Vector;
+    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> Self::Vector;
 
     /// The same for frozen rows.
     fn tagged_gaps<const N: usize>(self, rows: [&TaggedRow; N]) -> Self::Vector;
@@ -71,6 +71,9 @@ pub(in crate::algorithm) trait Kernel: Copy {
 
     /// Adds with saturation.
     fn apply(self, row: &mut Row, correction: Self::Vector);
+
+    /// The row whose lane `i` is lane `i ^ mask` of `row`, for a `mask` below [`LANES`].
+    fn permuted(self, row: &Row, mask: usize) -> Row;
 }
 
 /// Work that is generic over the kernel. `run` must be inlined, so that it is compiled with the
@@ -108,7 +111,8 @@ mod tests {
             let lane = kernel.find(sums, point);
             kernel.apply(&mut rows[0], kernel.correction(sums, lane, rate));
             let frozen = kernel.sums(kernel.tagged_gaps(tagged.each_ref()));
-            (kernel.to_array(sums), kernel.to_array(frozen), lane, rows[0])
+            let permuted = kernel.permuted(&rows[0], usize::from(point) % LANES);
+            (kernel.to_array(sums), kernel.to_array(frozen), lane, permuted)
         }
     }
 

@@ -33,7 +33,7 @@ impl Kernel for Portable {
     type Vector = [u16; LANES];
 
     #[inline(always)]
-    fn gaps<const N: usize>(self, rows: [&Row; N]) -> Self::Vector {
+    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> Self::Vector {
         let mut sum = [0i16; LANES];
         for row in rows {
             sum = from_fn(|lane| sum[lane].saturating_add(row.0[lane]));
@@ -87,5 +87,10 @@ impl Kernel for Portable {
     #[inline(always)]
     fn apply(self, row: &mut Row, correction: Self::Vector) {
         row.0 = from_fn(|lane| row.0[lane].saturating_add(correction[lane] as i16));
+    }
+
+    #[inline(always)]
+    fn permuted(self, row: &Row, mask: usize) -> Row {
+        Row(from_fn(|lane| row.0[(lane ^ mask) % LANES]))
     }
 }

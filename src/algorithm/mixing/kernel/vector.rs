@@ -57,7 +57,7 @@ impl Kernel for Vector {
     type Vector = Halves;
 
     #[inline(always)]
-    fn gaps<const N: usize>(self, rows: [&Row; N]) -> Halves {
+    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> Halves {
         let mut sum = [i16x8::splat(0); 2];
         for row in rows {
             sum = from_fn(|half| sum[half].saturating_add(halves(&row.0)[half]));
@@ -107,5 +107,15 @@ impl Kernel for Vector {
     fn apply(self, row: &mut Row, correction: Halves) {
         let logits = halves(&row.0);
         row.0 = joined(from_fn(|half| logits[half].saturating_add(correction[half].cast_signed())));
+    }
+
+    #[inline(always)]
+    fn permuted(self, row: &Row, mask: usize) -> Row {
+        let order = u8x16::new(from_fn(|byte| byte as u8)) ^ u8x16::splat(2 * (mask % 8) as u8);
+        Row(joined(from_fn(|half| {
+            let source = halves(&row.0)[(half ^ (mask / 8)) % 2].cast_unsigned();
+            let bytes = u8x16::new(source.to_ne_bytes()).shuffle_zeroing(order);
+            u16x8::from_ne_bytes(bytes.to_array()).cast_signed()
+        })))
     }
 }

@@ -12,6 +12,7 @@ use crate::{
         side::{Choice, Side},
         weights::{FlagKeys, Question, Weights, flag_slot, squash},
     },
+    algorithm::shuffle::shuffle,
     entropy::range::ONE,
 };
 
@@ -161,13 +162,5 @@ impl<const N: usize> Descent<N> {
         self.logits.map(|logit| {
             ((logit * COARSE_UNITS_PER_NAT).round() as i8).clamp(-Fitted::MAX, Fitted::MAX)
         })
-    }
-}
-
-fn shuffle<T>(items: &mut [T], seed: &mut u64) {
-    for last in (1..items.len()).rev() {
-        *seed =
-            seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        items.swap(last, (((*seed >> 32) * (last as u64 + 1)) >> 32) as usize);
     }
 }

@@ -24,11 +24,11 @@ use crate::algorithm::{
 };
 
 /// A longer message has enough in it to learn from, and is not coded frozen.
-pub(super) const MAX_MESSAGE: usize = 8192;
+pub(in crate::algorithm) const MAX_MESSAGE: usize = 8192;
 const FLAG_WEIGHTS: usize = 1 << 15;
 
 /// The history of one message, for repeats within it. It never fills.
-pub(super) fn scratch() -> History {
+pub(in crate::algorithm) fn scratch() -> History {
     History::new(MAX_MESSAGE + history::WINDOW, 256)
 }
 
@@ -43,7 +43,7 @@ impl Sample {
     /// of the model format, because they decide which bytes count as hard.
     fn learner(len: usize) -> Learner {
         let index_len = (len / 2).next_power_of_two().clamp(1 << 8, 1 << 17);
-        Learner::of(Adaptive::new(1 << 14), History::new(len, index_len))
+        Learner::of(Adaptive::new(1 << 14, 1 << 14), History::new(len, index_len))
     }
 
     fn messages(&self) -> impl Iterator<Item = &[u8]> {
@@ -86,7 +86,7 @@ impl Frozen {
         history.held_len() + size_of_val(&lens[..]) + size_of_val(&rows[..]) + flags.len()
     }
 
-    pub(super) fn code<S: Side>(&self, own: &mut History, side: S) -> S {
+    pub(in crate::algorithm) fn code<S: Side>(&self, own: &mut History, side: S) -> S {
         code(&self.tables, &self.sample.history, own, side)
     }
 

@@ -1,0 +1,241 @@
+//! A byte of a record that no span covers.
+
+use std::array::from_fn;
+
+use super::{
+    columns::{Column, Method, PREDICTORS},
+    kinds::PLACES,
+    walk::{TRUSTED_LEN, Walk},
+};
+use crate::algorithm::{
+    mixing::{Key, kernel::Kernel, weights::Guess},
+    shape::{
+        coder::{Party, bit_len},
+        keys::key,
+    },
+};
+
+/// The class of a raw byte, after the sixteen of residuals.
+const RAW_CLASS: u32 = 16;
+/// One byte in this many, going by its position in the history, makes its column favour literals.
+const FAVOUR_PERIOD: usize = 64;
+
+/// The bytes under the two pointers.
+#[derive(Clone, Copy)]
+struct Guesses {
+    reference: u8,
+    repeat: u8,
+    repeat_was_hard: bool,
+    /// Whether a span has just broken at this byte.
+    broke: bool,
+}
+
+impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
+    #[inline(always)]
+    pub(super) fn code_byte(&mut self, broke: bool) {
+        let (history, offset, place) = (&*self.history, self.offset, self.offset + 1);
+        let guesses = Guesses {
+            reference: history.byte(self.kind.reference + offset),
+            repeat: history.byte(self.repeat.position),
+            repeat_was_hard: history.hard_bits(self.repeat.position) & 1 == 1,
+            broke,
+        };
+        let step =
+            i32::from(guesses.reference) - i32::from(history.byte(self.kind.earlier + offset));
+        let bases = [
+            guesses.reference.into(),
+            i32::from(guesses.reference) + step,
+            history.byte(self.previous + offset).into(),
+        ];
+        let predictions: [i32; PREDICTORS] = from_fn(|at| bases[at] + self.carries[at]);
+
+        let column_key = key!(Column, self.kind.id, place);
+        let slot =
+            self.records.columns.find_or_insert(column_key, Column::continuing(self.carrying));
+        let mut column = self.records.columns[slot];
+        let predictor = column.best_predictor();
+        let is_discriminant = place == self.kind.discriminant && place < PLACES;
+        let method = match is_discriminant || self.repeat.hard_matched > 1 {
+            true => Method::Literal,
+            false => column.method(predictor, slot.uses),
+        };
+        let byte = match method {
+            Method::Literal => {
+                let (byte, chances) = self.code_literal(column_key, is_discriminant, guesses);
+                column.learn_literal(chances, slot.uses);
+                self.last_class = class_of(byte.wrapping_sub(predictions[0] as u8) as i8).min(3);
+                byte
+            }
+            Method::Residual => {
+                let predicted = Predicted {
+                    byte: predictions[predictor] as u8,
+                    predictor,
+                    cost: column.costs[predictor],
+                    step: step as i8,
+                };
+                self.code_residual(column_key, predicted, guesses)
+            }
+            Method::Raw => {
+                self.last_class = RAW_CLASS;
+                self.coder.party.code_bits(8, self.coder.party.symbol().into()) as u8
+            }
+        };
+
+        let residuals = predictions.map(|prediction| byte.wrapping_sub(prediction as u8) as i8);
+        self.carries = from_fn(|at| (predictions[at] + i32::from(residuals[at])) >> 8);
+        self.carrying =
+            (method != Method::Literal && self.carries[predictor] != 0).then_some(predictor);
+        column.learn_residuals(residuals, slot.uses);
+        if method != Method::Literal && self.history.head().is_multiple_of(FAVOUR_PERIOD) {
+            column.favour_literals();
+        }
+        self.records.columns[slot] = column;
+
+        self.pass_byte(byte, guesses, is_discriminant || column.is_unsteady(slot.uses));
+        if place < PLACES {
+            self.kind.pass(place, byte.into(), slot, &mut self.records.kinds, self.history);
+        }
+        if is_discriminant {
+            self.follow_new_reference();
+        }
+        self.search();
+    }
+
+    /// Codes the byte as two nibbles. Returns it, and the chance that each had.
+    #[inline(always)]
+    fn code_literal(
+        &mut self,
+        column: Key,
+        is_discriminant: bool,
+        guesses: Guesses,
+    ) -> (u8, [u32; 2]) {
+        let Guesses { reference, repeat, repeat_was_hard, broke } = guesses;
+        let (recent, [last, second, third]) = (self.recent, self.records.recent.kinds);
+        let by_two = key!(LiteralByTwo, recent & 0xffff);
+        let (keys, guess, guess_key) = if is_discriminant {
+            let keys = [
+                key!(DiscriminantByKinds, column),
+                key!(DiscriminantByKinds, column, last),
+                key!(DiscriminantByKinds, column, last, second),
+                key!(DiscriminantByKinds, column, last, second, third),
+                by_two,
+            ];
+            (keys, reference, key!(DiscriminantGuess, column))
+        } else {
+            let reference_was_hard = self.history.hard_bits(self.kind.reference + self.offset) & 1;
+            let (matched, trust) = (self.reference_trust.matched.min(2), self.repeat.trust);
+            let keys = [
+                key!(LiteralByReference, reference, matched, broke, reference_was_hard),
+                key!(LiteralByOne, recent & 0xff),
+                key!(LiteralByRemainder, (self.kind.len - self.offset).min(32)),
+                key!(LiteralByPairs, recent & 0xff00_ff00),
+                by_two,
+            ];
+            let agree = reference == repeat;
+            (
+                keys,
+                repeat,
+                key!(
+                    LiteralGuess,
+                    trust.matched.min(15),
+                    trust.hits & 7,
+                    broke,
+                    repeat_was_hard,
+                    agree
+                ),
+            )
+        };
+        let (symbol, guess) = (usize::from(self.coder.party.symbol()), usize::from(guess));
+        let high = self.coder.guessed_choice(
+            keys,
+            0,
+            Guess { key: guess_key, lane: guess / 16 },
+            symbol / 16,
+        );
+        // The next two rows serve the low nibble, after a right guess and after a wrong one.
+        let key = guess_key + if high.lane == guess / 16 { 1 << 8 } else { 2 << 8 };
+        let low = self.coder.guessed_choice(
+            keys,
+            1 + high.lane,
+            Guess { key, lane: guess % 16 },
+            symbol % 16,
+        );
+        ((high.lane * 16 + low.lane) as u8, [high.chance, low.chance])
+    }
+
+    /// Codes the class of the byte's difference from a prediction, and the rest of that raw.
+    #[inline(always)]
+    fn code_residual(&mut self, column: Key, predicted: Predicted, guesses: Guesses) -> u8 {
+        let Predicted { byte, predictor, cost, step } = predicted;
+        let (step, matched) = (class_of(step), self.repeat.trust.matched);
+        let trust = if guesses.broke { 4 } else { u32::from(matched > 0) + (matched / 4).min(2) };
+        let keys = [
+            key!(ResidualByStep, predictor, column, step),
+            key!(ResidualByKind, predictor, column, self.records.recent.kinds[0]),
+            key!(ResidualByCost, predictor, cost / 32, step),
+            key!(ResidualByLast, predictor, cost / 16, self.last_class, guesses.broke),
+            key!(
+                ResidualByRepeat,
+                trust,
+                cost / 32,
+                class_of(guesses.repeat.wrapping_sub(byte) as i8)
+            ),
+        ];
+        let residual = (self.coder.party.symbol() as u8).wrapping_sub(byte) as i8;
+        let class = self.coder.choice(keys, 0, class_of(residual) as usize).lane as u32;
+        self.last_class = class;
+        let magnitude = match class {
+            0 => 0,
+            15 => 128,
+            _ => {
+                let low_bits = (class - 1) / 2;
+                1 << low_bits | self.coder.raw(low_bits, residual.unsigned_abs().into()) as u8
+            }
+        };
+        if class.is_multiple_of(2) {
+            byte.wrapping_sub(magnitude)
+        } else {
+            byte.wrapping_add(magnitude)
+        }
+    }
+
+    #[inline(always)]
+    fn pass_byte(&mut self, byte: u8, guesses: Guesses, is_always_hard: bool) {
+        let (repeat, repeat_hit) = (&mut self.repeat, byte == guesses.repeat);
+        let was_guessed = (byte == guesses.reference) | repeat_hit & (repeat.trust.matched > 2);
+        self.coder.party.pass_byte(byte);
+        self.history.push(byte, is_always_hard | !was_guessed);
+        self.reference_trust.learn(byte == guesses.reference);
+        repeat.trust.learn(repeat_hit);
+        repeat.hard_matched =
+            (repeat.hard_matched + u32::from(guesses.repeat_was_hard)) * u32::from(repeat_hit);
+        repeat.position += 1;
+        (self.recent, self.offset) = (self.recent << 8 | u64::from(byte), self.offset + 1);
+    }
+
+    /// Forgets how the old reference did, and brings a weak repeat to the new one.
+    #[inline(always)]
+    fn follow_new_reference(&mut self) {
+        (self.carries, self.reference_trust.matched, self.breaks) = ([0; _], 1, 0);
+        if self.kind.is_known && self.repeat.trust.matched < TRUSTED_LEN {
+            self.repeat.position = self.kind.reference + self.offset;
+            (self.repeat.trust.matched, self.repeat.hard_matched) = (1, 0);
+        }
+    }
+}
+
+/// What a column's best predictor expects.
+#[derive(Clone, Copy)]
+struct Predicted {
+    byte: u8,
+    predictor: usize,
+    cost: u8,
+    /// How the byte changed from the record before the reference to the reference.
+    step: i8,
+}
+
+/// Zero; then each count of bits, first positive and then negative; and last -128.
+#[inline(always)]
+fn class_of(residual: i8) -> u32 {
+    (2 * bit_len(residual.unsigned_abs().into())).saturating_sub((residual > 0).into()).min(15)
+}

@@ -1,0 +1,107 @@
+//! Packed records: bytes whose meaning lies in their place.
+//!
+//! A record is coded against a *reference*, the latest record of its [kind](kinds). Bytes that were
+//! steady there pass in [spans](spans). Each other byte is coded as its [column](columns) advises.
+
+mod bytes;
+mod checksum;
+mod columns;
+mod kinds;
+mod spans;
+mod walk;
+
+use self::{checksum::Checksum, columns::Column, kinds::Kind, walk::Walk};
+use super::{
+    coder::{Coder, Party},
+    table::Table,
+};
+use crate::algorithm::mixing::{
+    history::{History, START},
+    kernel::{Kernel, Task, dispatch},
+    weights::Learning,
+};
+
+/// A longer record is cut into pieces, as is one of over a quarter of the history.
+const MAX_PIECE_LEN: usize = 1 << 15;
+
+/// What has been learnt from records.
+#[derive(Clone)]
+pub(super) struct Records {
+    kinds: Table<Kind>,
+    columns: Table<Column>,
+    recent: Recent,
+}
+
+#[derive(Clone, Copy)]
+struct Recent {
+    /// The kinds and lengths of the last three records, the latest first.
+    kinds: [u32; 3],
+    /// Where the last record starts.
+    start: usize,
+    /// How many records there have been, modulo 256.
+    count: u8,
+    checksum: Checksum,
+}
+
+impl Recent {
+    const NONE: Self = Self { kinds: [0; 3], start: START, count: 0, checksum: Checksum::UNKNOWN };
+}
+
+impl Records {
+    pub(super) fn new(kind_sets: usize, column_sets: usize) -> Self {
+        Self {
+            kinds: Table::new(kind_sets),
+            columns: Table::new(column_sets),
+            recent: Recent::NONE,
+        }
+    }
+
+    pub(super) const fn len_of(kind_sets: usize, column_sets: usize) -> usize {
+        Table::<Kind>::len_of(kind_sets) + Table::<Column>::len_of(column_sets)
+    }
+
+    pub(super) fn restore(&mut self, origin: Option<&Self>) {
+        self.kinds.restore(origin.map(|origin| &origin.kinds));
+        self.columns.restore(origin.map(|origin| &origin.columns));
+        self.recent = origin.map_or(Recent::NONE, |origin| origin.recent);
+    }
+
+    /// Codes the rest of the party's bytes, and returns their length. Records with different
+    /// `root`s, such as those in different fields of a tree, are of different kinds.
+    #[inline(never)]
+    pub(super) fn code<'m>(
+        &mut self,
+        weights: Learning<'_>,
+        history: &mut History,
+        party: &mut impl Party<'m>,
+        root: u32,
+    ) -> usize {
+        dispatch(Record { records: self, weights, history, party, root })
+    }
+}
+
+struct Record<'a, 'w, P> {
+    records: &'a mut Records,
+    weights: Learning<'w>,
+    history: &'a mut History,
+    party: &'a mut P,
+    root: u32,
+}
+
+impl<'m, P: Party<'m>> Task for Record<'_, '_, P> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run<K: Kernel>(mut self, kernel: K) -> usize {
+        let full_len = MAX_PIECE_LEN.min(self.history.capacity() / 4);
+        let (mut root, mut total) = (self.root, 0);
+        loop {
+            let coder = Coder { kernel, weights: self.weights.reborrow(), party: &mut *self.party };
+            let len = Walk::code_piece(coder, self.history, self.records, root, full_len);
+            (root, total) = (root.wrapping_add(1), total + len);
+            if len < full_len || self.party.has_failed() {
+                return total;
+            }
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The walk through one record, the same for encoder and decoder.
+//!
+//! It codes the length, and then spans and bytes in turn. Two pointers guess at them: the reference
+//! stays at the same offset of its record, and the *repeat* goes wherever the last few bytes were
+//! seen before, which serves records whose parts vary in length.
+
+use super::{
+    Records,
+    columns::{Column, PREDICTORS},
+    kinds::{Lineage, fitted},
+    spans::Span,
+};
+use crate::algorithm::{
+    mixing::{
+        history::{History, START, Window},
+        kernel::Kernel,
+    },
+    shape::{
+        coder::{Coder, Party},
+        keys::key,
+    },
+};
+
+/// Lengths below this take two choices.
+const SHORT_LEN: usize = 14 * 16;
+/// A repeat that has matched this many bytes is not given up for another.
+pub(super) const TRUSTED_LEN: u32 = 8;
+/// Of every 256 records, this many try out discriminants for kinds that are well known.
+const TRYING_RECORDS: u8 = 32;
+
+/// How well a pointer has been guessing.
+#[derive(Clone, Copy)]
+pub(super) struct Trust {
+    /// How many bytes before it agree with the record.
+    pub(super) matched: u32,
+    /// Whether each of its latest guesses outside spans was right, the latest lowest.
+    pub(super) hits: u32,
+}
+
+impl Trust {
+    #[inline(always)]
+    pub(super) fn learn(&mut self, hit: bool) {
+        *self = Self {
+            matched: (self.matched + 1) * u32::from(hit),
+            hits: self.hits << 1 | u32::from(hit),
+        };
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Repeat {
+    pub(super) position: usize,
+    pub(super) trust: Trust,
+    /// How many of the matched bytes were hard to predict when they were first seen.
+    pub(super) hard_matched: u32,
+}
+
+pub(super) struct Walk<'a, K, P> {
+    pub(super) coder: Coder<'a, K, P>,
+    pub(super) history: &'a mut History,
+    pub(super) records: &'a mut Records,
+    pub(super) kind: Lineage,
+    /// Where the previous record starts, of whatever kind.
+    pub(super) previous: usize,
+    /// How many bytes have been coded.
+    pub(super) offset: usize,
+    /// The last eight of them, the latest lowest.
+    pub(super) recent: u64,
+    pub(super) reference_trust: Trust,
+    /// How many of the reference's spans have broken since one held.
+    pub(super) breaks: u32,
+    pub(super) repeat: Repeat,
+    /// What each predictor carries into the next byte.
+    pub(super) carries: [i32; PREDICTORS],
+    /// The predictor of the last byte, if that carries into the next.
+    pub(super) carrying: Option<usize>,
+    /// A summary of how the last byte was coded.
+    pub(super) last_class: u32,
+}
+
+impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
+    /// Codes up to `max_len` bytes as one record, and returns how many.
+    #[inline(always)]
+    pub(super) fn code_piece(
+        mut coder: Coder<'a, K, P>,
+        history: &'a mut History,
+        records: &'a mut Records,
+        root: u32,
+        max_len: usize,
+    ) -> usize {
+        let len = code_len(&mut coder, records.recent.kinds, root, max_len);
+        history.make_room_for(len);
+        let previous = fitted(history, records.recent.start, len);
+        let mut kind = Lineage::new(history, previous, len, records.recent.count < TRYING_RECORDS);
+        kind.enter(key!(RootKind, root) as u32, &mut records.kinds, history);
+        let column = records.columns.find_or_insert(key!(Column, kind.id, 0), Column::NEW);
+        kind.pass(0, len, column, &mut records.kinds, history);
+        let trust = Trust { matched: 0, hits: 0 };
+        let mut walk = Self {
+            coder,
+            history,
+            records,
+            kind,
+            previous,
+            offset: 0,
+            recent: 0,
+            reference_trust: Trust { matched: 1, ..trust },
+            breaks: 0,
+            repeat: Repeat { position: previous, trust, hard_matched: 0 },
+            carries: [0; _],
+            carrying: None,
+            last_class: 0,
+        };
+        walk.run();
+        len
+    }
+
+    #[inline(always)]
+    fn run(&mut self) {
+        let Lineage { start, len, .. } = self.kind;
+        let mut end = len - self.records.recent.checksum.len_in(len);
+        while self.offset < len {
+            if self.coder.party.has_failed() {
+                return;
+            }
+            if self.offset == end {
+                self.code_checksum();
+                end = len;
+                continue;
+            }
+            let span = self.code_span(end);
+            if span != Span::Full && self.offset < end {
+                self.code_byte(span == Span::Broke);
+            }
+        }
+        let Records { kinds, columns, recent } = self.records;
+        self.kind.finish(kinds, columns, self.history);
+        if self.kind.has_same_len {
+            recent.checksum.seek(self.history, start, self.kind.reference, len);
+        }
+        recent.kinds =
+            [key!(KindAndLength, self.kind.id, len) as u32, recent.kinds[0], recent.kinds[1]];
+        (recent.start, recent.count) = (start, recent.count.wrapping_add(1));
+    }
+
+    /// Codes whether the rest of the record is the CRC that is expected, and passes it if so.
+    #[inline(always)]
+    fn code_checksum(&mut self) {
+        let Lineage { id, start, reference, len, has_same_len, .. } = self.kind;
+        let checksum = &mut self.records.recent.checksum;
+        let mut window: Window = [0; _];
+        window[..4].copy_from_slice(&checksum.trailer(self.history, start, reference, len));
+        let keys = [key!(ChecksumByLength, has_same_len), key!(ChecksumByKind, id, has_same_len)];
+        let rest_len = len - self.offset;
+        let is_right = self.coder.flag(keys, self.coder.party.agreement(&window) >= rest_len);
+        checksum.learn(is_right);
+        if is_right {
+            self.coder.party.pass_span(&window, rest_len);
+            window[..rest_len].iter().for_each(|&byte| self.history.push(byte, true));
+            self.offset = len;
+        }
+    }
+
+    /// Files the newest position in the index, and moves the repeat to any better match there.
+    #[inline(always)]
+    pub(super) fn search(&mut self) {
+        let (history, repeat, recent) = (&mut *self.history, &mut self.repeat, self.recent);
+        repeat.position = history.wrap(repeat.position);
+        let long = history.exchange(key!(LongRepeat, recent, recent >> 32));
+        let short = history.exchange(key!(ShortRepeat, recent & 0xff_ffff));
+        if repeat.trust.matched >= TRUSTED_LEN {
+            return;
+        }
+        for (candidate, min_len) in [(long, 8), (short, 3)] {
+            let in_range = START..START + history.capacity();
+            let Some(position) =
+                candidate.filter(|at| *at != history.head() && in_range.contains(at))
+            else {
+                continue;
+            };
+            let matched = history.agreement(position, recent);
+            if matched > repeat.trust.matched && matched as usize >= self.offset.min(min_len) {
+                repeat.hard_matched *= u32::from(position == repeat.position);
+                (repeat.position, repeat.trust.matched) = (position, matched);
+            }
+        }
+    }
+}
+
+/// Codes a record's length, by the `kinds` of the three before it.
+#[inline(always)]
+fn code_len<'m, K: Kernel, P: Party<'m>>(
+    coder: &mut Coder<'_, K, P>,
+    kinds: [u32; 3],
+    root: u32,
+    max_len: usize,
+) -> usize {
+    let keys = [
+        key!(LengthByRoot, root),
+        key!(LengthByKind, kinds[0]),
+        key!(LengthByKinds, kinds[0], kinds[1], kinds[2]),
+    ];
+    let len = coder.party.rest().len().min(max_len);
+    let first = if len < SHORT_LEN { len / 16 } else { 14 + usize::from(len >= 1 << 12) };
+    let first = coder.choice(keys, 0, first).lane;
+    let (high, nibbles) = if first < 14 { (first * 16, 1) } else { (0, first as u32 - 11) };
+    let len = high + coder.nibbles(keys, first as u64, nibbles, len as u64) as usize;
+    if len > max_len {
+        coder.party.reject();
+    }
+    len.min(max_len)
+}

@@ -1,0 +1,150 @@
+//! The walk through one tree, the same for encoder and decoder.
+
+use super::{
+    Trees,
+    tags::Entered,
+    values::Occurrence,
+    wire::{Parsed, Type, take_field, varint},
+};
+use crate::algorithm::{
+    mixing::{history::History, kernel::Kernel},
+    shape::{
+        coder::{Coder, Party},
+        record::Records,
+    },
+};
+
+/// A message below this many others is coded as a string.
+pub(super) const MAX_DEPTH: usize = 16;
+
+/// A message that is open.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Level<'m> {
+    /// The hash of the field numbers that lead to it.
+    pub(super) path: u32,
+    /// The number of its latest field, or 0.
+    pub(super) previous: u32,
+    /// The hash of the value that says what it is about: its own, or else its parent's.
+    pub(super) key: u32,
+    has_own_key: bool,
+    /// What an encoder has still to code of it.
+    rest: &'m [u8],
+    /// Where it starts in a decoder's output.
+    out_start: usize,
+    /// Where the pointer waits, if the message that it follows has no such field.
+    waiting: Option<Waiting>,
+}
+
+#[derive(Clone, Copy)]
+struct Waiting {
+    pointer: usize,
+    jumps: usize,
+}
+
+pub(super) struct Walk<'a, K, P> {
+    pub(super) coder: Coder<'a, K, P>,
+    pub(super) history: &'a mut History,
+    pub(super) trees: &'a mut Trees,
+    pub(super) records: &'a mut Records,
+    /// The token that is expected next.
+    pub(super) pointer: usize,
+    /// How often the pointer has moved to another copy of a value.
+    pub(super) jumps: usize,
+    /// The numbers of the latest tags, six bits apart, the latest lowest.
+    pub(super) tags: u32,
+}
+
+impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
+    #[inline(always)]
+    pub(super) fn new(
+        coder: Coder<'a, K, P>,
+        history: &'a mut History,
+        trees: &'a mut Trees,
+        records: &'a mut Records,
+    ) -> Self {
+        history.make_room();
+        let pointer = std::mem::replace(&mut trees.recent.start, history.head());
+        Self { coder, history, trees, records, pointer, jumps: 0, tags: 0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn run(&mut self) {
+        let mut level = Level { rest: self.coder.party.rest(), ..Level::default() };
+        let (mut parents, mut depth) = ([Level::default(); MAX_DEPTH], 0);
+        while !self.coder.party.has_failed() {
+            let parsed = if P::IS_ENCODER { take_field(&mut level.rest) } else { None };
+            let parsed = parsed.unwrap_or_default();
+            let Some(entered) = self.code_tag(&level, parsed, depth < MAX_DEPTH) else {
+                let Some(parent_depth) = depth.checked_sub(1) else { return };
+                self.close_length(level.out_start);
+                self.resume(level.waiting);
+                (level, depth) = (parents[parent_depth], parent_depth);
+                continue;
+            };
+            level.previous = entered.tag.number;
+            let waiting = Some(Waiting { pointer: self.pointer, jumps: self.jumps })
+                .filter(|_| !entered.is_aligned);
+            self.pointer = entered.expected.unwrap_or(self.pointer);
+            if entered.tag.ty != Type::Message {
+                self.code_leaf(&mut level, entered, parsed);
+                self.resume(waiting);
+            } else if let Some(parent) = parents.get_mut(depth) {
+                (*parent, depth) = (level, depth + 1);
+                let (path, rest, out_start) = (entered.path, parsed.bytes, self.open_length());
+                level = Level {
+                    path,
+                    previous: 0,
+                    has_own_key: false,
+                    rest,
+                    out_start,
+                    waiting,
+                    ..level
+                };
+            } else {
+                self.coder.party.reject();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn code_leaf(&mut self, level: &mut Level<'m>, entered: Entered, parsed: Parsed<'m>) {
+        let informative = self.code_value(&Occurrence { entered, parsed, key: level.key });
+        let may_be_key = !level.has_own_key && self.trees.fields[entered.slot].may_be_key();
+        if let Some(hash) = informative.filter(|_| may_be_key) {
+            (level.key, level.has_own_key) = (hash, true);
+        }
+    }
+
+    /// Brings the pointer back from a field that it lacked, unless it has found a better place.
+    #[inline(always)]
+    fn resume(&mut self, waiting: Option<Waiting>) {
+        if let Some(waiting) = waiting.filter(|waiting| waiting.jumps == self.jumps) {
+            self.pointer = waiting.pointer;
+        }
+    }
+
+    /// Leaves a byte of a decoder's output for a length, and returns where the content starts.
+    #[inline(always)]
+    pub(super) fn open_length(&mut self) -> usize {
+        self.coder.party.emit(&[0]);
+        self.coder.party.output().map_or(0, |out| out.len())
+    }
+
+    /// Writes the length of all that has been output since `start`, and returns it.
+    #[inline(always)]
+    pub(super) fn close_length(&mut self, start: usize) -> Option<usize> {
+        let out = self.coder.party.output()?;
+        let len = out.len() - start;
+        match u8::try_from(len) {
+            Ok(short @ ..0x80) => out[start - 1] = short,
+            _ => write_long_length(out, start),
+        }
+        Some(len)
+    }
+}
+
+#[inline(never)]
+fn write_long_length(out: &mut Vec<u8>, start: usize) {
+    let (bytes, len) = varint((out.len() - start) as u64);
+    out.splice(start - 1..start, bytes[..len].iter().copied());
+}
