@@ -192,6 +192,11 @@ impl History {
     }
 
     #[inline(always)]
+    pub(in crate::algorithm) fn is_hard(&self, position: usize) -> bool {
+        self.hard[position / 8] >> (position % 8) & 1 == 1
+    }
+
+    #[inline(always)]
     pub(in crate::algorithm) fn push(&mut self, byte: u8, hard: bool) {
         self.bytes[self.head] = byte;
         let (bits, place) = (&mut self.hard[self.head / 8], self.head % 8);

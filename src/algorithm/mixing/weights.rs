@@ -37,6 +37,16 @@ pub(in crate::algorithm) fn flag_slot(key: Key, len: usize) -> usize {
     (key >> 8) as usize & (len - 1)
 }
 
+/// `keys.map(slot_of)`, which the compiler fails to inline into a long walk.
+#[inline(always)]
+fn each<const N: usize>(keys: [Key; N], slot_of: impl Fn(Key) -> usize) -> [usize; N] {
+    let mut slots = [0; N];
+    for (slot, key) in slots.iter_mut().zip(keys) {
+        *slot = slot_of(key);
+    }
+    slots
+}
+
 /// A lane that is expected, and the key of a row that says how well such guesses do.
 #[derive(Clone, Copy)]
 pub(in crate::algorithm) struct Guess {
@@ -156,7 +166,7 @@ impl Learning<'_> {
         flag: bool,
     ) -> bool {
         let weights = non_empty(&mut self.rest.flags[..]);
-        let slots = keys.map(|key| flag_slot(key, weights.len()));
+        let slots = each(keys, #[inline(always)] |key| flag_slot(key, weights.len()));
         let chance = squash(slots.iter().map(|&slot| i32::from(weights[slot])).sum());
         let flag = side.code_flag(chance, flag);
         let error = (i32::from(flag) << PRECISION) - chance as i32;
@@ -180,7 +190,7 @@ impl Learning<'_> {
         lane: usize,
     ) -> Choice {
         let rows = non_empty(&mut self.rows[..]);
-        let slots = keys.map(|key| Question::Symbol(node).slot(key, rows.len()));
+        let slots = each(keys, #[inline(always)] |key| Question::Symbol(node).slot(key, rows.len()));
         let guess_slot = Question::Symbol(0).slot(guess.key, rows.len());
         let mut relative = kernel.permuted(&rows[guess_slot], guess.lane);
         let sums =
@@ -215,8 +225,8 @@ impl Weights for Learning<'_> {
         lane: usize,
     ) -> Choice {
         let rows = non_empty(&mut self.rows[..]);
-        let slots = keys.map(|key| question.slot(key, rows.len()));
-        let sums = kernel.sums(kernel.gaps(slots.map(|slot| &rows[slot])));
+        let slots = each(keys, #[inline(always)] |key| question.slot(key, rows.len()));
+        let sums = kernel.sums(kernel.gaps(slots.iter().map(|&slot| &rows[slot])));
         let choice = side.code_lane(kernel, sums, lane);
         let rate = match question {
             Question::Symbol(_) => self.rest.schedule.step(choice.chance),

@@ -64,13 +64,15 @@ pub(super) struct Parts {
     /// Decaying counts of the hard bytes in binary parts, and of the printable ones among those.
     hard: u32,
     printable: u32,
+    /// How many binary parts there have been, up to 255.
+    counted: u8,
     /// Whether so many were printable that text is the better way.
     is_framed: bool,
 }
 
 impl Parts {
     pub(super) const NONE: Self =
-        Self { headers: 0, sameness: ONE / 8 * 7, hard: 0, printable: 0, is_framed: false };
+        Self { headers: 0, sameness: ONE / 8 * 7, hard: 0, printable: 0, counted: 0, is_framed: false };
 
     pub(super) fn last_way(&self) -> Way {
         Header::of(self.headers as usize).way
@@ -128,6 +130,11 @@ impl Parts {
 
     /// Counts the hard bytes of a binary part, which the history holds from `start` on.
     pub(super) fn count_hard_bytes(&mut self, history: &History, start: usize) {
+        // Once the counts have settled, a sample keeps them current.
+        self.counted = self.counted.saturating_add(1);
+        if self.counted == u8::MAX && !start.is_multiple_of(7) {
+            return;
+        }
         let end = history.head().min(start + COUNTED_LEN);
         let (mut hard, mut printable) = (0, 0);
         for at in (start..end).step_by(MAX_SPAN) {

@@ -10,13 +10,15 @@ use super::{
 use crate::algorithm::{
     mixing::{Key, kernel::Kernel, weights::Guess},
     shape::{
-        coder::{Party, bit_len},
+        coder::Party,
         keys::key,
     },
 };
 
 /// The class of a raw byte, after the sixteen of residuals.
 const RAW_CLASS: u32 = 16;
+/// A column that is well known learns from only one record in this many, which saves time.
+const LEARNING_PERIOD: u8 = 5;
 /// One byte in this many, going by its position in the history, makes its column favour literals.
 const FAVOUR_PERIOD: usize = 64;
 
@@ -37,7 +39,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let guesses = Guesses {
             reference: history.byte(self.kind.reference + offset),
             repeat: history.byte(self.repeat.position),
-            repeat_was_hard: history.hard_bits(self.repeat.position) & 1 == 1,
+            repeat_was_hard: history.is_hard(self.repeat.position),
             broke,
         };
         let step =
@@ -52,7 +54,8 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let column_key = key!(Column, self.kind.id, place);
         let slot =
             self.records.columns.find_or_insert(column_key, Column::continuing(self.carrying));
-        let mut column = self.records.columns[slot];
+        let column = self.records.columns[slot];
+        let learns = slot.uses < u8::MAX || self.records.recent.count.is_multiple_of(LEARNING_PERIOD);
         let predictor = column.best_predictor();
         let is_discriminant = place == self.kind.discriminant && place < PLACES;
         let method = match is_discriminant || self.repeat.hard_matched > 1 {
@@ -62,7 +65,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let byte = match method {
             Method::Literal => {
                 let (byte, chances) = self.code_literal(column_key, is_discriminant, guesses);
-                column.learn_literal(chances, slot.uses);
+                if learns { self.records.columns[slot].learn_literal(chances, slot.uses); }
                 self.last_class = class_of(byte.wrapping_sub(predictions[0] as u8) as i8).min(3);
                 byte
             }
@@ -81,24 +84,28 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             }
         };
 
-        let residuals = predictions.map(|prediction| byte.wrapping_sub(prediction as u8) as i8);
-        self.carries = from_fn(|at| (predictions[at] + i32::from(residuals[at])) >> 8);
-        self.carrying =
-            (method != Method::Literal && self.carries[predictor] != 0).then_some(predictor);
-        column.learn_residuals(residuals, slot.uses);
-        if method != Method::Literal && self.history.head().is_multiple_of(FAVOUR_PERIOD) {
-            column.favour_literals();
+        let errors: [i32; PREDICTORS] = from_fn(|at| i32::from(byte) - predictions[at]);
+        self.carries = from_fn(|at| (127 - errors[at]) >> 8);
+        self.carrying = (method != Method::Literal && self.carries[predictor] != 0).then_some(predictor);
+        if learns {
+            let column = &mut self.records.columns[slot];
+            column.learn_residuals(errors, slot.uses);
+            if method != Method::Literal && self.history.head().is_multiple_of(FAVOUR_PERIOD) {
+                column.favour_literals();
+            }
         }
-        self.records.columns[slot] = column;
 
-        self.pass_byte(byte, guesses, is_discriminant || column.is_unsteady(slot.uses));
+        self.pass_byte(byte, guesses, is_discriminant || self.records.columns[slot].is_unsteady(slot.uses));
         if place < PLACES {
             self.kind.pass(place, byte.into(), slot, &mut self.records.kinds, self.history);
         }
         if is_discriminant {
             self.follow_new_reference();
         }
-        self.search();
+        self.repeat.position = self.history.wrap(self.repeat.position);
+        if method == Method::Literal || self.breaks > 0 {
+            self.search();
+        }
     }
 
     /// Codes the byte as two nibbles. Returns it, and the chance that each had.
@@ -122,7 +129,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             ];
             (keys, reference, key!(DiscriminantGuess, column))
         } else {
-            let reference_was_hard = self.history.hard_bits(self.kind.reference + self.offset) & 1;
+            let reference_was_hard = self.history.is_hard(self.kind.reference + self.offset);
             let (matched, trust) = (self.reference_trust.matched.min(2), self.repeat.trust);
             let keys = [
                 key!(LiteralByReference, reference, matched, broke, reference_was_hard),
@@ -171,7 +178,6 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let trust = if guesses.broke { 4 } else { u32::from(matched > 0) + (matched / 4).min(2) };
         let keys = [
             key!(ResidualByStep, predictor, column, step),
-            key!(ResidualByKind, predictor, column, self.records.recent.kinds[0]),
             key!(ResidualByCost, predictor, cost / 32, step),
             key!(ResidualByLast, predictor, cost / 16, self.last_class, guesses.broke),
             key!(
@@ -237,5 +243,15 @@ struct Predicted {
 /// Zero; then each count of bits, first positive and then negative; and last -128.
 #[inline(always)]
 fn class_of(residual: i8) -> u32 {
-    (2 * bit_len(residual.unsigned_abs().into())).saturating_sub((residual > 0).into()).min(15)
+    static CLASSES: [u8; 256] = {
+        let (mut classes, mut magnitude) = ([15; 256], 1usize);
+        while magnitude < 128 {
+            let class = 2 * magnitude.ilog2() as u8 + 1;
+            (classes[magnitude], classes[256 - magnitude]) = (class, class + 1);
+            magnitude += 1;
+        }
+        classes[0] = 0;
+        classes
+    };
+    CLASSES[usize::from(residual.cast_unsigned())].into()
 }

@@ -67,9 +67,9 @@ impl Column {
     }
 
     #[inline(always)]
-    pub(super) fn learn_residuals(&mut self, residuals: [i8; PREDICTORS], uses: u8) {
-        for (cost, residual) in self.costs.iter_mut().zip(residuals) {
-            let bits = residual.unsigned_abs().checked_ilog2();
+    pub(super) fn learn_residuals(&mut self, errors: [i32; PREDICTORS], uses: u8) {
+        for (cost, error) in self.costs.iter_mut().zip(errors) {
+            let bits = (error as i8).unsigned_abs().checked_ilog2();
             approach(cost, bits.map_or(0, |bits| bits * UNITS_PER_BIT + 68) as u8, uses);
         }
     }

@@ -121,24 +121,22 @@ impl Lineage {
     ) {
         let child = key!(ChildKind, self.id, place, value);
         let (kind, by_kind) = (self.slot, self.reference);
+        let holds_trials = self.tries_places || kind.uses < u8::MAX;
         let (challenger, by_value) = if place == self.discriminant {
             self.depth += 1;
             self.enter(child as u32, kinds, history);
-            if !self.is_known {
+            if holds_trials && !self.is_known {
                 kinds[kind].merit = kinds[kind].merit.saturating_sub(1);
             }
             (None, self.reference)
-        } else if place < self.discriminant
-            && self.depth < MAX_DEPTH
-            && (self.tries_places || kind.uses < u8::MAX)
-        {
+        } else if holds_trials && place < self.discriminant && self.depth < MAX_DEPTH {
             let found = history.look_up(child).filter(|&found| found != self.start);
             history.file(child, self.start);
             (Some(column), found.map_or(by_kind, |found| fitted(history, found, self.len)))
         } else {
             return;
         };
-        if by_value != by_kind {
+        if holds_trials && by_value != by_kind {
             let (place, by_value, by_kind) = (place as u8, by_value as u32, by_kind as u32);
             self.trials[self.trial_count] = Trial { kind, challenger, place, by_value, by_kind };
             self.trial_count += 1;

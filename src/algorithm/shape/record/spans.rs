@@ -92,6 +92,9 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             _ => (repeat.position, repeat.trust, reference),
         };
         let hard_bits = if source == Source::Copy { 0 } else { self.history.hard_bits(position) };
+        if hard_bits & 1 == 1 || self.carrying.is_some() {
+            return None;
+        }
         // A discriminant is always coded as a byte.
         let discriminant = self.kind.discriminant;
         let is_ahead = self.offset < discriminant && discriminant < PLACES;
@@ -100,7 +103,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             .min(end - self.offset)
             .min(self.history.distance(position));
         let is_trusted = source == Source::Reference || trust.matched > 0;
-        (len > 0 && is_trusted && self.carrying.is_none()).then_some(Proposal {
+        (len > 0 && is_trusted).then_some(Proposal {
             source,
             position,
             len,

@@ -30,7 +30,7 @@ pub(in crate::algorithm::shape) fn is_message(bytes: &[u8], precedent: Precedent
     while !rest.is_empty() {
         let Some(field) = take_field(&mut rest) else { return false };
         evidence += if field.bytes.len() >= LONG_FIELD_LEN { 3 } else { 1usize };
-        highest = highest.max(field.tag.number);
+        highest = highest.max(field.tag.number());
     }
     let is_plausible = || match precedent {
         Precedent::Bytes => evidence >= 3 && highest < 64,
@@ -50,7 +50,7 @@ pub(in crate::algorithm::shape) fn find_run(block: &[u8]) -> Option<Range<usize>
 }
 
 fn starts_run(mut bytes: &[u8]) -> bool {
-    let Some(first) = take_field(&mut bytes).filter(|first| first.tag.ty == Type::Bytes) else {
+    let Some(first) = take_field(&mut bytes).filter(|first| first.tag.ty() == Type::Bytes) else {
         return false;
     };
     // A block of one repeated byte would pass the first test.

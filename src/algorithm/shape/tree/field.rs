@@ -10,8 +10,8 @@ impl Rate {
     /// Moves at least one step, and about `1 / 2^shift` of the way, to 255 or to 0.
     #[inline(always)]
     pub(super) fn learn(&mut self, happened: bool, shift: u32) {
-        let step = |gap: u8| gap.div_ceil(1 << shift);
-        self.0 = if happened { self.0 + step(!self.0) } else { self.0 - step(self.0) };
+        let target = if happened { 255 + (1 << shift) - 1 } else { 0 };
+        self.0 = (i32::from(self.0) + ((target - i32::from(self.0)) >> shift)) as u8;
     }
 }
 

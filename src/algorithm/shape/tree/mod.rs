@@ -45,11 +45,12 @@ struct Recent {
     values: [u32; 2],
     /// The last sources of values, four bits each, the latest lowest.
     sources: u32,
-    /// Whether the pointer had each of the latest values right, the latest lowest, and each tag.
+    /// Whether the pointer had each of the latest values right, the latest lowest.
     value_hits: u32,
-    tag_hits: u32,
     /// It grows with each value that the pointer has right, and falls to an eighth otherwise.
     streak: u32,
+    /// The logarithm of the streak, from 0 to 7.
+    trust: u32,
     /// For each size of number, the last in any field and what the pointer offered for it.
     numbers: [[u64; 2]; numbers::SIZES],
     /// For each size of string, where the last new one in any field is.
@@ -62,17 +63,11 @@ impl Recent {
         values: [0; _],
         sources: 0,
         value_hits: 0,
-        tag_hits: 0,
         streak: 0,
+        trust: 0,
         numbers: [[0; 2]; _],
         strings: [START as u32; _],
     };
-
-    /// How far the pointer is trusted, from 0 to 7.
-    #[inline(always)]
-    fn trust(&self) -> u32 {
-        (self.streak + 1).ilog2()
-    }
 }
 
 impl Trees {

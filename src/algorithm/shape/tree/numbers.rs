@@ -5,7 +5,7 @@
 use super::{
     field::{Field, Rate},
     float::{Format, MAX_SCALE},
-    tags::Entered,
+    tags::Leaf,
     token::{self, MAX_DIGITS, Token, decimal_value},
     values::{CHEAP_WIDTH, Coded, Occurrence, Offers, Source},
     walk::Walk,
@@ -72,8 +72,8 @@ struct Bases {
 
 impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     #[inline(always)]
-    fn bases(&self, entered: Entered, offers: &Offers) -> Bases {
-        let ty = entered.tag.ty;
+    fn bases(&self, leaf: Leaf, offers: &Offers) -> Bases {
+        let ty = leaf.tag.ty();
         let number =
             |source: Source| offers[source as usize].map(|token| token.number(self.history, ty));
         let last = number(Source::Last).unwrap_or(0);
@@ -84,7 +84,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             _ => self.trees.recent.numbers[size_of_number(last, ty)],
         };
         let (costs, pointer_step) =
-            (self.trees.fields[entered.slot].costs, pointer.wrapping_sub(offered));
+            (self.trees.fields[leaf.slot].costs, pointer.wrapping_sub(offered));
         let cheapest =
             costs.into_iter().zip(0..).map(|(cost, at)| usize::from(cost) << 3 | at).min();
         let all = [0, last, by_key, neighbour, pointer, neighbour.wrapping_add(pointer_step)];
@@ -94,21 +94,21 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// How an encoder would code its value as a number, if it is one.
     #[inline(always)]
     pub(super) fn plan_number(&self, value: &Occurrence<'m>, offers: &Offers) -> Option<Plan> {
-        let (Entered { tag, slot, .. }, digits) = (value.entered, value.parsed.bytes);
-        let number = match tag.ty {
+        let (Leaf { tag, slot, .. }, digits) = (value.leaf, value.parsed.bytes);
+        let number = match tag.ty() {
             Type::Bytes if !is_plain_decimal(digits) => return None,
             Type::Bytes => decimal_value(digits),
             _ => value.parsed.number,
         };
         let (field, Bases { all, best, .. }) =
-            (&self.trees.fields[slot], self.bases(value.entered, offers));
+            (&self.trees.fields[slot], self.bases(value.leaf, offers));
         let (base, plan) =
             (all[best], |source, unit, difference| Some(Plan { source, unit, difference }));
         let difference = number.wrapping_sub(base);
         if difference == 0 {
             return plan(Source::Base, 0, 0);
         }
-        if let Some(format) = Format::of(tag.ty) {
+        if let Some(format) = Format::of(tag.ty()) {
             if let Some(scale) = format.scale_of(number) {
                 let difference =
                     format.scaled(number, scale).wrapping_sub(format.scaled(base, scale));
@@ -138,8 +138,8 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         offers: &Offers,
         mut plan: Plan,
     ) -> Option<Coded> {
-        let (Entered { tag, slot, .. }, here) = (value.entered, self.history.head());
-        let (bases, format) = (self.bases(value.entered, offers), Format::of(tag.ty));
+        let (Leaf { tag, slot, .. }, here) = (value.leaf, self.history.head());
+        let (bases, format) = (self.bases(value.leaf, offers), Format::of(tag.ty()));
         let base = bases.all[bases.best];
         match plan.source {
             Source::Base => plan.difference = 0,
@@ -169,12 +169,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             _ => base.wrapping_add(difference),
         };
         learn(&mut self.trees.fields[slot], slot.uses, &bases, number, plan, format);
-        match tag.ty {
+        match tag.ty() {
             Type::Bytes => self.pass_digits(number),
             ty => self.pass_number(number, ty, true),
         }
         Some(Coded {
-            token: Token::read(self.history, here, tag.ty),
+            token: Token::read(self.history, here, tag.ty()),
             source,
             was_dear: plan.width() > CHEAP_WIDTH,
         })
@@ -182,7 +182,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
     #[inline(always)]
     fn code_unit(&mut self, value: &Occurrence<'m>, base: u64, plan: Plan) -> u32 {
-        let path = value.entered.path;
+        let path = value.leaf.path;
         let keys = [
             key!(UnitByField, path, plan.source),
             key!(UnitByKey, path, plan.source, value.key),
@@ -195,11 +195,11 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// Codes the width of a difference, then its sign and top bits, and the rest raw.
     #[inline(always)]
     fn code_difference(&mut self, value: &Occurrence<'m>, bases: &Bases, plan: Plan) -> u64 {
-        let (Entered { path, slot, .. }, recent) = (value.entered, &self.trees.recent);
+        let (Leaf { path, slot, .. }, recent) = (value.leaf, &self.trees.recent);
         let unit = if plan.source == Source::Shifted { 0 } else { plan.unit };
         let form = unit << 8 | (plan.source as u32) << 4 | bases.best as u32;
         let (last_width, is_first) =
-            (self.trees.fields[slot].last_width, self.is_first_in_tree(value.entered));
+            (self.trees.fields[slot].last_width, self.is_first_in_tree(value.leaf));
         let keys = [
             key!(WidthByField, path, form),
             key!(WidthByKey, path, form, value.key),
@@ -237,7 +237,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// are zero, and those between raw.
     #[inline(always)]
     fn code_float(&mut self, value: &Occurrence<'m>, format: Format, last: u64, float: u64) -> u64 {
-        let (path, low_nibbles) = (value.entered.path, (format.fraction_bits - 3) / 4);
+        let (path, low_nibbles) = (value.leaf.path, (format.fraction_bits - 3) / 4);
         let low_bits = 4 * low_nibbles;
         let keys = [
             key!(FloatByField, path),

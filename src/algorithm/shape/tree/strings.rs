@@ -33,7 +33,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             Source::FloatOrHex
         } else if is_text(bytes) {
             Source::Text
-        } else if self.trees.fields[value.entered.slot].randomness >= RANDOM
+        } else if self.trees.fields[value.leaf.slot].randomness >= RANDOM
             && is_other_id(bytes, offered(Source::Last))
         {
             Source::Random
@@ -69,7 +69,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                         expected.map_or(START, |token| token.start),
                     );
                 } else {
-                    self.records.code(weights, self.history, party, value.entered.path);
+                    self.records.code(weights, self.history, party, value.leaf.path);
                 }
                 let len = self.close_length(out_start).unwrap_or(bytes.len());
                 token::close_string(self.history, here, len, source == Source::Text);
@@ -81,7 +81,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             && last.is_some_and(|last| {
                 is_other_id(token.bytes(self.history), last.bytes(self.history))
             });
-        let randomness = &mut self.trees.fields[value.entered.slot].randomness;
+        let randomness = &mut self.trees.fields[value.leaf.slot].randomness;
         *randomness = if is_random { (*randomness + 1).min(12) } else { *randomness / 2 };
         Some(Coded { token, source, was_dear: true })
     }

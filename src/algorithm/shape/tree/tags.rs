@@ -5,7 +5,7 @@ use super::{
     field::Field,
     token::{Token, read_tag},
     walk::{Level, Walk},
-    wire::{MAX_NUMBER, Parsed, Tag, Type, varint},
+    wire::{Parsed, Tag, Type, varint},
 };
 use crate::{
     algorithm::{
@@ -33,83 +33,112 @@ const EASY_CHANCE: u32 = ONE / 16 * 13;
 /// How many tags the pointer looks through for the one that came.
 const MAX_SKIPPED_TAGS: usize = 16;
 
-/// A field whose tag has been coded.
+/// What a tag has opened or closed.
+pub(super) enum Step {
+    End,
+    /// A nested message, with its number and path, and where the pointer is to follow it.
+    Nested { number: u32, path: u32, expected: Option<usize>, is_aligned: bool },
+    Leaf(Leaf),
+}
+
+/// A field with a value, whose tag has been coded.
 #[derive(Clone, Copy)]
-pub(super) struct Entered {
+pub(super) struct Leaf {
     pub(super) tag: Tag,
     pub(super) path: u32,
     pub(super) slot: Slot,
-    /// Where the content of the field was last time.
+    /// Where the field's last value is.
     pub(super) last: Option<usize>,
-    /// Where it is in the message that the pointer follows, or else `last`.
+    /// Where its value is in the message that the pointer follows, or else `last`.
     pub(super) expected: Option<usize>,
     /// Whether that message has the field.
     pub(super) is_aligned: bool,
 }
 
+/// The tag under the pointer.
+#[derive(Clone, Copy)]
+struct Guess {
+    tag: Tag,
+    /// Where the token after it starts.
+    next: usize,
+    is_easy: bool,
+}
+
 impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
-    /// Codes the next tag of `level`. Returns `None` at its end.
     #[inline(always)]
-    pub(super) fn code_tag(
-        &mut self,
-        level: &Level<'m>,
-        parsed: Parsed<'m>,
-        may_nest: bool,
-    ) -> Option<Entered> {
+    pub(super) fn code_tag(&mut self, level: &Level<'m>, parsed: Parsed<'m>, may_nest: bool) -> Step {
         self.history.make_room();
-        let guess =
-            read_tag(self.history, self.pointer).filter(|_| self.pointer != self.history.head());
-        let (mut tag, mut slot) = (parsed.tag, None);
-        if P::IS_ENCODER && tag != Tag::END {
-            let slot = self.field_slot(&mut slot, level.path, tag.number);
-            if tag.ty == Type::Bytes && may_nest && is_message(parsed.bytes, self.precedent(slot)) {
-                tag.ty = Type::Message;
+        let (place, is_easy) = (key!(Place, level.path, level.previous), !self.history.is_hard(self.pointer));
+        let guess = read_tag(self.history, self.pointer).filter(|_| self.pointer != self.history.head());
+        let guess = guess.map(|(tag, next)| Guess { tag, next, is_easy });
+        let (tag, aligned, mut slot) = match guess {
+            Some(Guess { tag, next, is_easy: true })
+                if self.code_same_tag(place, tag, P::IS_ENCODER && fits(parsed, tag, may_nest)) =>
+            {
+                self.pass_tag(tag, false);
+                // Most tags go this way, and a message that the pointer leads into needs no more.
+                if tag.ty() == Type::Message {
+                    let path = key!(Path, level.path, tag.number()) as u32;
+                    return Step::Nested { number: tag.number(), path, expected: Some(next), is_aligned: true };
+                }
+                (tag, Some(next), None)
             }
-        }
-
-        let (place, guessed) = (key!(Place, level.path, level.previous), guess.map(|(tag, _)| tag));
-        let easy = guessed.filter(|_| self.history.hard_bits(self.pointer) & 1 == 0);
-        let mut is_hard = false;
-        match easy {
-            Some(easy) if self.code_same_tag(place, easy, tag == easy) => tag = easy,
-            _ => {
-                let keys = self.tag_keys(level, place, guessed, easy.is_some());
-                let chance;
-                (tag, chance) = self.choose_tag(keys, (level.path, &mut slot), guessed, tag);
-                is_hard = chance < EASY_CHANCE || Some(tag) != guessed;
-            }
-        }
-
-        let (bytes, len) = varint(tag.code().into());
-        self.history.push_token(bytes, len, is_hard);
-        self.history.make_room();
-        self.trees.recent.tag_hits =
-            self.trees.recent.tag_hits << 1 | u32::from(Some(tag) == guessed);
-        self.tags = self.tags << 6 ^ tag.number;
-        let aligned = match guess {
-            Some((guessed, next)) if guessed == tag => Some(next),
-            Some(_) => skip_to(tag, self.history, self.pointer),
-            None => None,
+            _ => self.code_hard_tag(level, place, guess, parsed, may_nest),
         };
         if tag == Tag::END {
             self.pointer = aligned.unwrap_or(self.pointer);
-            return None;
+            return Step::End;
         }
 
-        self.coder.party.emit_short(varint(tag.wire_code().into()));
-        let slot = self.field_slot(&mut slot, level.path, tag.number);
+        let slot = self.field_slot(&mut slot, level.path, tag.number());
         let field = &mut self.trees.fields[slot];
-        let last = (field.ty == tag.ty).then_some(field.position as usize);
-        (field.ty, field.position) = (tag.ty, self.history.head() as u32);
-        let path = key!(Path, level.path, tag.number) as u32;
-        Some(Entered {
-            tag,
-            path,
-            slot,
-            last,
-            expected: aligned.or(last),
-            is_aligned: aligned.is_some(),
-        })
+        let last = (field.ty == tag.ty()).then_some(field.position as usize);
+        (field.ty, field.position) = (tag.ty(), self.history.head() as u32);
+        let path = key!(Path, level.path, tag.number()) as u32;
+        let (expected, is_aligned) = (aligned.or(last), aligned.is_some());
+        match tag.ty() {
+            Type::Message => Step::Nested { number: tag.number(), path, expected, is_aligned },
+            _ => Step::Leaf(Leaf { tag, path, slot, last, expected, is_aligned }),
+        }
+    }
+
+    /// Returns the tag, where the pointer's message goes on after the same tag, and the field.
+    #[inline(always)]
+    fn code_hard_tag(
+        &mut self,
+        level: &Level<'m>,
+        place: Key,
+        guess: Option<Guess>,
+        parsed: Parsed<'m>,
+        may_nest: bool,
+    ) -> (Tag, Option<usize>, Option<Slot>) {
+        let (mut tag, mut slot) = (parsed.tag, None);
+        if P::IS_ENCODER && tag != Tag::END {
+            let slot = self.field_slot(&mut slot, level.path, tag.number());
+            if tag.ty() == Type::Bytes && may_nest && is_message(parsed.bytes, self.precedent(slot)) {
+                tag = tag.nested();
+            }
+        }
+        let (keys, guessed) = (self.tag_keys(level, place, guess), guess.map(|guess| guess.tag));
+        let (tag, chance) = self.choose_tag(keys, (level.path, &mut slot), guessed, tag);
+        self.pass_tag(tag, chance < EASY_CHANCE || Some(tag) != guessed);
+        let aligned = match guess {
+            Some(guess) if guess.tag == tag => Some(guess.next),
+            Some(_) => skip_to(tag, self.history, self.pointer),
+            None => None,
+        };
+        (tag, aligned, slot)
+    }
+
+    #[inline(always)]
+    fn pass_tag(&mut self, tag: Tag, is_hard: bool) {
+        let (bytes, len) = varint(tag.code().into());
+        self.history.push_token(bytes, len, is_hard);
+        self.history.make_room();
+        self.tags = self.tags << 6 ^ tag.number();
+        if tag != Tag::END {
+            self.coder.party.emit_short(varint(tag.on_wire().code().into()));
+        }
     }
 
     /// Looks a field up once, which an encoder does before its tag and a decoder after.
@@ -132,30 +161,19 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
     #[inline(always)]
     fn code_same_tag(&mut self, place: Key, guess: Tag, is_same: bool) -> bool {
-        let recent = &self.trees.recent;
-        let keys = [
-            key!(SameTagByTrust, recent.trust(), recent.tag_hits & 3),
-            key!(SameTagByPlace, place, guess.code()),
-        ];
+        let keys = [key!(SameTagByTrust, self.trees.recent.trust), key!(SameTagByPlace, place, guess.code())];
         self.coder.flag(keys, is_same)
     }
 
     #[inline(always)]
-    fn tag_keys(
-        &self,
-        level: &Level<'m>,
-        place: Key,
-        guess: Option<Tag>,
-        was_easy: bool,
-    ) -> [Key; 6] {
-        let (recent, guess) = (&self.trees.recent, guess.map_or(0, Tag::code));
+    fn tag_keys(&self, level: &Level<'m>, place: Key, guess: Option<Guess>) -> [Key; 5] {
+        let (recent, (guess, was_easy)) = (&self.trees.recent, guess.map_or((0, false), |guess| (guess.tag.code(), guess.is_easy)));
         [
-            place,
             key!(TagByValue, place, recent.values[0]),
             key!(TagByKey, place, level.key),
             key!(TagByTags, place, self.tags & 0xff_ffff),
             key!(TagByPointer, place, guess, was_easy),
-            key!(TagByTrust, recent.trust().min(5), guess, was_easy),
+            key!(TagByTrust, recent.trust.min(5), guess, was_easy),
         ]
     }
 
@@ -163,23 +181,23 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     #[inline(always)]
     fn choose_tag(
         &mut self,
-        keys: [Key; 6],
+        keys: [Key; 5],
         (parent, slot): (u32, &mut Option<Slot>),
         guess: Option<Tag>,
         tag: Tag,
     ) -> (Tag, u32) {
         let implied = |number: u32, field: &Field| {
-            guess.filter(|guess| guess.number == number).map_or(field.ty, |guess| guess.ty)
+            guess.filter(|guess| guess.number() == number).map_or(field.ty, |guess| guess.ty())
         };
         let has_implied_type =
-            slot.is_none_or(|slot| implied(tag.number, &self.trees.fields[slot]) == tag.ty);
-        let lane = match tag.number {
+            slot.is_none_or(|slot| implied(tag.number(), &self.trees.fields[slot]) == tag.ty());
+        let lane = match tag.number() {
             number @ ..DIRECT if has_implied_type => number as usize,
             number @ ..INDIRECT if has_implied_type => (DIRECT + (number - DIRECT) / 16) as usize,
             _ => SPELT,
         };
         let first = self.coder.choice(keys, 0, lane);
-        let (lane, number) = (first.lane as u32, u64::from(tag.number));
+        let (lane, number) = (first.lane as u32, u64::from(tag.number()));
         let number = match lane {
             0 => return (Tag::END, first.chance),
             ..DIRECT => lane,
@@ -198,18 +216,28 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             }
         };
         let slot = self.field_slot(slot, parent, number);
-        let mut ty = implied(number, &self.trees.fields[slot]);
+        let mut ty = implied(number, &self.trees.fields[slot]) as usize;
         if first.lane == SPELT {
             let keys = [key!(TypeByLast, ty), key!(TypeByField, parent, number)];
-            let lane = self.coder.choice(keys, 0, tag.ty as usize).lane;
-            ty = Type::of(lane as u64).unwrap_or_default();
+            ty = self.coder.choice(keys, 0, tag.ty() as usize).lane % 8;
         }
-        if ty == Type::End || !(1..=MAX_NUMBER).contains(&number) {
+        let tag = Tag::of(u64::from(number) << 3 | ty as u64).filter(|&tag| tag != Tag::END);
+        if tag.is_none() {
             self.coder.party.reject();
-            return (Tag::END, first.chance);
         }
-        (Tag { number, ty }, first.chance)
+        (tag.unwrap_or(Tag::END), first.chance)
     }
+}
+
+/// Whether an encoder's field can go under the tag `guess`.
+#[inline(always)]
+fn fits(parsed: Parsed<'_>, guess: Tag, may_nest: bool) -> bool {
+    parsed.tag == guess.on_wire()
+        && match guess.ty() {
+            Type::Message => may_nest && is_message(parsed.bytes, Precedent::Message),
+            Type::Bytes => !(may_nest && is_message(parsed.bytes, Precedent::Bytes)),
+            _ => true,
+        }
 }
 
 /// Looks for `wanted` among the next few tags of the message that `position` is in. Returns where
@@ -224,7 +252,7 @@ fn skip_to(wanted: Tag, history: &History, mut position: usize) -> Option<usize>
         } else if depth == 0 && tag == wanted {
             return Some(next);
         }
-        (position, depth) = match tag.ty {
+        (position, depth) = match tag.ty() {
             Type::End => (next, depth.checked_sub(1)?),
             Type::Message => (next, depth + 1),
             ty => (Token::read(history, next, ty).next, depth),

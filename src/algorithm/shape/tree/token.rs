@@ -102,24 +102,27 @@ fn digest_after(first: u64, bytes: &[u8]) -> u64 {
 
 #[inline(always)]
 fn read_varint(history: &History, position: usize) -> (u64, usize) {
-    let (mut value, mut len) = (0, 0);
-    for byte in history.read::<10>(position) {
-        value |= u64::from(byte & 0x7f) << (7 * len);
-        len += 1;
-        if byte < 0x80 {
-            break;
-        }
+    let word = u64::from_le_bytes(history.read(position));
+    if word & 0x80 == 0 {
+        return (word & 0x7f, 1);
     }
-    (value, len)
+    let ends = !word & 0x8080_8080_8080_8080;
+    let mut value = word & (ends ^ ends.wrapping_sub(1)) & 0x7f7f_7f7f_7f7f_7f7f;
+    value = value & 0x007f_007f_007f_007f | (value >> 1) & 0x3f80_3f80_3f80_3f80;
+    value = value & 0x0000_3fff_0000_3fff | (value >> 2) & 0x0fff_c000_0fff_c000;
+    value = value & 0xfff_ffff | (value >> 4) & 0x00ff_ffff_f000_0000;
+    if ends != 0 {
+        return (value, ends.trailing_zeros() as usize / 8 + 1);
+    }
+    // A tenth byte can only be 1, and so adds the bit that announces it.
+    let ninth = history.byte(position + 8);
+    (value | u64::from(ninth) << 56, 9 + usize::from(ninth >> 7))
 }
 
 /// The tag at `position`, if that is one, and where the token after it starts.
 #[inline(always)]
 pub(super) fn read_tag(history: &History, position: usize) -> Option<(Tag, usize)> {
-    let (code, len) = match history.byte(position) {
-        byte @ ..0x80 => (byte.into(), 1),
-        _ => read_varint(history, position),
-    };
+    let (code, len) = read_varint(history, position);
     Some((Tag::of(code)?, history.wrap(position + len)))
 }
 

@@ -3,7 +3,7 @@
 use super::{
     field::Field,
     numbers::{Plan, size_of_number},
-    tags::Entered,
+    tags::Leaf,
     token::{self, Token, digest, fold},
     walk::Walk,
     wire::{Parsed, Type, varint},
@@ -72,7 +72,7 @@ impl Source {
 
 /// One value of a field.
 pub(super) struct Occurrence<'m> {
-    pub(super) entered: Entered,
+    pub(super) leaf: Leaf,
     /// What an encoder has to code.
     pub(super) parsed: Parsed<'m>,
     pub(super) key: u32,
@@ -95,12 +95,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// Codes a value, and returns its hash if that is of use as a context.
     #[inline(always)]
     pub(super) fn code_value(&mut self, value: &Occurrence<'m>) -> Option<u32> {
-        let Entered { tag, expected, slot, .. } = value.entered;
-        let expected = expected.map(|position| Token::read(self.history, position, tag.ty));
-        let easy = expected.filter(|token| self.history.hard_bits(token.position) & 1 == 0);
+        let Leaf { tag, expected, slot, .. } = value.leaf;
+        let expected = expected.map(|position| Token::read(self.history, position, tag.ty()));
+        let easy = expected.filter(|token| !self.history.is_hard(token.position));
         let coded = match easy {
             Some(token) if self.code_same_value(value, token) => {
-                self.pass_again(token, tag.ty, false);
+                self.pass_again(token, tag.ty(), false);
                 self.pointer = token.next;
                 Coded { token, source: Source::Pointer, was_dear: false }
             }
@@ -115,12 +115,13 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         field.changes.learn(hash != field.last, 5);
         field.novelty.learn(is_new, 4);
         (field.last, field.last_source) = (hash, source);
-        if tag.ty != Type::Bytes {
+        if tag.ty() != Type::Bytes {
             let offered = expected.map_or(token.value, |expected| expected.value);
-            recent.numbers[size_of_number(token.value, tag.ty)] = [token.value, offered];
+            recent.numbers[size_of_number(token.value, tag.ty())] = [token.value, offered];
         }
         recent.value_hits = recent.value_hits << 1 | u32::from(is_hit);
         recent.streak = if is_hit { (recent.streak + 1).min(254) } else { recent.streak / 8 };
+        recent.trust = (recent.streak + 1).ilog2();
         recent.sources = recent.sources << 4 | source as u32;
         if is_informative {
             recent.values = [hash, recent.values[0]];
@@ -130,9 +131,9 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
     #[inline(always)]
     fn code_same_value(&mut self, value: &Occurrence<'m>, expected: Token) -> bool {
-        let (Entered { path, is_aligned, .. }, recent) = (value.entered, &self.trees.recent);
+        let (Leaf { path, is_aligned, .. }, recent) = (value.leaf, &self.trees.recent);
         let keys = [
-            key!(SameValueByTrust, recent.trust(), recent.value_hits & 7, is_aligned),
+            key!(SameValueByTrust, recent.trust, recent.value_hits & 7, is_aligned),
             key!(SameValueByHits, path, recent.value_hits & 3),
             key!(SameValueByValue, path, fold(expected.value)),
         ];
@@ -142,7 +143,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// Whether `token` is an encoder's value.
     #[inline(always)]
     fn equals(&self, token: Token, value: &Occurrence<'m>) -> bool {
-        match value.entered.tag.ty {
+        match value.leaf.tag.ty() {
             Type::Bytes => {
                 token.len == value.parsed.bytes.len()
                     && token.bytes(self.history) == value.parsed.bytes
@@ -158,7 +159,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         expected: Option<Token>,
         was_easy: bool,
     ) -> Coded {
-        let Entered { path, slot, tag, .. } = value.entered;
+        let Leaf { path, slot, tag, .. } = value.leaf;
         let (field, here) = (self.trees.fields[slot], self.history.head());
         let [first, second] = self.trees.recent.values;
         let offer_keys = [
@@ -166,9 +167,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             key!(OfferByValues, path, first, second),
             key!(OfferByKeyAndLast, path, value.key, field.last),
         ];
-        let offers = self.offers(value.entered, expected, offer_keys);
+        // Contexts that never come again would crowd the index. A key is likely to.
+        let has_repeats = !field.is_novel() || tag.ty() == Type::Bytes && field.randomness == 0;
+        let in_use = if has_repeats { offer_keys.len() } else { 1 };
+        let offers = self.offers(value.leaf, expected, &offer_keys[..in_use]);
         let plan = if P::IS_ENCODER { self.plan(value, &offers) } else { Plan::default() };
-        let keys = self.source_keys(value.entered, &offers, was_easy);
+        let keys = self.source_keys(value.leaf, &offers, was_easy);
         let choice = self.coder.choice(keys, 0, plan.source as usize);
         let source = Source::ALL[choice.lane];
 
@@ -179,25 +183,25 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 None => {
                     let number = *entry.insert(self.code_entry(value, plan.unit));
                     let position = self.trees.dictionary.position(number);
-                    position.map(|position| Token::read(self.history, position, tag.ty))
+                    position.map(|position| Token::read(self.history, position, tag.ty()))
                 }
             };
             if let Some(token) = found {
                 self.move_pointer(
-                    value.entered,
+                    value.leaf,
                     expected,
                     Some(token).filter(|_| source != Source::Pointer),
                 );
                 self.pass_again(
                     token,
-                    tag.ty,
+                    tag.ty(),
                     source != Source::Pointer || choice.chance < EASY_CHANCE,
                 );
                 coded = Some(Coded { token, source, was_dear: false });
             }
         } else {
-            self.move_pointer(value.entered, expected, None);
-            coded = match tag.ty == Type::Bytes && source >= Source::FloatOrHex {
+            self.move_pointer(value.leaf, expected, None);
+            coded = match tag.ty() == Type::Bytes && source >= Source::FloatOrHex {
                 true => self.code_string(value, &offers, source),
                 false => self.code_number(value, &offers, Plan { source, ..plan }),
             };
@@ -211,28 +215,22 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             };
         };
 
-        self.remember(&field, tag.ty, here, coded, entry);
-        // Contexts that never come again would crowd the index. A key is likely to.
-        let files_all = !field.is_novel() || tag.ty == Type::Bytes && field.randomness == 0;
-        for (at, key) in offer_keys.into_iter().enumerate() {
-            if at == 0 || files_all || offers[1 + at].is_some() {
-                self.history.file(key, here);
-            }
-        }
+        self.remember(&field, tag.ty(), here, coded, entry);
+        offer_keys[..in_use].iter().for_each(|&key| self.history.file(key, here));
         coded
     }
 
     #[inline(always)]
-    fn offers(&self, entered: Entered, expected: Option<Token>, keys: [Key; 3]) -> Offers {
-        let (history, ty) = (&*self.history, entered.tag.ty);
+    fn offers(&self, leaf: Leaf, expected: Option<Token>, keys: &[Key]) -> Offers {
+        let (history, ty) = (&*self.history, leaf.tag.ty());
         let mut offers = [None; OFFERS];
         offers[0] = expected;
-        for (offer, key) in offers[1..].iter_mut().zip(keys) {
+        for (offer, &key) in offers[1..].iter_mut().zip(keys) {
             if let Some(position) = history.look_up(key) {
                 *offer = Some(Token::read(history, history.wrap(position), ty));
             }
         }
-        if let Some(position) = entered.last {
+        if let Some(position) = leaf.last {
             let last = Token::read(history, position, ty);
             offers[Source::Last as usize] = Some(last);
             if ty == Type::Bytes {
@@ -251,7 +249,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 return Plan { source, ..Plan::default() };
             }
         }
-        let (ty, Parsed { number, bytes, .. }) = (value.entered.tag.ty, value.parsed);
+        let (ty, Parsed { number, bytes, .. }) = (value.leaf.tag.ty(), value.parsed);
         let as_number = self.plan_number(value, offers);
         if as_number.is_none_or(|plan| plan.width() > CHEAP_WIDTH) {
             let hash = fold(if ty == Type::Bytes { digest(bytes) } else { number });
@@ -265,17 +263,17 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     }
 
     #[inline(always)]
-    fn source_keys(&self, entered: Entered, offers: &Offers, was_easy: bool) -> [Key; 7] {
-        // Which offers there are, and which of them agree.
-        let mut pattern = u32::from(was_easy);
-        for (at, offer) in offers[..Source::Neighbour as usize].iter().enumerate() {
-            let agrees = |other: &Option<Token>| {
-                other.map(|token| token.value) == offer.map(|token| token.value)
-            };
-            let first = offers[..at].iter().position(agrees).unwrap_or(at);
-            pattern = pattern * 6 + if offer.is_some() { first as u32 + 1 } else { 0 };
-        }
-        let (Entered { path, slot, tag, .. }, recent) = (entered, &self.trees.recent);
+    fn source_keys(&self, leaf: Leaf, offers: &Offers, was_easy: bool) -> [Key; 6] {
+        // Which offers there are, and which of them agree with the first two.
+        let value = |source: Source| offers[source as usize].map_or(0, |token| token.value as u32 ^ 0x55 << 24);
+        let [pointer, by_key] = [value(Source::Pointer), value(Source::ByKey)];
+        let class = |value: u32| if value == 0 { 0 } else if value == pointer { 1 } else { 2 + u32::from(value == by_key) };
+        let pattern = u32::from(was_easy)
+            | class(by_key) << 1
+            | class(value(Source::ByValues)) << 3
+            | class(value(Source::ByKeyAndLast)) << 5
+            | class(value(Source::Last)) << 7;
+        let (Leaf { path, slot, tag, .. }, recent) = (leaf, &self.trees.recent);
         let last_source = self.trees.fields[slot].last_source;
         [
             key!(SourceByOffers, path, pattern),
@@ -285,26 +283,25 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 SourceByLast,
                 path,
                 last_source,
-                recent.sources & 15,
-                self.is_first_in_tree(entered)
+                recent.sources & 0xff,
+                self.is_first_in_tree(leaf)
             ),
-            key!(SourceBySources, path, recent.sources & 0xfff),
             key!(SourceByTags, path, self.tags & 0xff_ffff),
-            key!(SourceByTrust, tag.ty, pattern, recent.trust()),
+            key!(SourceByTrust, tag.ty(), pattern, recent.trust),
         ]
     }
 
     /// Whether the field's last value, if any, was in an earlier tree.
     #[inline(always)]
-    pub(super) fn is_first_in_tree(&self, entered: Entered) -> bool {
-        entered
+    pub(super) fn is_first_in_tree(&self, leaf: Leaf) -> bool {
+        leaf
             .last
             .is_none_or(|last| self.history.age(last) > self.history.age(self.trees.recent.start))
     }
 
     #[inline(always)]
     fn code_entry(&mut self, value: &Occurrence<'m>, entry: u32) -> usize {
-        let Entered { path, slot, .. } = value.entered;
+        let Leaf { path, slot, .. } = value.leaf;
         let keys = [
             key!(EntryByNothing, 0),
             key!(EntryByField, path),
@@ -317,19 +314,19 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
     /// Moves the pointer past `expected`, or else past the same field where the value was `found`.
     #[inline(always)]
-    fn move_pointer(&mut self, entered: Entered, expected: Option<Token>, found: Option<Token>) {
+    fn move_pointer(&mut self, leaf: Leaf, expected: Option<Token>, found: Option<Token>) {
         self.pointer = expected.map_or(self.pointer, |token| token.next);
         let Some(found) = found else { return };
-        let len = if entered.tag.ty == Type::Bytes {
+        let len = if leaf.tag.ty() == Type::Bytes {
             found.len
         } else {
             bit_len(found.value).div_ceil(8) as usize
         };
         let is_doing_well = (self.trees.recent.value_hits & 0xff).count_ones() >= 6;
-        let (tag, tag_len) = varint(entered.tag.code().into());
+        let (tag, tag_len) = varint(leaf.tag.code().into());
         let has_same_tag = self.history.byte(found.position - 1) == tag[tag_len - 1];
         if has_same_tag && len >= if is_doing_well { TELLING_LEN } else { 1 } {
-            (self.pointer, self.jumps, self.trees.recent.streak) = (found.next, self.jumps + 1, 0);
+            (self.pointer, self.jumps, self.trees.recent.streak) = (found.next, self.jumps.wrapping_add(1), 0);
         }
     }
 

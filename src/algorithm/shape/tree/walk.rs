@@ -2,9 +2,9 @@
 
 use super::{
     Trees,
-    tags::Entered,
+    tags::Step,
     values::Occurrence,
-    wire::{Parsed, Type, take_field, varint},
+    wire::{take_field, varint},
 };
 use crate::algorithm::{
     mixing::{history::History, kernel::Kernel},
@@ -37,8 +37,8 @@ pub(super) struct Level<'m> {
 
 #[derive(Clone, Copy)]
 struct Waiting {
-    pointer: usize,
-    jumps: usize,
+    pointer: u32,
+    jumps: u32,
 }
 
 pub(super) struct Walk<'a, K, P> {
@@ -49,7 +49,7 @@ pub(super) struct Walk<'a, K, P> {
     /// The token that is expected next.
     pub(super) pointer: usize,
     /// How often the pointer has moved to another copy of a value.
-    pub(super) jumps: usize,
+    pub(super) jumps: u32,
     /// The numbers of the latest tags, six bits apart, the latest lowest.
     pub(super) tags: u32,
 }
@@ -74,52 +74,46 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
         while !self.coder.party.has_failed() {
             let parsed = if P::IS_ENCODER { take_field(&mut level.rest) } else { None };
             let parsed = parsed.unwrap_or_default();
-            let Some(entered) = self.code_tag(&level, parsed, depth < MAX_DEPTH) else {
-                let Some(parent_depth) = depth.checked_sub(1) else { return };
-                self.close_length(level.out_start);
-                self.resume(level.waiting);
-                (level, depth) = (parents[parent_depth], parent_depth);
-                continue;
-            };
-            level.previous = entered.tag.number;
-            let waiting = Some(Waiting { pointer: self.pointer, jumps: self.jumps })
-                .filter(|_| !entered.is_aligned);
-            self.pointer = entered.expected.unwrap_or(self.pointer);
-            if entered.tag.ty != Type::Message {
-                self.code_leaf(&mut level, entered, parsed);
-                self.resume(waiting);
-            } else if let Some(parent) = parents.get_mut(depth) {
-                (*parent, depth) = (level, depth + 1);
-                let (path, rest, out_start) = (entered.path, parsed.bytes, self.open_length());
-                level = Level {
-                    path,
-                    previous: 0,
-                    has_own_key: false,
-                    rest,
-                    out_start,
-                    waiting,
-                    ..level
-                };
-            } else {
-                self.coder.party.reject();
+            match self.code_tag(&level, parsed, depth < MAX_DEPTH) {
+                Step::End => {
+                    let Some(parent_depth) = depth.checked_sub(1) else { return };
+                    self.close_length(level.out_start);
+                    self.resume(level.waiting);
+                    (level, depth) = (parents[parent_depth], parent_depth);
+                }
+                Step::Nested { number, path, expected, is_aligned } => {
+                    let Some(parent) = parents.get_mut(depth) else { return self.coder.party.reject() };
+                    (*parent, depth) = (Level { previous: number, ..level }, depth + 1);
+                    let (waiting, out_start) = (self.follow(expected, is_aligned), self.open_length());
+                    level = Level { path, previous: 0, has_own_key: false, rest: parsed.bytes, out_start, waiting, ..level };
+                }
+                Step::Leaf(leaf) => {
+                    let waiting = self.follow(leaf.expected, leaf.is_aligned);
+                    let informative = self.code_value(&Occurrence { leaf, parsed, key: level.key });
+                    self.resume(waiting);
+                    level.previous = leaf.tag.number();
+                    let may_be_key = !level.has_own_key && self.trees.fields[leaf.slot].may_be_key();
+                    if let Some(hash) = informative.filter(|_| may_be_key) {
+                        (level.key, level.has_own_key) = (hash, true);
+                    }
+                }
             }
         }
     }
 
+    /// Moves the pointer into a field. Returns where it left, if its own message lacks the field.
     #[inline(always)]
-    fn code_leaf(&mut self, level: &mut Level<'m>, entered: Entered, parsed: Parsed<'m>) {
-        let informative = self.code_value(&Occurrence { entered, parsed, key: level.key });
-        let may_be_key = !level.has_own_key && self.trees.fields[entered.slot].may_be_key();
-        if let Some(hash) = informative.filter(|_| may_be_key) {
-            (level.key, level.has_own_key) = (hash, true);
-        }
+    fn follow(&mut self, expected: Option<usize>, is_aligned: bool) -> Option<Waiting> {
+        let waiting = Waiting { pointer: self.pointer as u32, jumps: self.jumps };
+        self.pointer = expected.unwrap_or(self.pointer);
+        (!is_aligned).then_some(waiting)
     }
 
     /// Brings the pointer back from a field that it lacked, unless it has found a better place.
     #[inline(always)]
     fn resume(&mut self, waiting: Option<Waiting>) {
         if let Some(waiting) = waiting.filter(|waiting| waiting.jumps == self.jumps) {
-            self.pointer = waiting.pointer;
+            self.pointer = waiting.pointer as usize;
         }
     }
 

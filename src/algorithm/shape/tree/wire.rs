@@ -3,8 +3,6 @@
 //! A padded varint, a group or a field numbered zero does not parse. So whatever parses is written
 //! back to the same bytes, and the rest is coded as a record.
 
-pub(super) const MAX_NUMBER: u32 = (1 << 29) - 1;
-
 /// A wire type. The two that protobuf gave to groups mark the ends of a nested message here.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Type {
@@ -17,40 +15,57 @@ pub(super) enum Type {
     Fixed32 = 5,
 }
 
-impl Type {
-    #[inline(always)]
-    pub(super) fn of(code: u64) -> Option<Self> {
-        [Self::Varint, Self::Fixed64, Self::Bytes, Self::Message, Self::End, Self::Fixed32]
-            .get(code as usize % 8)
-            .copied()
-    }
-}
-
-/// A field's number and type. The end of a message has the number 0.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Tag {
-    pub(super) number: u32,
-    pub(super) ty: Type,
-}
+/// A field's number above three bits of its [`Type`]. The end of a message has the number 0.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Tag(u32);
 
 impl Tag {
-    pub(super) const END: Self = Self { number: 0, ty: Type::End };
+    pub(super) const END: Self = Self(Type::End as u32);
 
     #[inline(always)]
     pub(super) fn of(code: u64) -> Option<Self> {
-        let (number, ty) = (u32::try_from(code).ok()? >> 3, Type::of(code)?);
-        ((number == 0) == (ty == Type::End)).then_some(Self { number, ty })
+        let is_valid = (code % 8 < 6) & ((code < 8) == (code % 8 == Type::End as u64));
+        u32::try_from(code).ok().filter(|_| is_valid).map(Self)
     }
 
     #[inline(always)]
     pub(super) fn code(self) -> u32 {
-        self.number << 3 | self.ty as u32
+        self.0
     }
 
-    /// Its code in protobuf, which does not tell a nested message from bytes.
     #[inline(always)]
-    pub(super) fn wire_code(self) -> u32 {
-        self.code() - u32::from(self.ty == Type::Message)
+    pub(super) fn number(self) -> u32 {
+        self.0 >> 3
+    }
+
+    #[inline(always)]
+    pub(super) fn ty(self) -> Type {
+        match self.0 % 8 {
+            0 => Type::Varint,
+            1 => Type::Fixed64,
+            2 => Type::Bytes,
+            3 => Type::Message,
+            4 => Type::End,
+            _ => Type::Fixed32,
+        }
+    }
+
+    /// The tag as protobuf has it, which does not tell a nested message from bytes.
+    #[inline(always)]
+    pub(super) fn on_wire(self) -> Self {
+        Self(self.0 - u32::from(self.0 % 8 == Type::Message as u32))
+    }
+
+    /// A tag of bytes as that of a nested message.
+    #[inline(always)]
+    pub(super) fn nested(self) -> Self {
+        Self(self.0 | 1)
+    }
+}
+
+impl Default for Tag {
+    fn default() -> Self {
+        Self::END
     }
 }
 
@@ -64,13 +79,17 @@ pub(super) struct Parsed<'m> {
 
 /// Returns the bytes of `value` as a varint, followed by zeros, and how many they are.
 #[inline(always)]
-pub(super) fn varint(mut value: u64) -> ([u8; 16], usize) {
-    let (mut bytes, mut len) = (0u128, 0);
-    while value >= 0x80 {
-        bytes |= u128::from(value as u8 | 0x80) << (8 * len);
-        (value, len) = (value >> 7, len + 1);
+pub(super) fn varint(value: u64) -> ([u8; 16], usize) {
+    if value < 0x80 {
+        return (u128::from(value).to_le_bytes(), 1);
     }
-    ((bytes | u128::from(value) << (8 * len)).to_le_bytes(), len + 1)
+    // The low 56 bits are halved three times, until each byte has seven of them.
+    let mut low = value & 0xfff_ffff | (value << 4) & 0x0fff_ffff_0000_0000;
+    low = low & 0x0000_3fff_0000_3fff | (low << 2) & 0x3fff_0000_3fff_0000;
+    low = low & 0x007f_007f_007f_007f | (low << 1) & 0x7f00_7f00_7f00_7f00;
+    let (len, high) = (value.ilog2() / 7 + 1, value >> 56);
+    low |= 0x8080_8080_8080_8080 >> (8 * 9u32.saturating_sub(len));
+    ((u128::from(high | high >> 7 << 8) << 64 | u128::from(low)).to_le_bytes(), len as usize)
 }
 
 #[inline(always)]
@@ -93,7 +112,7 @@ pub(super) fn take_varint(input: &mut &[u8]) -> Option<u64> {
 #[inline(always)]
 pub(super) fn take_field<'m>(input: &mut &'m [u8]) -> Option<Parsed<'m>> {
     let tag = Tag::of(take_varint(input)?)?;
-    let (number, bytes) = match tag.ty {
+    let (number, bytes) = match tag.ty() {
         Type::Varint => (take_varint(input)?, &[][..]),
         Type::Fixed64 => (u64::from_le_bytes(input.split_off(..8)?.try_into().ok()?), &[][..]),
         Type::Fixed32 => {
