@@ -269,7 +269,8 @@ impl History {
 
 #[inline(always)]
 pub(in crate::algorithm) fn read<const N: usize>(bytes: &[u8], position: usize) -> [u8; N] {
-    let mut array = [0; N];
+    // A position that is known to be small spares a test for overflow.
+    let (mut array, position) = ([0; N], position as u32 as usize);
     array.copy_from_slice(&bytes[position..position + N]);
     array
 }

@@ -37,14 +37,14 @@ pub(in crate::algorithm) fn flag_slot(key: Key, len: usize) -> usize {
     (key >> 8) as usize & (len - 1)
 }
 
-/// `keys.map(slot_of)`, which the compiler fails to inline into a long walk.
+/// `items.map(change)`, which the compiler fails to inline into a long walk.
 #[inline(always)]
-fn each<const N: usize>(keys: [Key; N], slot_of: impl Fn(Key) -> usize) -> [usize; N] {
-    let mut slots = [0; N];
-    for (slot, key) in slots.iter_mut().zip(keys) {
-        *slot = slot_of(key);
+fn each<T: Copy, U: Copy, const N: usize>(items: [T; N], change: impl Fn(T) -> U) -> [U; N] {
+    let mut changed = [change(items[0]); N];
+    for (changed, item) in changed.iter_mut().zip(items) {
+        *changed = change(item);
     }
-    slots
+    changed
 }
 
 /// A lane that is expected, and the key of a row that says how well such guesses do.
@@ -166,44 +166,73 @@ impl Learning<'_> {
         flag: bool,
     ) -> bool {
         let weights = non_empty(&mut self.rest.flags[..]);
-        let slots = each(keys, #[inline(always)] |key| flag_slot(key, weights.len()));
+        let slots = each(
+            keys,
+            #[inline(always)]
+            |key| flag_slot(key, weights.len()),
+        );
         let chance = squash(slots.iter().map(|&slot| i32::from(weights[slot])).sum());
         let flag = side.code_flag(chance, flag);
         let error = (i32::from(flag) << PRECISION) - chance as i32;
         let correction = ((error * rate + (1 << (PRECISION - 1))) >> PRECISION) as i16;
-        for slot in slots {
-            weights[slot] = weights[slot].saturating_add(correction);
+        // Most flags are so certain that there is nothing to learn.
+        if correction != 0 {
+            for slot in slots {
+                weights[slot] = weights[slot].saturating_add(correction);
+            }
+            self.rest.changed_flags.note(slots);
         }
-        self.rest.changed_flags.note(slots);
         flag
     }
 
-    /// Codes a step of a symbol with one more row, whose lanes are relative to a guess. So one row
-    /// learns how far to trust a guess, whichever lane that names.
+    /// Codes a step of a symbol, and learns from it only if it had less than the chance `certain`.
+    ///
+    /// A `guess` adds a row whose lanes are relative to its own. So that one row learns how far to
+    /// trust such a guess, whichever lane it names.
     #[inline(always)]
-    pub(in crate::algorithm) fn code_guessed_lane<K: Kernel, const N: usize>(
+    pub(in crate::algorithm) fn code_lane_below<K: Kernel, const N: usize>(
         &mut self,
+        certain: u32,
         kernel: K,
         side: &mut impl Side,
         (node, keys): (u32, [Key; N]),
-        guess: Guess,
+        guess: Option<Guess>,
         lane: usize,
     ) -> Choice {
         let rows = non_empty(&mut self.rows[..]);
-        let slots = each(keys, #[inline(always)] |key| Question::Symbol(node).slot(key, rows.len()));
-        let guess_slot = Question::Symbol(0).slot(guess.key, rows.len());
-        let mut relative = kernel.permuted(&rows[guess_slot], guess.lane);
-        let sums =
-            kernel.sums(kernel.gaps(slots.iter().map(|&slot| &rows[slot]).chain([&relative])));
+        let slots = each(
+            keys,
+            #[inline(always)]
+            |key| Question::Symbol(node).slot(key, rows.len()),
+        );
+        let guess =
+            guess.map(|guess| (Question::Symbol(0).slot(guess.key, rows.len()), guess.lane));
+        let mut relative = match guess {
+            Some((slot, lane)) => kernel.permuted(&rows[slot], lane),
+            None => Row::default(),
+        };
+        let sums = kernel.sums(kernel.gaps(
+            &relative,
+            each(
+                slots,
+                #[inline(always)]
+                |slot| &rows[slot],
+            ),
+        ));
         let choice = side.code_lane(kernel, sums, lane);
+        if choice.chance >= certain {
+            return choice;
+        }
         let correction =
             kernel.correction(sums, choice.lane, self.rest.schedule.step(choice.chance));
-        kernel.apply(&mut relative, correction);
-        rows[guess_slot] = kernel.permuted(&relative, guess.lane);
+        if let Some((slot, lane)) = guess {
+            kernel.apply(&mut relative, correction);
+            rows[slot] = kernel.permuted(&relative, lane);
+            self.rest.changed_rows.note([slot]);
+        }
         for slot in slots {
             kernel.apply(&mut rows[slot], correction);
         }
-        self.rest.changed_rows.note([guess_slot]);
         self.rest.changed_rows.note(slots);
         choice
     }
@@ -225,8 +254,19 @@ impl Weights for Learning<'_> {
         lane: usize,
     ) -> Choice {
         let rows = non_empty(&mut self.rows[..]);
-        let slots = each(keys, #[inline(always)] |key| question.slot(key, rows.len()));
-        let sums = kernel.sums(kernel.gaps(slots.iter().map(|&slot| &rows[slot])));
+        let slots = each(
+            keys,
+            #[inline(always)]
+            |key| question.slot(key, rows.len()),
+        );
+        let sums = kernel.sums(kernel.gaps(
+            &Row::default(),
+            each(
+                slots,
+                #[inline(always)]
+                |slot| &rows[slot],
+            ),
+        ));
         let choice = side.code_lane(kernel, sums, lane);
         let rate = match question {
             Question::Symbol(_) => self.rest.schedule.step(choice.chance),

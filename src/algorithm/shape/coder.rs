@@ -5,12 +5,14 @@ use crate::{
         Key,
         kernel::Kernel,
         side::{Choice, Decoding, Known, Side},
-        weights::{Guess, Learning, Question, Weights},
+        weights::{Guess, Learning},
     },
-    entropy::range::{PRECISION, RangeEncoder},
+    entropy::range::{ONE, PRECISION, RangeEncoder},
 };
 
 const FLAG_RATE: i32 = 900;
+/// A choice that had this chance has too little to teach to be worth the time.
+const CERTAIN: u32 = ONE - ONE / 64;
 
 pub(super) type Encoding<'m, 'out> = Known<'m, RangeEncoder<'out>, false>;
 
@@ -133,7 +135,14 @@ impl<'m, K: Kernel, P: Party<'m>> Coder<'_, K, P> {
         node: usize,
         lane: usize,
     ) -> Choice {
-        self.weights.code_lane(self.kernel, self.party, Question::Symbol(node as u32), keys, lane)
+        self.weights.code_lane_below(
+            CERTAIN,
+            self.kernel,
+            self.party,
+            (node as u32, keys),
+            None,
+            lane,
+        )
     }
 
     #[inline(always)]
@@ -144,7 +153,14 @@ impl<'m, K: Kernel, P: Party<'m>> Coder<'_, K, P> {
         guess: Guess,
         lane: usize,
     ) -> Choice {
-        self.weights.code_guessed_lane(self.kernel, self.party, (node as u32, keys), guess, lane)
+        self.weights.code_lane_below(
+            CERTAIN,
+            self.kernel,
+            self.party,
+            (node as u32, keys),
+            Some(guess),
+            lane,
+        )
     }
 
     /// Codes the low `count` nibbles of `value`, the highest first. The node of each is one more

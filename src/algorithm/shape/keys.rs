@@ -87,6 +87,7 @@ pub(super) enum Purpose {
     FloatByKey = 77,
     TypeByLast = 78,
     TypeByField = 79,
+    Draw = 80,
 }
 
 /// The first fractional bits of the square roots of 5, 3, 7, 11, 13 and 19, made odd.

@@ -71,8 +71,14 @@ pub(super) struct Parts {
 }
 
 impl Parts {
-    pub(super) const NONE: Self =
-        Self { headers: 0, sameness: ONE / 8 * 7, hard: 0, printable: 0, counted: 0, is_framed: false };
+    pub(super) const NONE: Self = Self {
+        headers: 0,
+        sameness: ONE / 8 * 7,
+        hard: 0,
+        printable: 0,
+        counted: 0,
+        is_framed: false,
+    };
 
     pub(super) fn last_way(&self) -> Way {
         Header::of(self.headers as usize).way
@@ -132,7 +138,7 @@ impl Parts {
     pub(super) fn count_hard_bytes(&mut self, history: &History, start: usize) {
         // Once the counts have settled, a sample keeps them current.
         self.counted = self.counted.saturating_add(1);
-        if self.counted == u8::MAX && !start.is_multiple_of(7) {
+        if self.counted == u8::MAX && key!(Draw, start) >> 29 != 0 {
             return;
         }
         let end = history.head().min(start + COUNTED_LEN);

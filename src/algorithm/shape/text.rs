@@ -33,5 +33,7 @@ pub(super) fn is_text(bytes: &[u8]) -> bool {
     // Testing a whole chunk with no branch lets the compiler use vectors.
     let has_control =
         |chunk: &[u8]| chunk.iter().fold(false, |found, &byte| found | is_control(byte));
-    !bytes.iter().take(8).copied().any(is_control) && !bytes.chunks(32).any(has_control) && (bytes.len() >= 64 || str::from_utf8(bytes).is_ok())
+    !bytes.iter().take(8).copied().any(is_control)
+        && !bytes.chunks(32).any(has_control)
+        && (bytes.len() >= 64 || str::from_utf8(bytes).is_ok())
 }

@@ -65,8 +65,8 @@ impl Kernel for Avx2 {
     type Vector = __m256i;
 
     #[inline(always)]
-    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> __m256i {
-        let mut sum = self.register([0; LANES]);
+    fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> __m256i {
+        let mut sum = self.register(first.0);
         for row in rows {
             // SAFETY: `self` proves AVX2.
             sum = unsafe { _mm256_adds_epi16(sum, self.register(row.0)) };

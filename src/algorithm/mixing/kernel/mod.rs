@@ -40,8 +40,8 @@ fn scale_to(rate: u16, total: NonZeroU32) -> (u16, u16) {
 pub(in crate::algorithm) trait Kernel: Copy {
     type Vector: Copy;
 
-    /// How far each lane of the rows' saturating sum lies below the highest.
-    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> Self::Vector;
+    /// How far each lane of the saturating sum of `first` and `rows` lies below the highest.
+    fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> Self::Vector;
 
     /// The same for frozen rows.
     fn tagged_gaps<const N: usize>(self, rows: [&TaggedRow; N]) -> Self::Vector;
@@ -107,7 +107,7 @@ mod tests {
         #[inline(always)]
         fn run<K: Kernel>(self, kernel: K) -> Self::Output {
             let Self(mut rows, tagged, point, rate) = self;
-            let sums = kernel.sums(kernel.gaps(rows.each_ref()));
+            let sums = kernel.sums(kernel.gaps(&rows[0], [&rows[1], &rows[2]]));
             let lane = kernel.find(sums, point);
             kernel.apply(&mut rows[0], kernel.correction(sums, lane, rate));
             let frozen = kernel.sums(kernel.tagged_gaps(tagged.each_ref()));

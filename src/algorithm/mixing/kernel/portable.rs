@@ -33,8 +33,8 @@ impl Kernel for Portable {
     type Vector = [u16; LANES];
 
     #[inline(always)]
-    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> Self::Vector {
-        let mut sum = [0i16; LANES];
+    fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> Self::Vector {
+        let mut sum = first.0;
         for row in rows {
             sum = from_fn(|lane| sum[lane].saturating_add(row.0[lane]));
         }

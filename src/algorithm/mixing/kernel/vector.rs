@@ -57,8 +57,8 @@ impl Kernel for Vector {
     type Vector = Halves;
 
     #[inline(always)]
-    fn gaps<'a>(self, rows: impl IntoIterator<Item = &'a Row>) -> Halves {
-        let mut sum = [i16x8::splat(0); 2];
+    fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> Halves {
+        let mut sum = halves(&first.0);
         for row in rows {
             sum = from_fn(|half| sum[half].saturating_add(halves(&row.0)[half]));
         }

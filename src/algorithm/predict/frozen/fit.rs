@@ -120,7 +120,7 @@ fn learn_choice(lesson: &Lesson, owners: &[Option<u8>], rows: &mut [Descent<LANE
         }
     }
     let logits = Row(sum.map(|logit| (logit * FINE_UNITS_PER_NAT) as i16));
-    let sums = Portable.sums(Portable.gaps([&logits]));
+    let sums = Portable.sums(Portable.gaps(&logits, []));
     let weight = |lane: usize| sums[lane] - lane.checked_sub(1).map_or(0, |before| sums[before]);
     let total = f32::from(sums[LANES - 1]);
     let mut errors: [f32; LANES] = std::array::from_fn(|lane| -f32::from(weight(lane)) / total);

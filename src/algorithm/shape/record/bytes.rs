@@ -9,18 +9,15 @@ use super::{
 };
 use crate::algorithm::{
     mixing::{Key, kernel::Kernel, weights::Guess},
-    shape::{
-        coder::Party,
-        keys::key,
-    },
+    shape::{coder::Party, keys::key},
 };
 
 /// The class of a raw byte, after the sixteen of residuals.
 const RAW_CLASS: u32 = 16;
-/// A column that is well known learns from only one record in this many, which saves time.
-const LEARNING_PERIOD: u8 = 5;
-/// One byte in this many, going by its position in the history, makes its column favour literals.
-const FAVOUR_PERIOD: usize = 64;
+/// Of every 256 records, about this many teach a column that is well known, which saves time.
+const LEARNING_DRAWS: u32 = 64;
+/// And about this many make their columns favour literals.
+const FAVOURING_DRAWS: u32 = 2;
 
 /// The bytes under the two pointers.
 #[derive(Clone, Copy)]
@@ -54,8 +51,8 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let column_key = key!(Column, self.kind.id, place);
         let slot =
             self.records.columns.find_or_insert(column_key, Column::continuing(self.carrying));
-        let column = self.records.columns[slot];
-        let learns = slot.uses < u8::MAX || self.records.recent.count.is_multiple_of(LEARNING_PERIOD);
+        let mut column = self.records.columns[slot];
+        let learns = slot.uses < u8::MAX || self.draw < LEARNING_DRAWS;
         let predictor = column.best_predictor();
         let is_discriminant = place == self.kind.discriminant && place < PLACES;
         let method = match is_discriminant || self.repeat.hard_matched > 1 {
@@ -65,7 +62,9 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let byte = match method {
             Method::Literal => {
                 let (byte, chances) = self.code_literal(column_key, is_discriminant, guesses);
-                if learns { self.records.columns[slot].learn_literal(chances, slot.uses); }
+                if learns {
+                    column.learn_literal(chances, slot.uses);
+                }
                 self.last_class = class_of(byte.wrapping_sub(predictions[0] as u8) as i8).min(3);
                 byte
             }
@@ -86,17 +85,18 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
         let errors: [i32; PREDICTORS] = from_fn(|at| i32::from(byte) - predictions[at]);
         self.carries = from_fn(|at| (127 - errors[at]) >> 8);
-        self.carrying = (method != Method::Literal && self.carries[predictor] != 0).then_some(predictor);
+        self.carrying =
+            (method != Method::Literal && self.carries[predictor] != 0).then_some(predictor);
         if learns {
-            let column = &mut self.records.columns[slot];
             column.learn_residuals(errors, slot.uses);
-            if method != Method::Literal && self.history.head().is_multiple_of(FAVOUR_PERIOD) {
+            if method != Method::Literal && self.draw < FAVOURING_DRAWS {
                 column.favour_literals();
             }
+            self.records.columns[slot] = column;
         }
 
-        self.pass_byte(byte, guesses, is_discriminant || self.records.columns[slot].is_unsteady(slot.uses));
-        if place < PLACES {
+        self.pass_byte(byte, guesses, is_discriminant || column.is_unsteady(slot.uses));
+        if is_discriminant || place < PLACES && self.kind.holds_trials {
             self.kind.pass(place, byte.into(), slot, &mut self.records.kinds, self.history);
         }
         if is_discriminant {
@@ -133,8 +133,8 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             let (matched, trust) = (self.reference_trust.matched.min(2), self.repeat.trust);
             let keys = [
                 key!(LiteralByReference, reference, matched, broke, reference_was_hard),
-                key!(LiteralByOne, recent & 0xff),
                 key!(LiteralByRemainder, (self.kind.len - self.offset).min(32)),
+                key!(LiteralByOne, recent & 0xff),
                 key!(LiteralByPairs, recent & 0xff00_ff00),
                 by_two,
             ];

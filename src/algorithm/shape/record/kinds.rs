@@ -61,6 +61,8 @@ pub(super) struct Lineage {
     /// Where this record starts, and its length.
     pub(super) start: usize,
     pub(super) len: usize,
+    /// Whether discriminants are judged by this record. For a well-known kind, few records do.
+    pub(super) holds_trials: bool,
     slot: Slot,
     depth: u32,
     tries_places: bool,
@@ -83,6 +85,7 @@ impl Lineage {
             start: history.head(),
             len,
             slot: Slot::default(),
+            holds_trials: false,
             depth: 0,
             tries_places,
             trials: [Trial::default(); _],
@@ -99,6 +102,7 @@ impl Lineage {
         (self.id, self.slot) = (id, kinds.find_or_insert(id.into(), new));
         let kind = &mut kinds[self.slot];
         self.is_known = self.slot.uses > 0;
+        self.holds_trials = self.tries_places || self.slot.uses < u8::MAX;
         self.has_same_len = self.is_known && kind.latest_len == latest_len;
         self.earlier = self.reference;
         if self.is_known {
@@ -121,7 +125,7 @@ impl Lineage {
     ) {
         let child = key!(ChildKind, self.id, place, value);
         let (kind, by_kind) = (self.slot, self.reference);
-        let holds_trials = self.tries_places || kind.uses < u8::MAX;
+        let holds_trials = self.holds_trials;
         let (challenger, by_value) = if place == self.discriminant {
             self.depth += 1;
             self.enter(child as u32, kinds, history);

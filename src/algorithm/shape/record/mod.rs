@@ -38,8 +38,8 @@ struct Recent {
     kinds: [u32; 3],
     /// Where the last record starts.
     start: usize,
-    /// How many records there have been, modulo 256.
-    count: u8,
+    /// How many records there have been, modulo 2^32.
+    count: u32,
     checksum: Checksum,
 }
 

@@ -103,13 +103,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             .min(end - self.offset)
             .min(self.history.distance(position));
         let is_trusted = source == Source::Reference || trust.matched > 0;
-        (len > 0 && is_trusted).then_some(Proposal {
-            source,
-            position,
-            len,
-            trust,
-            other,
-        })
+        (len > 0 && is_trusted).then_some(Proposal { source, position, len, trust, other })
     }
 
     #[inline(always)]

@@ -26,7 +26,7 @@ const SHORT_LEN: usize = 14 * 16;
 /// A repeat that has matched this many bytes is not given up for another.
 pub(super) const TRUSTED_LEN: u32 = 8;
 /// Of every 256 records, this many try out discriminants for kinds that are well known.
-const TRYING_RECORDS: u8 = 32;
+const TRYING_RECORDS: u32 = 32;
 
 /// How well a pointer has been guessing.
 #[derive(Clone, Copy)]
@@ -62,6 +62,8 @@ pub(super) struct Walk<'a, K, P> {
     pub(super) kind: Lineage,
     /// Where the previous record starts, of whatever kind.
     pub(super) previous: usize,
+    /// A byte that stands in for chance. Any period would fall in with that of some traffic.
+    pub(super) draw: u32,
     /// How many bytes have been coded.
     pub(super) offset: usize,
     /// The last eight of them, the latest lowest.
@@ -91,17 +93,20 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
         let len = code_len(&mut coder, records.recent.kinds, root, max_len);
         history.make_room_for(len);
         let previous = fitted(history, records.recent.start, len);
-        let mut kind = Lineage::new(history, previous, len, records.recent.count < TRYING_RECORDS);
+        let mut kind =
+            Lineage::new(history, previous, len, records.recent.count % 256 < TRYING_RECORDS);
         kind.enter(key!(RootKind, root) as u32, &mut records.kinds, history);
         let column = records.columns.find_or_insert(key!(Column, kind.id, 0), Column::NEW);
         kind.pass(0, len, column, &mut records.kinds, history);
-        let trust = Trust { matched: 0, hits: 0 };
+        let (trust, draw) =
+            (Trust { matched: 0, hits: 0 }, key!(Draw, records.recent.count) as u32);
         let mut walk = Self {
             coder,
             history,
             records,
             kind,
             previous,
+            draw: draw.wrapping_mul(draw) >> 24,
             offset: 0,
             recent: 0,
             reference_trust: Trust { matched: 1, ..trust },
@@ -166,8 +171,9 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
     pub(super) fn search(&mut self) {
         let (history, repeat, recent) = (&mut *self.history, &mut self.repeat, self.recent);
         repeat.position = history.wrap(repeat.position);
-        let long = history.exchange(key!(LongRepeat, recent, recent >> 32));
         let short = history.exchange(key!(ShortRepeat, recent & 0xff_ffff));
+        // If three bytes are new then so are eight, and the entry for those three will do.
+        let long = short.and_then(|_| history.exchange(key!(LongRepeat, recent, recent >> 32)));
         if repeat.trust.matched >= TRUSTED_LEN {
             return;
         }

@@ -62,7 +62,8 @@ pub(super) fn size_of_number(number: u64, ty: Type) -> usize {
     if ty == Type::Fixed32 { SIZES - 1 } else { bit_len(number).div_ceil(8) as usize }
 }
 
-struct Bases {
+#[derive(Clone, Copy)]
+pub(super) struct Bases {
     all: [u64; BASES],
     /// The index of the cheapest.
     best: usize,
@@ -72,8 +73,8 @@ struct Bases {
 
 impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     #[inline(always)]
-    fn bases(&self, leaf: Leaf, offers: &Offers) -> Bases {
-        let ty = leaf.tag.ty();
+    pub(super) fn bases(&self, leaf: Leaf, offers: &Offers) -> Bases {
+        let ty = leaf.ty;
         let number =
             |source: Source| offers[source as usize].map(|token| token.number(self.history, ty));
         let last = number(Source::Last).unwrap_or(0);
@@ -93,22 +94,27 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
     /// How an encoder would code its value as a number, if it is one.
     #[inline(always)]
-    pub(super) fn plan_number(&self, value: &Occurrence<'m>, offers: &Offers) -> Option<Plan> {
-        let (Leaf { tag, slot, .. }, digits) = (value.leaf, value.parsed.bytes);
-        let number = match tag.ty() {
+    pub(super) fn plan_number(
+        &self,
+        value: &Occurrence<'m>,
+        offers: &Offers,
+        bases: &mut Option<Bases>,
+    ) -> Option<Plan> {
+        let (Leaf { ty, slot, .. }, digits) = (value.leaf, value.parsed.bytes);
+        let number = match ty {
             Type::Bytes if !is_plain_decimal(digits) => return None,
             Type::Bytes => decimal_value(digits),
             _ => value.parsed.number,
         };
         let (field, Bases { all, best, .. }) =
-            (&self.trees.fields[slot], self.bases(value.leaf, offers));
+            (&self.trees.fields[slot], *bases.insert(self.bases(value.leaf, offers)));
         let (base, plan) =
             (all[best], |source, unit, difference| Some(Plan { source, unit, difference }));
         let difference = number.wrapping_sub(base);
         if difference == 0 {
             return plan(Source::Base, 0, 0);
         }
-        if let Some(format) = Format::of(tag.ty()) {
+        if let Some(format) = Format::of(ty) {
             if let Some(scale) = format.scale_of(number) {
                 let difference =
                     format.scaled(number, scale).wrapping_sub(format.scaled(base, scale));
@@ -135,11 +141,11 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     pub(super) fn code_number(
         &mut self,
         value: &Occurrence<'m>,
-        offers: &Offers,
+        bases: &Bases,
         mut plan: Plan,
     ) -> Option<Coded> {
-        let (Leaf { tag, slot, .. }, here) = (value.leaf, self.history.head());
-        let (bases, format) = (self.bases(value.leaf, offers), Format::of(tag.ty()));
+        let (Leaf { ty, slot, .. }, here) = (value.leaf, self.history.head());
+        let format = Format::of(ty);
         let base = bases.all[bases.best];
         match plan.source {
             Source::Base => plan.difference = 0,
@@ -151,7 +157,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 if plan.source != Source::Difference {
                     plan.unit = self.code_unit(value, base, plan);
                 }
-                plan.difference = self.code_difference(value, &bases, plan);
+                plan.difference = self.code_difference(value, bases, plan);
             }
         }
         let Plan { source, unit, difference } = plan;
@@ -168,16 +174,15 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             Source::FloatOrHex => difference,
             _ => base.wrapping_add(difference),
         };
-        learn(&mut self.trees.fields[slot], slot.uses, &bases, number, plan, format);
-        match tag.ty() {
-            Type::Bytes => self.pass_digits(number),
-            ty => self.pass_number(number, ty, true),
-        }
-        Some(Coded {
-            token: Token::read(self.history, here, tag.ty()),
-            source,
-            was_dear: plan.width() > CHEAP_WIDTH,
-        })
+        learn(&mut self.trees.fields[slot], slot.uses, bases, number, plan, format);
+        let token = if ty == Type::Bytes {
+            self.pass_digits(number);
+            Token::read(self.history, here, ty)
+        } else {
+            self.pass_number(number, ty, true);
+            Token { position: here, next: self.history.head(), value: number, start: here, len: 0 }
+        };
+        Some(Coded { token, source, was_dear: plan.width() > CHEAP_WIDTH })
     }
 
     #[inline(always)]
@@ -204,7 +209,6 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             key!(WidthByField, path, form),
             key!(WidthByKey, path, form, value.key),
             key!(WidthByLast, path, form, last_width, is_first),
-            key!(WidthBySources, path, form, recent.sources & 0xff),
             key!(WidthByPointer, path, form, width(bases.pointer_step), recent.value_hits & 3),
         ];
         let top_keys = [

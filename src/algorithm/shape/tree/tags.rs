@@ -37,7 +37,12 @@ const MAX_SKIPPED_TAGS: usize = 16;
 pub(super) enum Step {
     End,
     /// A nested message, with its number and path, and where the pointer is to follow it.
-    Nested { number: u32, path: u32, expected: Option<usize>, is_aligned: bool },
+    Nested {
+        number: u32,
+        path: u32,
+        expected: Option<usize>,
+        is_aligned: bool,
+    },
     Leaf(Leaf),
 }
 
@@ -45,6 +50,7 @@ pub(super) enum Step {
 #[derive(Clone, Copy)]
 pub(super) struct Leaf {
     pub(super) tag: Tag,
+    pub(super) ty: Type,
     pub(super) path: u32,
     pub(super) slot: Slot,
     /// Where the field's last value is.
@@ -66,10 +72,17 @@ struct Guess {
 
 impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     #[inline(always)]
-    pub(super) fn code_tag(&mut self, level: &Level<'m>, parsed: Parsed<'m>, may_nest: bool) -> Step {
+    pub(super) fn code_tag(
+        &mut self,
+        level: &Level<'m>,
+        parsed: Parsed<'m>,
+        may_nest: bool,
+    ) -> Step {
         self.history.make_room();
-        let (place, is_easy) = (key!(Place, level.path, level.previous), !self.history.is_hard(self.pointer));
-        let guess = read_tag(self.history, self.pointer).filter(|_| self.pointer != self.history.head());
+        let (place, is_easy) =
+            (key!(Place, level.path, level.previous), !self.history.is_hard(self.pointer));
+        let guess =
+            read_tag(self.history, self.pointer).filter(|_| self.pointer != self.history.head());
         let guess = guess.map(|(tag, next)| Guess { tag, next, is_easy });
         let (tag, aligned, mut slot) = match guess {
             Some(Guess { tag, next, is_easy: true })
@@ -79,7 +92,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 // Most tags go this way, and a message that the pointer leads into needs no more.
                 if tag.ty() == Type::Message {
                     let path = key!(Path, level.path, tag.number()) as u32;
-                    return Step::Nested { number: tag.number(), path, expected: Some(next), is_aligned: true };
+                    return Step::Nested {
+                        number: tag.number(),
+                        path,
+                        expected: Some(next),
+                        is_aligned: true,
+                    };
                 }
                 (tag, Some(next), None)
             }
@@ -98,7 +116,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let (expected, is_aligned) = (aligned.or(last), aligned.is_some());
         match tag.ty() {
             Type::Message => Step::Nested { number: tag.number(), path, expected, is_aligned },
-            _ => Step::Leaf(Leaf { tag, path, slot, last, expected, is_aligned }),
+            _ => Step::Leaf(Leaf { tag, ty: tag.ty(), path, slot, last, expected, is_aligned }),
         }
     }
 
@@ -115,7 +133,8 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let (mut tag, mut slot) = (parsed.tag, None);
         if P::IS_ENCODER && tag != Tag::END {
             let slot = self.field_slot(&mut slot, level.path, tag.number());
-            if tag.ty() == Type::Bytes && may_nest && is_message(parsed.bytes, self.precedent(slot)) {
+            if tag.ty() == Type::Bytes && may_nest && is_message(parsed.bytes, self.precedent(slot))
+            {
                 tag = tag.nested();
             }
         }
@@ -161,13 +180,19 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
     #[inline(always)]
     fn code_same_tag(&mut self, place: Key, guess: Tag, is_same: bool) -> bool {
-        let keys = [key!(SameTagByTrust, self.trees.recent.trust), key!(SameTagByPlace, place, guess.code())];
+        let keys = [
+            key!(SameTagByTrust, self.trees.recent.trust),
+            key!(SameTagByPlace, place, guess.code()),
+        ];
         self.coder.flag(keys, is_same)
     }
 
     #[inline(always)]
     fn tag_keys(&self, level: &Level<'m>, place: Key, guess: Option<Guess>) -> [Key; 5] {
-        let (recent, (guess, was_easy)) = (&self.trees.recent, guess.map_or((0, false), |guess| (guess.tag.code(), guess.is_easy)));
+        let (recent, (guess, was_easy)) = (
+            &self.trees.recent,
+            guess.map_or((0, false), |guess| (guess.tag.code(), guess.is_easy)),
+        );
         [
             key!(TagByValue, place, recent.values[0]),
             key!(TagByKey, place, level.key),

@@ -2,7 +2,7 @@
 
 use super::{
     field::Field,
-    numbers::{Plan, size_of_number},
+    numbers::{Bases, Plan, size_of_number},
     tags::Leaf,
     token::{self, Token, digest, fold},
     walk::Walk,
@@ -95,12 +95,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// Codes a value, and returns its hash if that is of use as a context.
     #[inline(always)]
     pub(super) fn code_value(&mut self, value: &Occurrence<'m>) -> Option<u32> {
-        let Leaf { tag, expected, slot, .. } = value.leaf;
-        let expected = expected.map(|position| Token::read(self.history, position, tag.ty()));
+        let Leaf { ty, expected, slot, .. } = value.leaf;
+        let expected = expected.map(|position| Token::read(self.history, position, ty));
         let easy = expected.filter(|token| !self.history.is_hard(token.position));
         let coded = match easy {
             Some(token) if self.code_same_value(value, token) => {
-                self.pass_again(token, tag.ty(), false);
+                self.pass_again(token, ty, false);
                 self.pointer = token.next;
                 Coded { token, source: Source::Pointer, was_dear: false }
             }
@@ -115,9 +115,9 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         field.changes.learn(hash != field.last, 5);
         field.novelty.learn(is_new, 4);
         (field.last, field.last_source) = (hash, source);
-        if tag.ty() != Type::Bytes {
+        if ty != Type::Bytes {
             let offered = expected.map_or(token.value, |expected| expected.value);
-            recent.numbers[size_of_number(token.value, tag.ty())] = [token.value, offered];
+            recent.numbers[size_of_number(token.value, ty)] = [token.value, offered];
         }
         recent.value_hits = recent.value_hits << 1 | u32::from(is_hit);
         recent.streak = if is_hit { (recent.streak + 1).min(254) } else { recent.streak / 8 };
@@ -143,7 +143,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// Whether `token` is an encoder's value.
     #[inline(always)]
     fn equals(&self, token: Token, value: &Occurrence<'m>) -> bool {
-        match value.leaf.tag.ty() {
+        match value.leaf.ty {
             Type::Bytes => {
                 token.len == value.parsed.bytes.len()
                     && token.bytes(self.history) == value.parsed.bytes
@@ -159,7 +159,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         expected: Option<Token>,
         was_easy: bool,
     ) -> Coded {
-        let Leaf { path, slot, tag, .. } = value.leaf;
+        let Leaf { path, slot, ty, .. } = value.leaf;
         let (field, here) = (self.trees.fields[slot], self.history.head());
         let [first, second] = self.trees.recent.values;
         let offer_keys = [
@@ -168,10 +168,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             key!(OfferByKeyAndLast, path, value.key, field.last),
         ];
         // Contexts that never come again would crowd the index. A key is likely to.
-        let has_repeats = !field.is_novel() || tag.ty() == Type::Bytes && field.randomness == 0;
+        let has_repeats = !field.is_novel() || ty == Type::Bytes && field.randomness == 0;
         let in_use = if has_repeats { offer_keys.len() } else { 1 };
         let offers = self.offers(value.leaf, expected, &offer_keys[..in_use]);
-        let plan = if P::IS_ENCODER { self.plan(value, &offers) } else { Plan::default() };
+        let mut bases = None;
+        let plan =
+            if P::IS_ENCODER { self.plan(value, &offers, &mut bases) } else { Plan::default() };
         let keys = self.source_keys(value.leaf, &offers, was_easy);
         let choice = self.coder.choice(keys, 0, plan.source as usize);
         let source = Source::ALL[choice.lane];
@@ -183,7 +185,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 None => {
                     let number = *entry.insert(self.code_entry(value, plan.unit));
                     let position = self.trees.dictionary.position(number);
-                    position.map(|position| Token::read(self.history, position, tag.ty()))
+                    position.map(|position| Token::read(self.history, position, ty))
                 }
             };
             if let Some(token) = found {
@@ -194,16 +196,22 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 );
                 self.pass_again(
                     token,
-                    tag.ty(),
+                    ty,
                     source != Source::Pointer || choice.chance < EASY_CHANCE,
                 );
                 coded = Some(Coded { token, source, was_dear: false });
             }
         } else {
             self.move_pointer(value.leaf, expected, None);
-            coded = match tag.ty() == Type::Bytes && source >= Source::FloatOrHex {
+            coded = match ty == Type::Bytes && source >= Source::FloatOrHex {
                 true => self.code_string(value, &offers, source),
-                false => self.code_number(value, &offers, Plan { source, ..plan }),
+                false => {
+                    let bases = match bases {
+                        Some(bases) => bases,
+                        None => self.bases(value.leaf, &offers),
+                    };
+                    self.code_number(value, &bases, Plan { source, ..plan })
+                }
             };
         }
         let Some(coded) = coded else {
@@ -215,14 +223,14 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             };
         };
 
-        self.remember(&field, tag.ty(), here, coded, entry);
+        self.remember(&field, ty, here, coded, entry);
         offer_keys[..in_use].iter().for_each(|&key| self.history.file(key, here));
         coded
     }
 
     #[inline(always)]
     fn offers(&self, leaf: Leaf, expected: Option<Token>, keys: &[Key]) -> Offers {
-        let (history, ty) = (&*self.history, leaf.tag.ty());
+        let (history, ty) = (&*self.history, leaf.ty);
         let mut offers = [None; OFFERS];
         offers[0] = expected;
         for (offer, &key) in offers[1..].iter_mut().zip(keys) {
@@ -241,16 +249,16 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         offers
     }
 
-    /// How an encoder codes its value.
+    /// How an encoder codes its value. It keeps the `bases`, if it has had to work them out.
     #[inline(always)]
-    fn plan(&self, value: &Occurrence<'m>, offers: &Offers) -> Plan {
+    fn plan(&self, value: &Occurrence<'m>, offers: &Offers, bases: &mut Option<Bases>) -> Plan {
         for (offer, source) in offers.iter().zip(Source::ALL) {
             if offer.is_some_and(|offer| self.equals(offer, value)) {
                 return Plan { source, ..Plan::default() };
             }
         }
-        let (ty, Parsed { number, bytes, .. }) = (value.leaf.tag.ty(), value.parsed);
-        let as_number = self.plan_number(value, offers);
+        let (ty, Parsed { number, bytes, .. }) = (value.leaf.ty, value.parsed);
+        let as_number = self.plan_number(value, offers, bases);
         if as_number.is_none_or(|plan| plan.width() > CHEAP_WIDTH) {
             let hash = fold(if ty == Type::Bytes { digest(bytes) } else { number });
             let is_equal = |position| self.equals(Token::read(self.history, position, ty), value);
@@ -265,15 +273,25 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     #[inline(always)]
     fn source_keys(&self, leaf: Leaf, offers: &Offers, was_easy: bool) -> [Key; 6] {
         // Which offers there are, and which of them agree with the first two.
-        let value = |source: Source| offers[source as usize].map_or(0, |token| token.value as u32 ^ 0x55 << 24);
+        let value = |source: Source| {
+            offers[source as usize].map_or(0, |token| token.value as u32 ^ 0x55 << 24)
+        };
         let [pointer, by_key] = [value(Source::Pointer), value(Source::ByKey)];
-        let class = |value: u32| if value == 0 { 0 } else if value == pointer { 1 } else { 2 + u32::from(value == by_key) };
+        let class = |value: u32| {
+            if value == 0 {
+                0
+            } else if value == pointer {
+                1
+            } else {
+                2 + u32::from(value == by_key)
+            }
+        };
         let pattern = u32::from(was_easy)
             | class(by_key) << 1
             | class(value(Source::ByValues)) << 3
             | class(value(Source::ByKeyAndLast)) << 5
             | class(value(Source::Last)) << 7;
-        let (Leaf { path, slot, tag, .. }, recent) = (leaf, &self.trees.recent);
+        let (Leaf { path, slot, ty, .. }, recent) = (leaf, &self.trees.recent);
         let last_source = self.trees.fields[slot].last_source;
         [
             key!(SourceByOffers, path, pattern),
@@ -287,15 +305,14 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 self.is_first_in_tree(leaf)
             ),
             key!(SourceByTags, path, self.tags & 0xff_ffff),
-            key!(SourceByTrust, tag.ty(), pattern, recent.trust),
+            key!(SourceByTrust, ty, pattern, recent.trust),
         ]
     }
 
     /// Whether the field's last value, if any, was in an earlier tree.
     #[inline(always)]
     pub(super) fn is_first_in_tree(&self, leaf: Leaf) -> bool {
-        leaf
-            .last
+        leaf.last
             .is_none_or(|last| self.history.age(last) > self.history.age(self.trees.recent.start))
     }
 
@@ -303,7 +320,6 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     fn code_entry(&mut self, value: &Occurrence<'m>, entry: u32) -> usize {
         let Leaf { path, slot, .. } = value.leaf;
         let keys = [
-            key!(EntryByNothing, 0),
             key!(EntryByField, path),
             key!(EntryByValue, path, self.trees.recent.values[0]),
             key!(EntryByKey, path, value.key),
@@ -317,7 +333,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     fn move_pointer(&mut self, leaf: Leaf, expected: Option<Token>, found: Option<Token>) {
         self.pointer = expected.map_or(self.pointer, |token| token.next);
         let Some(found) = found else { return };
-        let len = if leaf.tag.ty() == Type::Bytes {
+        let len = if leaf.ty == Type::Bytes {
             found.len
         } else {
             bit_len(found.value).div_ceil(8) as usize
@@ -326,7 +342,8 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let (tag, tag_len) = varint(leaf.tag.code().into());
         let has_same_tag = self.history.byte(found.position - 1) == tag[tag_len - 1];
         if has_same_tag && len >= if is_doing_well { TELLING_LEN } else { 1 } {
-            (self.pointer, self.jumps, self.trees.recent.streak) = (found.next, self.jumps.wrapping_add(1), 0);
+            (self.pointer, self.jumps, self.trees.recent.streak) =
+                (found.next, self.jumps.wrapping_add(1), 0);
         }
     }
 

@@ -82,17 +82,29 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
                     (level, depth) = (parents[parent_depth], parent_depth);
                 }
                 Step::Nested { number, path, expected, is_aligned } => {
-                    let Some(parent) = parents.get_mut(depth) else { return self.coder.party.reject() };
+                    let Some(parent) = parents.get_mut(depth) else {
+                        return self.coder.party.reject();
+                    };
                     (*parent, depth) = (Level { previous: number, ..level }, depth + 1);
-                    let (waiting, out_start) = (self.follow(expected, is_aligned), self.open_length());
-                    level = Level { path, previous: 0, has_own_key: false, rest: parsed.bytes, out_start, waiting, ..level };
+                    let (waiting, out_start) =
+                        (self.follow(expected, is_aligned), self.open_length());
+                    level = Level {
+                        path,
+                        previous: 0,
+                        has_own_key: false,
+                        rest: parsed.bytes,
+                        out_start,
+                        waiting,
+                        ..level
+                    };
                 }
                 Step::Leaf(leaf) => {
                     let waiting = self.follow(leaf.expected, leaf.is_aligned);
                     let informative = self.code_value(&Occurrence { leaf, parsed, key: level.key });
                     self.resume(waiting);
                     level.previous = leaf.tag.number();
-                    let may_be_key = !level.has_own_key && self.trees.fields[leaf.slot].may_be_key();
+                    let may_be_key =
+                        !level.has_own_key && self.trees.fields[leaf.slot].may_be_key();
                     if let Some(hash) = informative.filter(|_| may_be_key) {
                         (level.key, level.has_own_key) = (hash, true);
                     }

@@ -24,8 +24,10 @@ impl Tag {
 
     #[inline(always)]
     pub(super) fn of(code: u64) -> Option<Self> {
-        let is_valid = (code % 8 < 6) & ((code < 8) == (code % 8 == Type::End as u64));
-        u32::try_from(code).ok().filter(|_| is_valid).map(Self)
+        /// A bit for each code below 16. Larger ones are valid as those from 8 to 15 are.
+        const VALID: u32 = 0b0010_1111_0001_0000;
+        let code = u32::try_from(code).ok()?;
+        (VALID >> code.min(code % 8 + 8) & 1 == 1).then_some(Self(code))
     }
 
     #[inline(always)]
