@@ -179,6 +179,17 @@ impl History {
         self.bytes[position..position + N].copy_from_slice(&bytes);
     }
 
+    /// Moves a pointer one period further back, if it has `matched` enough to be in a run or a short
+    /// period. That is just as good a place, and leaves room for longer spans.
+    #[inline(always)]
+    pub(in crate::algorithm) fn lengthen_period(&self, position: &mut usize, matched: &mut u32) {
+        let period = self.distance(*position);
+        if period < MAX_SPAN && *matched as usize >= period + 16 && *position >= START + period {
+            *position -= period;
+            *matched -= period as u32;
+        }
+    }
+
     /// How many of the eight bytes before `position` equal the end of `recent`.
     #[inline(always)]
     pub(in crate::algorithm) fn agreement(&self, position: usize, recent: u64) -> u32 {

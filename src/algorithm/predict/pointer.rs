@@ -3,7 +3,7 @@
 use super::context::{Context, Purpose, in_word, key};
 use crate::algorithm::mixing::{
     Key,
-    history::{History, KEY_BITS_WITHIN_LINE, MAX_SPAN, START},
+    history::{History, KEY_BITS_WITHIN_LINE},
 };
 
 /// A match of this many bytes is not given up for another.
@@ -166,14 +166,6 @@ impl Pointer {
     #[inline(always)]
     pub(super) fn settle(&mut self, text: &History) {
         self.position = text.wrap(self.position);
-        // In a run or a short period, one period further back is just as good.
-        let period = text.distance(self.position);
-        if period < MAX_SPAN
-            && self.matched as usize >= period + 16
-            && self.position >= START + period
-        {
-            self.position -= period;
-            self.matched -= period as u32;
-        }
+        text.lengthen_period(&mut self.position, &mut self.matched);
     }
 }

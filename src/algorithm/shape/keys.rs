@@ -88,6 +88,9 @@ pub(super) enum Purpose {
     TypeByLast = 78,
     TypeByField = 79,
     Draw = 80,
+    SameSourceBySources = 81,
+    SameSourceByTags = 82,
+    SameSourceByValue = 83,
 }
 
 /// The first fractional bits of the square roots of 5, 3, 7, 11, 13 and 19, made odd.

@@ -65,7 +65,8 @@ impl<T: Copy + Default + PartialEq> Table<T> {
 }
 
 impl<T> Set<T> {
-    #[inline]
+    #[cold]
+    #[inline(never)]
     fn evict(&mut self, tag: u64, new: T) -> usize {
         let way = (0..WAYS).min_by_key(|&way| self.uses[way]).unwrap_or(0);
         // Entries that were busy long ago must give way in the end.

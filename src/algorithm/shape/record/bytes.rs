@@ -32,22 +32,7 @@ struct Guesses {
 impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     #[inline(always)]
     pub(super) fn code_byte(&mut self, broke: bool) {
-        let (history, offset, place) = (&*self.history, self.offset, self.offset + 1);
-        let guesses = Guesses {
-            reference: history.byte(self.kind.reference + offset),
-            repeat: history.byte(self.repeat.position),
-            repeat_was_hard: history.is_hard(self.repeat.position),
-            broke,
-        };
-        let step =
-            i32::from(guesses.reference) - i32::from(history.byte(self.kind.earlier + offset));
-        let bases = [
-            guesses.reference.into(),
-            i32::from(guesses.reference) + step,
-            history.byte(self.previous + offset).into(),
-        ];
-        let predictions: [i32; PREDICTORS] = from_fn(|at| bases[at] + self.carries[at]);
-
+        let place = self.offset + 1;
         let column_key = key!(Column, self.kind.id, place);
         let slot =
             self.records.columns.find_or_insert(column_key, Column::continuing(self.carrying));
@@ -59,6 +44,21 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             true => Method::Literal,
             false => column.method(predictor, slot.uses),
         };
+        let wants_repeat = method == Method::Literal || self.breaks > 0;
+        if method == Method::Raw && !(wants_repeat || learns) {
+            return self.code_noise(predictor);
+        }
+
+        let guesses = Guesses {
+            reference: self.history.byte(self.kind.reference + self.offset),
+            repeat: self.history.byte(self.repeat.position),
+            repeat_was_hard: self.history.is_hard(self.repeat.position),
+            broke,
+        };
+        let predictions: [i32; PREDICTORS] = from_fn(
+            #[inline(always)]
+            |predictor| self.prediction(predictor),
+        );
         let byte = match method {
             Method::Literal => {
                 let (byte, chances) = self.code_literal(column_key, is_discriminant, guesses);
@@ -73,7 +73,10 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                     byte: predictions[predictor] as u8,
                     predictor,
                     cost: column.costs[predictor],
-                    step: step as i8,
+                    step: guesses
+                        .reference
+                        .wrapping_sub(self.history.byte(self.kind.earlier + self.offset))
+                        as i8,
                 };
                 self.code_residual(column_key, predicted, guesses)
             }
@@ -103,9 +106,33 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             self.follow_new_reference();
         }
         self.repeat.position = self.history.wrap(self.repeat.position);
-        if method == Method::Literal || self.breaks > 0 {
+        if wants_repeat {
             self.search();
         }
+    }
+
+    #[inline(always)]
+    fn prediction(&self, predictor: usize) -> i32 {
+        let byte_of = |record: usize| i32::from(self.history.byte(record + self.offset));
+        let base = match predictor {
+            0 => byte_of(self.kind.reference),
+            1 => 2 * byte_of(self.kind.reference) - byte_of(self.kind.earlier),
+            _ => byte_of(self.previous),
+        };
+        base + self.carries[predictor]
+    }
+
+    /// Codes a raw byte that nothing learns from. It counts as a miss for both pointers.
+    #[inline(always)]
+    fn code_noise(&mut self, predictor: usize) {
+        let byte = self.coder.party.code_bits(8, self.coder.party.symbol().into()) as u8;
+        let carry = (self.prediction(predictor) - i32::from(byte) + 127) >> 8;
+        (self.carries, self.last_class) = ([carry; _], RAW_CLASS);
+        self.carrying = (carry != 0).then_some(predictor);
+        let misses =
+            Guesses { reference: !byte, repeat: !byte, repeat_was_hard: false, broke: false };
+        self.pass_byte(byte, misses, true);
+        self.repeat.position = self.history.wrap(self.repeat.position);
     }
 
     /// Codes the byte as two nibbles. Returns it, and the chance that each had.

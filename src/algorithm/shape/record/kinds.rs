@@ -8,6 +8,7 @@ use super::columns::Column;
 use crate::algorithm::{
     mixing::history::{History, START},
     shape::{
+        coder::low_mask,
         keys::key,
         table::{Slot, Table},
     },
@@ -114,7 +115,7 @@ impl Lineage {
     }
 
     /// Takes in the `value` at `place`, which is below [`PLACES`] and has the statistics `column`.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn pass(
         &mut self,
         place: usize,
@@ -187,9 +188,9 @@ pub(super) fn fitted(history: &History, position: usize, len: usize) -> usize {
 #[inline(always)]
 fn equal_bytes(history: &History, first: usize, second: usize, len: usize) -> i32 {
     let (first, second) = (history.read::<TRIAL_LEN>(first), history.read::<TRIAL_LEN>(second));
-    let (len, mut count) = (len.min(TRIAL_LEN) as u8, 0u8);
+    let mut equal = 0u64;
     for (at, (first, second)) in first.into_iter().zip(second).enumerate() {
-        count += u8::from((first == second) & ((at as u8) < len));
+        equal |= u64::from(first == second) << at;
     }
-    count.into()
+    (equal & low_mask(len.min(TRIAL_LEN) as u32)).count_ones() as i32
 }

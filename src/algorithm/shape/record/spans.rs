@@ -15,7 +15,9 @@ use crate::algorithm::{
 };
 
 /// A repeat that has matched this many bytes, one of them hard, is followed through hard bytes too.
-const COPY_EVIDENCE: u32 = 4;
+const COPY_EVIDENCE: u32 = 6;
+/// A pointer that has matched this many bytes is in step.
+const EVIDENCE: u32 = 3;
 /// After this many broken spans, the reference is taken to be out of step.
 const MAX_BREAKS: u32 = 2;
 /// An offset's last lane means "at least this much further".
@@ -79,10 +81,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     #[inline(always)]
     fn propose(&self, end: usize) -> Option<Proposal> {
         let (reference, repeat) = (self.kind.reference + self.offset, self.repeat);
-        let has_evidence = repeat.trust.matched >= COPY_EVIDENCE;
-        let source = if has_evidence && repeat.hard_matched > 0 {
+        let (matched, repeat_matched) = (self.reference_trust.matched, repeat.trust.matched);
+        let source = if repeat_matched >= COPY_EVIDENCE && repeat.hard_matched > 0 {
             Source::Copy
-        } else if self.reference_trust.matched > 0 || self.breaks < MAX_BREAKS && !has_evidence {
+        } else if matched >= EVIDENCE
+            || self.breaks < MAX_BREAKS && (matched > 0 || repeat_matched < EVIDENCE)
+        {
             Source::Reference
         } else {
             Source::Repeat
@@ -102,7 +106,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let len = ((hard_bits | 1 << MAX_SPAN).trailing_zeros() as usize)
             .min(end - self.offset)
             .min(self.history.distance(position));
-        let is_trusted = source == Source::Reference || trust.matched > 0;
+        let is_trusted = source == Source::Reference || trust.matched >= EVIDENCE;
         (len > 0 && is_trusted).then_some(Proposal { source, position, len, trust, other })
     }
 
@@ -190,6 +194,9 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         follow(&mut self.reference_trust, self.kind.reference + self.offset);
         self.repeat.hard_matched *= u32::from(follow(&mut self.repeat.trust, self.repeat.position));
         (self.carries, self.last_class) = ([0; _], 0);
+        let repeat = &mut self.repeat;
+        self.history.lengthen_period(&mut repeat.position, &mut repeat.trust.matched);
+        self.repeat.position = self.history.wrap(self.repeat.position);
         self.search();
     }
 }

@@ -170,7 +170,6 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
     #[inline(always)]
     pub(super) fn search(&mut self) {
         let (history, repeat, recent) = (&mut *self.history, &mut self.repeat, self.recent);
-        repeat.position = history.wrap(repeat.position);
         let short = history.exchange(key!(ShortRepeat, recent & 0xff_ffff));
         // If three bytes are new then so are eight, and the entry for those three will do.
         let long = short.and_then(|_| history.exchange(key!(LongRepeat, recent, recent >> 32)));

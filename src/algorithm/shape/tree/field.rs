@@ -35,7 +35,7 @@ pub(super) struct Field {
     /// New numbers that are multiples of ten, and those whose difference is one of sixteen.
     pub(super) rounded: Rate,
     pub(super) shifted: Rate,
-    /// It grows with each new string that looks random, up to 12, and halves with any other.
+    /// It grows with each new string that looks random, up to 32, and halves with any other.
     pub(super) randomness: u8,
 }
 

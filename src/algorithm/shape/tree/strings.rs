@@ -19,7 +19,7 @@ use crate::algorithm::{
 
 const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";
 /// A field whose [`randomness`](super::field::Field::randomness) is this high holds random bytes.
-const RANDOM: u8 = 4;
+const RANDOM: u8 = 8;
 
 impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// How an encoder codes a new string that is not a number.
@@ -82,7 +82,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 is_other_id(token.bytes(self.history), last.bytes(self.history))
             });
         let randomness = &mut self.trees.fields[value.leaf.slot].randomness;
-        *randomness = if is_random { (*randomness + 1).min(12) } else { *randomness / 2 };
+        *randomness = if is_random { (*randomness + 1).min(32) } else { *randomness / 2 };
         Some(Coded { token, source, was_dear: true })
     }
 
@@ -113,8 +113,8 @@ fn equal_bytes(first: &[u8], second: &[u8]) -> usize {
 /// Whether `bytes` and `other` have the length of one kind of id, and next to nothing in common.
 fn is_other_id(bytes: &[u8], other: &[u8]) -> bool {
     bytes.len() == other.len()
-        && (4..=WINDOW).contains(&bytes.len())
-        && 8 * equal_bytes(bytes, other) <= bytes.len()
+        && (8..=WINDOW).contains(&bytes.len())
+        && 16 * equal_bytes(bytes, other) <= bytes.len()
 }
 
 /// The same for ids in lowercase hexadecimal with hyphens in the same places, such as UUIDs.

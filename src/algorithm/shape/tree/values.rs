@@ -174,13 +174,11 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let mut bases = None;
         let plan =
             if P::IS_ENCODER { self.plan(value, &offers, &mut bases) } else { Plan::default() };
-        let keys = self.source_keys(value.leaf, &offers, was_easy);
-        let choice = self.coder.choice(keys, 0, plan.source as usize);
-        let source = Source::ALL[choice.lane];
+        let (source, chance) = self.code_source(value.leaf, &offers, was_easy, plan.source);
 
         let (mut entry, mut coded) = (None, None);
         if source <= Source::Dictionary {
-            let found = match offers.get(choice.lane) {
+            let found = match offers.get(source as usize) {
                 Some(&offer) => offer,
                 None => {
                     let number = *entry.insert(self.code_entry(value, plan.unit));
@@ -194,11 +192,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                     expected,
                     Some(token).filter(|_| source != Source::Pointer),
                 );
-                self.pass_again(
-                    token,
-                    ty,
-                    source != Source::Pointer || choice.chance < EASY_CHANCE,
-                );
+                self.pass_again(token, ty, source != Source::Pointer || chance < EASY_CHANCE);
                 coded = Some(Coded { token, source, was_dear: false });
             }
         } else {
@@ -268,6 +262,32 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         }
         as_number
             .unwrap_or_else(|| Plan { source: self.plan_string(value, offers), ..Plan::default() })
+    }
+
+    /// Returns the source, and the chance that it had unless it is the field's usual one.
+    #[inline(always)]
+    fn code_source(
+        &mut self,
+        leaf: Leaf,
+        offers: &Offers,
+        was_easy: bool,
+        source: Source,
+    ) -> (Source, u32) {
+        let (field, recent) = (self.trees.fields[leaf.slot], &self.trees.recent);
+        // A field that nothing offers for keeps to one source, and a flag is quicker than a choice.
+        if field.is_novel() && field.last_source > Source::Dictionary {
+            let keys = [
+                key!(SameSourceBySources, leaf.path, field.last_source, recent.sources & 0xff),
+                key!(SameSourceByTags, leaf.path, field.last_source, self.tags & 0xff_ffff),
+                key!(SameSourceByValue, leaf.path, field.last_source, recent.values[0]),
+            ];
+            if self.coder.flag(keys, source == field.last_source) {
+                return (field.last_source, 0);
+            }
+        }
+        let keys = self.source_keys(leaf, offers, was_easy);
+        let choice = self.coder.choice(keys, 0, source as usize);
+        (Source::ALL[choice.lane], choice.chance)
     }
 
     #[inline(always)]
