@@ -223,8 +223,10 @@ impl Learning<'_> {
         if choice.chance >= certain {
             return choice;
         }
-        let correction =
-            kernel.correction(sums, choice.lane, self.rest.schedule.step(choice.chance));
+        // Each row takes the whole step, so more rows need a smaller one.
+        let rate = self.rest.schedule.step(choice.chance);
+        let rate = if N + usize::from(guess.is_some()) > 5 { rate - rate / 3 } else { rate };
+        let correction = kernel.correction(sums, choice.lane, rate);
         if let Some((slot, lane)) = guess {
             kernel.apply(&mut relative, correction);
             rows[slot] = kernel.permuted(&relative, lane);

@@ -95,10 +95,12 @@ impl Parts {
             }
             _ => Precedent::None,
         };
-        if is_message(rest, precedent) {
+        // Testing what is left of a block again and again could take quadratic time.
+        let is_whole = rest.len() == block_len;
+        if is_whole && is_message(rest, precedent) {
             return (Header { way: Way::Tree, is_last: true }, rest.len());
         }
-        if is_text(rest) && (rest.len() >= 8 || latest[0] != Way::Record) {
+        if is_whole && is_text(rest) && (rest.len() >= 8 || latest[0] != Way::Record) {
             return (Header { way: Way::Text, is_last: true }, rest.len());
         }
         let may_be_cut =
