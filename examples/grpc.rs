@@ -71,10 +71,11 @@ async fn run() -> Result<(), BoxError> {
     let zstd = row("tonic's zstd", Some(CompressionEncoding::Zstd), None).await?;
     row("tightwire quick", None, Some(ours(Algorithm::Quick)?)).await?;
     let predict = row("tightwire predict", None, Some(ours(Algorithm::Predict)?)).await?;
+    let best = predict.min(row("tightwire shape", None, Some(ours(Algorithm::Shape)?)).await?);
 
-    let [of_gzip, of_zstd] = [gzip, zstd].map(|theirs| predict as f64 / theirs as f64);
+    let [of_gzip, of_zstd] = [gzip, zstd].map(|theirs| best as f64 / theirs as f64);
     println!(
-        "\ntightwire: {predict} bytes, {of_gzip:.2} of tonic's gzip ({gzip}) and {of_zstd:.2} of \
+        "\ntightwire: {best} bytes, {of_gzip:.2} of tonic's gzip ({gzip}) and {of_zstd:.2} of \
          tonic's zstd ({zstd})"
     );
     Ok(())

@@ -30,7 +30,7 @@ use tower_http::services::ServeDir;
 
 const MAX_BODY: usize = 16 << 20;
 /// What requests may be in. Left to itself, the layer reads every codec in the build.
-const ACCEPTED: [&str; 6] = ["predict", "quick", "zstd", "br", "gzip", "deflate"];
+const ACCEPTED: [&str; 7] = ["predict", "quick", "shape", "zstd", "br", "gzip", "deflate"];
 const INDEX: &str =
     "<!doctype html><title>tightwire</title><p>Try /files/, POST /echo and /events.</p>\n";
 

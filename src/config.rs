@@ -128,7 +128,7 @@ impl Config {
     ///
     /// | Algorithm | Sizes | Default |
     /// | --- | --- | --- |
-    /// | `predict`, `quick` | 16 KiB to 16 MiB | 1 MiB |
+    /// | `predict`, `quick`, `shape` | 16 KiB to 16 MiB | 1 MiB |
     /// | `sr` | 16 KiB to 128 MiB | 1 MiB |
     /// | `br` | 256 KiB to 16 MiB | 4 MiB |
     /// | `zstd` | 1 KiB to 8 MiB | 2 MiB |

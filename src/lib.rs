@@ -13,7 +13,8 @@
 //!
 //! Each takes an [`Algorithm`], or a [`Config`] that adds levels, limits and a [`Model`]. The
 //! default, [`Algorithm::Predict`], sends short text messages in under half of zstd's bytes.
-//! [`Algorithm::Quick`] takes a little more room, and encodes about as fast as zstd.
+//! [`Algorithm::Shape`] does the same for protobuf and other binary messages. [`Algorithm::Quick`]
+//! takes more room, and encodes about as fast as zstd.
 //!
 //! ```
 //! use futures_util::{SinkExt, TryStreamExt};
@@ -38,7 +39,7 @@
 //!
 //! # Features
 //!
-//! `predict`, `quick`, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
+//! Our own codecs, `splay`, `sr`, `rzip` and Skrót are always there, and are pure Rust. All the
 //! features but `reqwest`, `axum`, `tungstenite`, `wss`, `grpc`, `object-store` and `metrics` are on by
 //! default, so turn the defaults off and name what you need.
 //!

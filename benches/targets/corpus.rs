@@ -50,6 +50,11 @@ impl MessageSet {
         };
         Ok(Self { name, is_lines, all, training, measured })
     }
+
+    /// FIX is text behind lengths, and so counts as neither text nor binary.
+    pub fn is_binary(&self) -> bool {
+        !self.is_lines && !self.name.starts_with("fix")
+    }
 }
 
 fn lines(bytes: &[u8]) -> Vec<Vec<u8>> {

@@ -7,6 +7,8 @@
 //! `CORPUS` holds `bulk/` and `messages/`; without it, `$TIGHTWIRE_SHARED/corpus` is used.
 //! `docs/benchmarks.md` gives the method.
 
+#[path = "../../tests/suite/binary.rs"]
+mod binary;
 #[cfg(feature = "axum")]
 mod broadcast;
 mod bulk;
@@ -35,6 +37,7 @@ mod queue;
 mod quick;
 #[cfg(all(feature = "grpc", feature = "object-store"))]
 mod replicas;
+mod shape;
 mod siege;
 mod skrot;
 mod sockets;
@@ -53,6 +56,7 @@ type Section = fn(&Path) -> Result<()>;
 const SECTIONS: &[(&str, Section)] = &[
     ("predict", predict::run),
     ("quick", quick::run),
+    ("shape", shape::run),
     ("connections", connections::run),
     ("originals", bulk::originals),
     ("bwt", bulk::bwt),

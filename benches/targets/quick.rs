@@ -8,12 +8,10 @@ use tightwire::{Algorithm, Config, Model};
 use crate::{
     coders::{self, Coder, Run, Setting},
     corpus::MessageSet,
-    timing::{at_least, at_most, geometric_means, race, take_turns},
+    timing::{at_least, at_most, geometric_means, ours, take_turns, time_to_first_envelope},
 };
 
 const SMALL_MEMORY: usize = 64 << 10;
-/// FIX is text behind lengths, and so is in neither mean.
-const TEXT_RECORDS: &str = "fix";
 
 /// How one set went in one setting.
 struct Contest {
@@ -56,14 +54,10 @@ impl Contest {
     }
 }
 
-fn ours(algorithm: Algorithm, model: Option<&Model>) -> Result<Coder> {
-    let config = Config::new(algorithm);
-    Ok(Coder::Ours(model.cloned().into_iter().try_fold(config, Config::model)?))
-}
-
 struct Findings {
     name: String,
     is_text: bool,
+    is_binary: bool,
     stream: Contest,
     alone: Contest,
     /// Bytes in [`SMALL_MEMORY`], over deflate-6's.
@@ -73,7 +67,9 @@ struct Findings {
 }
 
 impl Findings {
-    fn of(MessageSet { name, is_lines, all, training, measured }: MessageSet) -> Result<Self> {
+    fn of(set: MessageSet) -> Result<Self> {
+        let is_binary = set.is_binary();
+        let MessageSet { name, is_lines, all, training, measured } = set;
         let zstd = Coder::Zstd { level: 3, dictionary: Vec::new() };
         let stream = Contest::of(None, zstd, Setting::Stream, &all)?;
         let size = |coder| Run::of(&coder, Setting::Stream, &all).map(|run| run.wire_bytes as f64);
@@ -81,16 +77,12 @@ impl Findings {
             / size(Coder::Deflate { level: 6 })?;
 
         let model = Model::train(&training)?;
-        let mut start = || {
-            let coder = ours(Algorithm::Quick, Some(&Model::from_bytes(model.as_bytes())?))?;
-            coder.encoder(Setting::Alone)?.process(&measured[0], &mut Vec::new())
-        };
-        let [ready] = race(3, [&mut start])?;
+        let ready = time_to_first_envelope(Algorithm::Quick, &model, &measured[0])?;
         let dictionaries = coders::zstd_dictionaries(&training);
         let zstd = coders::zstd_with_best_dictionary(3, &dictionaries, &measured)?;
         let zstd = zstd.context("too few samples")?;
         let alone = Contest::of(Some(&model), zstd, Setting::Alone, &measured)?;
-        Ok(Self { name, is_text: is_lines, stream, alone, small, ready })
+        Ok(Self { name, is_text: is_lines, is_binary, stream, alone, small, ready })
     }
 }
 
@@ -116,7 +108,7 @@ fn print_table(title: &str, last: &str, sets: &[Findings], columns: impl Fn(&Fin
 }
 
 fn print_verdicts(sets: &[Findings]) {
-    let counted = sets.iter().filter(|set| set.is_text || !set.name.starts_with(TEXT_RECORDS));
+    let counted = sets.iter().filter(|set| set.is_text || set.is_binary);
     let (text, binary): (Vec<_>, Vec<_>) = counted.partition(|set| set.is_text);
     println!("Geometric means over {} sets of text and {} of binary:\n", text.len(), binary.len());
     let report = |title, contests: Vec<&Contest>, max_bytes, min_speeds: [Option<f64>; 4]| {

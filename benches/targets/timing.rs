@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use tightwire::{Algorithm, Config, Model};
 
 use crate::coders::{Coder, Run, Setting};
 
@@ -37,6 +38,20 @@ pub fn take_turns<const N: usize>(
         }
     }
     Ok(best)
+}
+
+pub fn ours(algorithm: Algorithm, model: Option<&Model>) -> Result<Coder> {
+    let config = Config::new(algorithm);
+    Ok(Coder::Ours(model.cloned().into_iter().try_fold(config, Config::model)?))
+}
+
+/// The seconds from a model's file to the first envelope.
+pub fn time_to_first_envelope(algorithm: Algorithm, model: &Model, message: &[u8]) -> Result<f64> {
+    let mut start = || {
+        let coder = ours(algorithm, Some(&Model::from_bytes(model.as_bytes())?))?;
+        coder.encoder(Setting::Alone)?.process(message, &mut Vec::new())
+    };
+    Ok(race(3, [&mut start])?[0])
 }
 
 pub fn geometric_means<const N: usize>(rows: &[[f64; N]]) -> [f64; N] {

@@ -8,8 +8,8 @@ use crate::{Error, Limit, Result};
 /// Roughly the most that one call reads or writes, so that callers can yield in between.
 pub(crate) const STEP_LEN: usize = 64 << 10;
 
-/// As the size in the header of a `predict` or `quick` stream: each block is coded alone, and no
-/// state is kept between them.
+/// As the size in the header of a stream in one of our own codecs: each block is coded alone, and
+/// no state is kept between them.
 pub(crate) const STATELESS: u8 = 0;
 
 /// Compresses blocks. On a stream it may learn from each; the matching [`Decompress`] must then

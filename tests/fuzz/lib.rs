@@ -1,6 +1,9 @@
 //! The test suite's properties, for libFuzzer.
 
 #[allow(dead_code, reason = "the suite uses the rest")]
+#[path = "../suite/binary.rs"]
+mod binary;
+#[allow(dead_code, reason = "the suite uses the rest")]
 #[path = "../suite/grpc_bodies.rs"]
 mod grpc_bodies;
 #[allow(dead_code, reason = "the suite uses the rest")]

@@ -72,7 +72,8 @@ fn a_file_of_very_many_short_streams_in_every_algorithm_reads() {
 fn streams_of_the_largest_tables_read_in_turn_with_ordinary_ones() {
     let trained = Model::train(events(8, 20_000)).unwrap();
     let primed = |algorithm| largest(algorithm).model(trained.clone()).unwrap();
-    for large in [largest(Algorithm::Sr), primed(Algorithm::Predict), primed(Algorithm::Quick)] {
+    let learners = [Algorithm::Predict, Algorithm::Quick, Algorithm::Shape].map(primed);
+    for large in learners.into_iter().chain([largest(Algorithm::Sr)]) {
         for len in [1, 64_000] {
             let configs = [large.clone(), Algorithm::Predict.into(), Algorithm::Zstd.into()];
             let wire = configs.map(|config| stream(&config, &text(len))).concat().repeat(20);
@@ -94,7 +95,7 @@ fn cheap_output_buys_few_tables() {
 #[test]
 fn nothing_that_a_stream_asked_for_outlives_it() {
     let trained = Model::train(events(7, 300)).unwrap();
-    for algorithm in [Algorithm::Predict, Algorithm::Quick] {
+    for algorithm in [Algorithm::Predict, Algorithm::Quick, Algorithm::Shape] {
         let writer = |log: u32| Config::new(algorithm).memory(1 << log)?.model(trained.clone());
         let wires: Vec<_> =
             (14..=24).map(|log| stream(&writer(log).unwrap(), &text(100))).collect();
@@ -143,7 +144,8 @@ fn envelopes_that_take_turns_or_fail_set_nothing_up_again() {
     envelopes.push([&windowed[..6], &[0x00, 0x58, 0x09, 0, 0, b'a']].concat());
     // Predict's flags for its largest learner.
     envelopes.push(vec![0x81, 0, 0, 0, 0, 0xff, 0xff, 0xff]);
-    // Quick's flag for a long message.
+    // Quick's flag for a long message, and shape's.
+    envelopes.push(vec![0x8f, 0, 0, 0, 0, 0xff, 0xff]);
     envelopes.push(vec![0x8e, 0, 0, 0, 0, 0xfe, 0x1c]);
     let reader =
         skrot_models().into_iter().chain([model()]).fold(Config::default(), Config::accept_model);

@@ -114,13 +114,13 @@ fn deflate_tables_for_nothing() -> Vec<u8> {
 }
 
 pub fn attacks() -> Vec<Attack> {
-    use Algorithm::{Deflate, Gzip, Predict, Quick, Rzip, Sr, Zstd};
+    use Algorithm::{Deflate, Gzip, Predict, Quick, Rzip, Shape, Sr, Zstd};
     let mut attacks = Vec::new();
     for &algorithm in Algorithm::ALL {
         let unit = [&b"a"[..], &[b'a'; 100]].map(|message| stream(&largest(algorithm), message));
         attacks.push(repeated("tiny streams", algorithm, false, unit.concat()));
     }
-    for algorithm in [Predict, Quick, Sr] {
+    for algorithm in [Predict, Quick, Shape, Sr] {
         let sized = |log: u32| stream(&Config::new(algorithm).memory(1 << log).unwrap(), b"a");
         attacks.push(repeated("sizes in turn", algorithm, false, [24, 23].map(sized).concat()));
     }
@@ -134,12 +134,25 @@ pub fn attacks() -> Vec<Attack> {
     // The longest stored block that `quick` learns from, and one that makes it start over.
     let relearnt =
         [&[0xf4, 0x80, 0x40], &block[..8192], &[0xf4, 0x81, 0x40], &block[..8193]].concat();
-    for (algorithm, unit) in [(Predict, stored), (Quick, relearnt)] {
+    for (algorithm, unit) in [(Predict, stored.clone()), (Quick, relearnt), (Shape, stored)] {
         let (head, tail) = (header(algorithm, 14), vec![0xff]);
         attacks.push(Attack {
             head,
             tail,
             ..repeated("noise to learn from", algorithm, false, unit)
+        });
+    }
+    // A walk is set up for each of the shortest strings, and runs of fields are cut ever so short.
+    let strings = (0..=255).flat_map(|byte| [0x0a, 2, 1, byte]).collect::<Vec<_>>().repeat(16);
+    let cut_runs = [&b"\x0a\x02\x08\x01".repeat(4)[..], &[0xff; 16]].concat().repeat(1024);
+    for (name, block) in
+        [("short strings to learn from", strings), ("cut runs to learn from", cut_runs)]
+    {
+        let unit = [&[0xf4, 0x80, 0x80, (block.len() >> 14) as u8], &block[..]].concat();
+        attacks.push(Attack {
+            head: header(Shape, 14),
+            tail: vec![0xff],
+            ..repeated(name, Shape, false, unit)
         });
     }
     attacks.extend([

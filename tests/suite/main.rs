@@ -1,5 +1,6 @@
 //! The integration tests, as one program. Whatever can be is run for every algorithm.
 
+mod binary;
 mod broadcast;
 mod cli;
 mod cost;
@@ -29,6 +30,7 @@ mod queue;
 #[cfg(target_os = "linux")]
 mod residency;
 mod rule;
+mod shape;
 mod skrot;
 mod standard;
 mod stream;

@@ -1,4 +1,4 @@
-//! `predict` and `quick` store noise without trying it, and never take for noise what would shrink.
+//! Our own codecs store noise without trying it, and never take for noise what would shrink.
 
 use tightwire::{
     Algorithm, Config,
@@ -7,7 +7,7 @@ use tightwire::{
 
 use crate::support::*;
 
-const CODECS: [Algorithm; 2] = [Algorithm::Predict, Algorithm::Quick];
+const CODECS: [Algorithm; 3] = [Algorithm::Predict, Algorithm::Quick, Algorithm::Shape];
 /// What the history of a stream holds at the default size.
 const HISTORY_LEN: usize = 256 << 10;
 

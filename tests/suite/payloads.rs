@@ -59,7 +59,7 @@ fn a_short_message_pays_three_bytes_or_one_without_its_check() {
 #[test]
 fn no_cut_flip_or_addition_gives_another_message_or_kind() {
     let messages = [events(1, 2), vec![text(1100), noise(30)]].concat();
-    for config in [Algorithm::Predict, Algorithm::Quick].map(Config::new) {
+    for config in [Algorithm::Predict, Algorithm::Quick, Algorithm::Shape].map(Config::new) {
         let config = config.memory(16 << 10).unwrap();
         let payloads = payloads(&config, &messages);
         for (index, payload) in payloads.iter().enumerate() {

@@ -27,7 +27,9 @@ fn large_configs() -> impl Iterator<Item = (Config, usize)> {
         (21..32)
             .filter_map(move |log| Some((Config::new(algorithm).memory(1 << log).ok()?, 1 << log)))
     };
-    [Algorithm::Sr, Algorithm::Predict, Algorithm::Quick].into_iter().flat_map(sized)
+    [Algorithm::Sr, Algorithm::Predict, Algorithm::Quick, Algorithm::Shape]
+        .into_iter()
+        .flat_map(sized)
 }
 
 /// A whole stream of one message.

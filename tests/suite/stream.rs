@@ -81,7 +81,13 @@ fn what_does_not_shrink_costs_little_and_both_sides_stay_in_step() {
 
 #[test]
 fn learning_codecs_improve_from_message_to_message() {
-    for algorithm in [Algorithm::Predict, Algorithm::Quick, Algorithm::Sr, Algorithm::Splay16Le] {
+    for algorithm in [
+        Algorithm::Predict,
+        Algorithm::Quick,
+        Algorithm::Shape,
+        Algorithm::Sr,
+        Algorithm::Splay16Le,
+    ] {
         let (_, ends) = stream_of(&algorithm.into(), &events(1, 200));
         assert!(ends[199] - ends[198] < ends[0] - 20, "{algorithm}");
     }

@@ -41,8 +41,9 @@ WHOLE = {
 
 
 def messages_for(name):
+    folder = name.split("/")[0]
     return records(
-        (GOLDEN / ("quick" if name.startswith("quick/") else "v1") / "messages").read_bytes()
+        (GOLDEN / (folder if folder in ("quick", "shape") else "v1") / "messages").read_bytes()
     )
 
 
@@ -159,7 +160,7 @@ def test_it_opens(name, tmp_path):
             pytest.fail("no test reads this kind of file")
 
 
-@pytest.mark.parametrize("name", ["v1/predict", "quick/quick"])
+@pytest.mark.parametrize("name", ["v1/predict", "quick/quick", "shape/shape"])
 def test_python_writes_the_same_envelopes_as_rust(name):
     packer = tightwire.Packer(name.split("/")[1], model=Model.load(GOLDEN / "v1/trained.model"))
     expected = records((GOLDEN / f"{name}+trained.envelopes").read_bytes())

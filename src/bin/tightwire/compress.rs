@@ -32,7 +32,7 @@ pub struct Compress {
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     level: Option<i32>,
 
-    /// The size of the tables of predict, quick or sr, or the window of br or zstd
+    /// The size of the tables of predict, quick, shape or sr, or the window of br or zstd
     #[arg(long, value_name = "SIZE", value_parser = options::size)]
     memory: Option<usize>,
 

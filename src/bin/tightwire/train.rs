@@ -35,8 +35,8 @@ pub struct Train {
     #[command(flatten)]
     destination: Destination,
 
-    /// What the model is for: predict, quick and zstd share one kind; skrot-lzma and skrot-lz4
-    /// each have their own
+    /// What the model is for: predict, quick, shape and zstd share one kind; skrot-lzma and
+    /// skrot-lz4 each have their own
     #[arg(long, value_name = "NAME", default_value = "predict")]
     codec: Algorithm,
 
@@ -49,7 +49,7 @@ impl Train {
     pub fn run(self) -> Result<()> {
         if !self.codec.takes_model() {
             return Err(usage(format!(
-                "{} takes no model; choose predict, quick, zstd, skrot-lzma or skrot-lz4",
+                "{} takes no model; choose predict, quick, shape, zstd, skrot-lzma or skrot-lz4",
                 self.codec
             )));
         }

@@ -13,6 +13,7 @@ use crate::support::*;
 #[cfg(feature = "grpc")]
 mod grpc;
 mod quick;
+mod shape;
 mod websocket;
 
 fn golden(name: &str) -> Vec<u8> {
@@ -77,6 +78,23 @@ fn open_envelopes(config: &Config, envelopes: &[Vec<u8>]) -> Vec<Vec<u8>> {
         .zip(&mut messages)
         .for_each(|(envelope, message)| unpacker.unpack(envelope, message).unwrap());
     messages
+}
+
+/// Checks that the files of each case in `folder` open, and are still written the same. An envelope
+/// has no size, so a case of a small one has only a stream.
+fn assert_pinned(folder: &str, cases: &[(String, Config)]) {
+    let pinned = |name: &str| data(&format!("golden/{folder}/{name}"));
+    let messages = records(&pinned("messages"));
+    for (name, config) in cases {
+        let file = pinned(&format!("{name}.stream"));
+        assert!(read_messages(config, &file, 1000) == (messages.clone(), Ok(())), "{name}");
+        assert!(write_stream(config, &messages) == file, "{name}");
+        if !name.contains("16k") {
+            let envelopes = records(&pinned(&format!("{name}.envelopes")));
+            assert!(open_envelopes(config, &envelopes) == messages, "{name}");
+            assert!(write_envelopes(config, &messages) == envelopes, "{name}");
+        }
+    }
 }
 
 #[test]

@@ -24,23 +24,8 @@ fn cases() -> Vec<(String, Config)> {
 }
 
 #[test]
-fn streams_open_and_are_still_written_the_same() {
-    let messages = records(&pinned("messages"));
-    for (name, config) in cases() {
-        let file = pinned(&format!("{name}.stream"));
-        assert!(read_messages(&config, &file, 1000) == (messages.clone(), Ok(())), "{name}");
-        assert!(write_stream(&config, &messages) == file, "{name}");
-    }
-}
-
-#[test]
-fn envelopes_open_and_are_still_written_the_same() {
-    let messages = records(&pinned("messages"));
-    for (name, config) in cases().iter().filter(|(name, _)| !name.contains("16k")) {
-        let envelopes = records(&pinned(&format!("{name}.envelopes")));
-        assert!(open_envelopes(config, &envelopes) == messages, "{name}");
-        assert!(write_envelopes(config, &messages) == envelopes, "{name}");
-    }
+fn streams_and_envelopes_open_and_are_still_written_the_same() {
+    assert_pinned("quick", &cases());
 }
 
 /// The HTTP layers write such a stream for a short body.

@@ -27,7 +27,7 @@ impl Row {
             (Setting::Stream, config) if batch > 1 && !self.is_ours => {
                 format!("tightwire::io::Duplex::new(socket, {config})")
             }
-            (Setting::Stream, "Algorithm::Predict" | "Algorithm::Quick") => {
+            (Setting::Stream, "Algorithm::Predict" | "Algorithm::Quick" | "Algorithm::Shape") => {
                 format!("Framed::new(socket, Codec::{}())", self.name)
             }
             (Setting::Stream, config) => format!("Framed::new(socket, Codec::new({config}))"),
@@ -88,13 +88,23 @@ impl Report {
         named("zstd-3 + dictionary").filter(|_| setting == Setting::Alone).or(named("zstd-3"))
     }
 
+    /// Whether `row` is `shape` doing what `predict` does, as on text. More peers read `predict`.
+    fn only_ties(&self, row: &Row) -> bool {
+        let Some(rest) = row.name.strip_prefix("shape") else { return false };
+        let mut twins =
+            self.rows(row.setting).filter(|other| other.name.strip_prefix("predict") == Some(rest));
+        twins.any(|twin| row.bytes_per_message > 0.97 * twin.bytes_per_message)
+    }
+
     /// The smallest that meets `goal`, unless one that needs no model is within a tenth of it.
     fn best(&self, setting: Setting, goal: Goal) -> Option<&Row> {
         let min_speed = match goal {
             Goal::Speed => self.zstd(setting)?.encode_speed,
             Goal::Size => 0.0,
         };
-        let rows = || self.rows(setting).filter(|row| row.encode_speed >= min_speed);
+        let rows = || {
+            self.rows(setting).filter(|row| row.encode_speed >= min_speed && !self.only_ties(row))
+        };
         let smallest = rows().next()?;
         let max_bytes = (smallest.bytes_per_message * 1.1).min(self.raw_bytes_per_message);
         let mut close = rows().take_while(|row| row.bytes_per_message < max_bytes);
@@ -228,5 +238,13 @@ mod tests {
         assert_eq!(advice(Setting::Stream, &with_quick_at(50.0)), ["quick", "predict"]);
         assert_eq!(advice(Setting::Stream, &with_quick_at(45.0)), ["zstd-3", "predict"]);
         assert_eq!(advice(Setting::Alone, &with_quick_at(45.0)), ["quick", "predict"]);
+    }
+
+    #[test]
+    fn shape_is_advised_where_it_clearly_beats_predict() {
+        let with_shape_at =
+            |bytes| [("predict", 20.0, 20.0), ("shape", bytes, 20.0), ("zstd-3", 50.0, 50.0)];
+        assert_eq!(advice(Setting::Stream, &with_shape_at(19.9))[1], "predict");
+        assert_eq!(advice(Setting::Stream, &with_shape_at(19.0))[1], "shape");
     }
 }

@@ -28,7 +28,7 @@ use crate::{
     options,
 };
 
-/// The tables of `predict`, `quick` or `sr` for each direction. It is a quarter of the library's
+/// The tables of our own codecs and of `sr` for each direction. It is a quarter of the library's
 /// default, because a tunnel may hold a thousand connections.
 const DEFAULT_MEMORY: usize = 256 << 10;
 const BACKLOG: u32 = 4096;
@@ -69,7 +69,7 @@ struct Settings {
     #[command(flatten)]
     model: OneModel,
 
-    /// The tables or window for what this end sends [default: 256K for predict, quick and sr]
+    /// The tables or window for what this end sends [default: 256K for predict, quick, shape and sr]
     #[arg(long, value_name = "SIZE", value_parser = options::size)]
     memory: Option<usize>,
 
@@ -121,8 +121,10 @@ impl Tunnel {
         if let Some(algorithms) = &settings.accept_only {
             config = config.accept_only(algorithms.iter().copied());
         }
-        let has_tables =
-            matches!(config.algorithm(), Algorithm::Predict | Algorithm::Quick | Algorithm::Sr);
+        let has_tables = matches!(
+            config.algorithm(),
+            Algorithm::Predict | Algorithm::Quick | Algorithm::Shape | Algorithm::Sr
+        );
         if let Some(memory) = settings.memory.or(has_tables.then_some(DEFAULT_MEMORY)) {
             config = config.memory(memory).map_err(usage)?;
         }

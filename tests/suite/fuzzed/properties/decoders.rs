@@ -3,7 +3,7 @@
 //! An input is a byte that picks the configuration, a byte that picks the route, and then codes.
 
 use tightwire::{
-    Config,
+    Algorithm, Config,
     wire::{ByteCompressor, ByteDecompressor, Unpacker},
 };
 
@@ -88,8 +88,9 @@ pub fn seeds(prefixes: &[&str]) -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for (pick, config) in (0..).zip(chosen(prefixes)) {
         let mut add = |route, codes: &[u8]| seeds.push([&[pick, route], codes].concat());
-        for messages in [sample(), vec![vec![b'a'; 40]], vec![text(40_000)], vec![vec![0; 40_000]]]
-        {
+        let usual = [sample(), vec![vec![b'a'; 40]], vec![text(40_000)], vec![vec![0; 40_000]]];
+        let binary = binary_samples().filter(|_| config.algorithm() == Algorithm::Shape);
+        for messages in usual.into_iter().chain(binary) {
             let (wire, ends) = stream_of(&config, &messages);
             let starts = [header(&config).len()].into_iter().chain(ends.clone());
             let codes = starts.zip(ends).map(|(start, end)| payload(&wire[start..end]));

@@ -19,7 +19,7 @@ use std::sync::LazyLock;
 
 use tightwire::Config;
 
-use crate::{rule::Limits, support::*};
+use crate::{binary, rule::Limits, support::*};
 
 /// The most that a target lets anything decode to.
 const LIMIT: usize = 200_000;
@@ -67,8 +67,14 @@ pub const TARGETS: &[Target] = &[
     Target { name: "grpc_stream", check: grpc_stream::check, seeds: grpc_stream::seeds },
     Target { name: "nested", check: nested::check, seeds: nested::seeds },
     Target { name: "round_trip", check: round_trip::check, seeds: round_trip::seeds },
+    Target {
+        name: "shape_round_trip",
+        check: round_trip::check_shape,
+        seeds: round_trip::shape_seeds,
+    },
     decoders!("predict", "predict"),
     decoders!("quick", "quick"),
+    decoders!("shape", "shape"),
     decoders!("splay", "splay"),
     decoders!("sr", "sr"),
     decoders!("rzip", "rzip"),
@@ -100,4 +106,9 @@ fn repeated(piece: &[u8]) -> Vec<u8> {
 
 fn sample() -> Vec<Vec<u8>> {
     [events(5, 2), vec![text(1500), b"ab".repeat(300), noise(20)]].concat()
+}
+
+/// A few messages of each kind of binary traffic.
+fn binary_samples() -> impl Iterator<Item = Vec<Vec<u8>>> {
+    binary::PACKED.into_iter().chain(binary::PROTOBUF).map(|(_, traffic)| traffic(14))
 }

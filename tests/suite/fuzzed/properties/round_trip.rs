@@ -1,7 +1,7 @@
 //! Anything that is written reads back, in every algorithm and format.
 
 use tightwire::{
-    Config,
+    Algorithm, Config,
     wire::{ByteCompressor, Packer, Unpacker},
 };
 
@@ -42,4 +42,19 @@ pub fn check(input: &[u8]) {
 pub fn seeds() -> Vec<Vec<u8>> {
     let seed = |pick| [vec![pick as u8, 1, 0], sample().join(SEPARATOR)].concat();
     (0..CONFIGS.len()).map(seed).collect()
+}
+
+/// `shape` takes messages apart, so it gets a target of its own. An input is messages, which are
+/// sent again until columns are mature and the history has started over.
+pub fn check_shape(input: &[u8]) {
+    let config = Config::new(Algorithm::Shape).memory(16 << 10).unwrap();
+    let messages = pieces(&input[..input.len().min(8192)]);
+    check_messages(&config, &messages);
+    let again = messages.iter().cycle().take(messages.len() * (1 + 6000 / (input.len() + 10)));
+    let again = Vec::from_iter(again.cloned());
+    assert!(read_messages(&config, &stream_of(&config, &again).0, usize::MAX) == (again, Ok(())));
+}
+
+pub fn shape_seeds() -> Vec<Vec<u8>> {
+    binary_samples().map(|messages| messages.join(SEPARATOR)).collect()
 }
