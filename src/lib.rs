@@ -127,6 +127,7 @@ pub use crate::{
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/http.md")]
 #[doc = include_str!("../docs/queues.md")]
+#[doc = include_str!("../docs/shape.md")]
 #[cfg_attr(all(feature = "grpc", feature = "object-store"), doc = include_str!("../docs/models.md"))]
 #[cfg_attr(all(feature = "metrics", feature = "grpc"), doc = include_str!("../docs/operating.md"))]
 #[cfg_attr(all(feature = "axum", feature = "tungstenite"), doc = include_str!("../docs/websocket.md"))]

@@ -61,7 +61,7 @@ fn varint(mut value: u64) -> Vec<u8> {
 }
 
 /// A protobuf message that is being written.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Proto(pub Vec<u8>);
 
 impl Proto {

@@ -201,7 +201,7 @@ fn a_long_string_that_the_history_holds_stops_at_the_limit() {
 
 fn any_protobuf() -> impl Strategy<Value = Vec<u8>> {
     let number = || prop_oneof![4 => 1..4u32, 1 => 1..70u32, 1 => 1..1u32 << 29];
-    let integer = (any::<i64>(), 0..64, 0..12u32)
+    let integer = (any::<i64>(), 0..64u32, 0..12u32)
         .prop_map(|(bits, shift, zeros)| (bits >> shift).wrapping_mul(10i64.pow(zeros)));
     let decimal =
         (-99_999..99_999, 0..9).prop_map(|(digits, scale)| f64::from(digits) / 10f64.powi(scale));

@@ -19,12 +19,16 @@ const LLVM_OPTIONS = [
   "-unswitch-threshold=0",
 ];
 
-/** @returns {Uint8Array} */
-export function buildWasm() {
+/**
+ * @param {boolean} hasShape
+ * @returns {Uint8Array}
+ */
+export function buildWasm(hasShape) {
   installTarget();
   const flags = [
     "-Ctarget-feature=+simd128",
     "--cfg=tightwire_slim",
+    ...(hasShape ? ["--cfg=tightwire_shape"] : []),
     // Speed comes from the walks, which are inlined by hand. Elsewhere, copies of code are only size.
     "-Cno-vectorize-loops",
     ...LLVM_OPTIONS.map((option) => `-Cllvm-args=${option}`),

@@ -2,13 +2,19 @@ import { TightwireError } from "./error.js";
 import { engine } from "./init.js";
 import { Model } from "./model.js";
 
+/** Whether this is the entry point `tightwire/shape`. The build fills it in. */
+declare const HAS_SHAPE: boolean;
+
 /** In the order of the crate's `Algorithm::ALL`, by which the module numbers them. */
-const ALGORITHMS = ["predict", "quick"] as const;
-type Algorithm = (typeof ALGORITHMS)[number];
+const ALGORITHMS = HAS_SHAPE ? ["predict", "quick", "shape"] : ["predict", "quick"];
+type Algorithm = "predict" | "quick" | "shape";
 
 /** How to compress, and what to accept. Input names its own codec, so readers need no `algorithm`. */
 export interface Options {
-  /** `predict` gives the fewest bytes, and is the default. `quick` takes a third of the time. */
+  /**
+   * `predict` gives the fewest bytes for text, and is the default. `quick` takes a third of the time.
+   * `shape` gives the fewest for binary, and needs the entry point `tightwire/shape`.
+   */
   algorithm?: Algorithm | undefined;
   /** The size of a stream's tables, from 16 KiB to 16 MiB. The default is 1 MiB. */
   memory?: number | undefined;
@@ -18,7 +24,7 @@ export interface Options {
   model?: Model | undefined;
   /** Other models that input may have been written with. */
   models?: readonly Model[] | undefined;
-  /** The codecs to read; by default both. It does not change what is written. */
+  /** The codecs to read; by default all. It does not change what is written. */
   acceptOnly?: Algorithm | readonly Algorithm[] | undefined;
   /** The longest message or envelope to send or receive. The default is 16 MiB. */
   maxMessage?: number | undefined;
@@ -84,9 +90,9 @@ function toNumbers(name: string, value: unknown): number[] {
 function maskOf(names: string[]): number {
   let mask = 0;
   for (const algorithm of names) {
-    const bit = ALGORITHMS.indexOf(algorithm as Algorithm);
+    const bit = ALGORITHMS.indexOf(algorithm);
     if (bit < 0) {
-      const message = `acceptOnly names ${algorithm}, and this package has only predict and quick`;
+      const message = `acceptOnly names ${algorithm}, and this entry point has only ${ALGORITHMS.join(", ")}`;
       throw Object.assign(new TightwireError("unknown-algorithm", message), { algorithm });
     }
     mask |= 1 << bit;

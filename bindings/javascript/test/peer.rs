@@ -43,6 +43,7 @@ async fn main() -> Result<(), tower::BoxError> {
         .layer(map_request(coding_from_query))
         .route("/echo", echo_route(Config::default()))
         .route("/echo/quick", echo_route(Algorithm::Quick.into()))
+        .route("/echo/shape", echo_route(Algorithm::Shape.into()))
         .route("/echo/model", echo_route(Config::default().model(Model::load(model)?)?))
         .route("/echo/zstd", echo_route(Algorithm::Zstd.into()))
         .route("/unchanged", get(unchanged))

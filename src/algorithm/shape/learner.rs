@@ -53,11 +53,10 @@ impl Learner {
         // Few streams have more fields or kinds than the default size holds.
         let unit = (size >> 14).min(1 << (DEFAULT_SIZE_LOG + 1 - 14));
         let (kinds, columns, fields, dictionary) = (unit.max(2), 12 * unit, unit.max(6), 4 * unit);
-        let tables_len = Records::len_of(kinds, columns) + Trees::len_of(fields, dictionary);
-        let (rows, excess) = (size / 2 / size_of::<Row>(), tables_len.saturating_sub(size / 16));
+        let rows = size / 2 / size_of::<Row>();
         let state = State {
             weights: Adaptive::new(rows, rows / 2),
-            history: History::new(size / 4 - excess, size / 8 / size_of::<u32>()),
+            history: History::new(size / 4, size / 8 / size_of::<u32>()),
             records: Records::new(kinds, columns),
             trees: Trees::new(fields, dictionary),
             parts: Parts::NONE,

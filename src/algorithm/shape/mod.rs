@@ -1,4 +1,5 @@
-//! `shape`, the codec for binary messages. `docs/shape.md` describes it as a whole.
+//! `shape`, the codec for binary messages. `docs/shape.md` describes it as a whole, and
+//! `docs/shape-format.md` to the bit.
 //!
 //! It finds the fields of a message with no schema, and codes each against the same field of an
 //! earlier one. Protobuf is a [`tree`], other binary a [`record`], and [`text`] is left to

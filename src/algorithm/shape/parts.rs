@@ -25,6 +25,8 @@ const CUT_LEN: usize = 32 << 10;
 const MIN_SEARCHED_LEN: usize = 1024;
 /// How many bytes at the start of a part are counted, to see whether it is mostly text.
 const COUNTED_LEN: usize = 4 * MAX_SPAN;
+/// A part counts as at most this many hard bytes.
+const MAX_WEIGHT: u32 = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Way {
@@ -138,9 +140,10 @@ impl Parts {
 
     /// Counts the hard bytes of a binary part, which the history holds from `start` on.
     pub(super) fn count_hard_bytes(&mut self, history: &History, start: usize) {
-        // Once the counts have settled, a sample keeps them current.
+        // Once the counts have settled far from the thresholds, a sample keeps them current.
         self.counted = self.counted.saturating_add(1);
-        if self.counted == u8::MAX && key!(Draw, start) >> 29 != 0 {
+        if self.counted == u8::MAX && 2 * self.printable < self.hard && key!(Draw, start) >> 29 != 0
+        {
             return;
         }
         let end = history.head().min(start + COUNTED_LEN);
@@ -154,8 +157,10 @@ impl Parts {
                 bits &= bits - 1;
             }
         }
-        self.hard += 64 * hard;
-        self.printable += 64 * printable;
+        // A few long lines of text among short records must not outweigh them.
+        let weight = 64 * MAX_WEIGHT / hard.max(MAX_WEIGHT);
+        self.hard += weight * hard;
+        self.printable += weight * printable;
         (self.hard, self.printable) =
             (self.hard - self.hard / 64, self.printable - self.printable / 64);
         // Random bytes give 38%. Changing ways is dear, so there are two thresholds.

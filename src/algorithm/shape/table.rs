@@ -35,10 +35,6 @@ impl<T: Copy + Default + PartialEq> Table<T> {
         Self { sets: vec![Set::default(); sets], changed: Journal::default() }
     }
 
-    pub(super) const fn len_of(sets: usize) -> usize {
-        sets * size_of::<Set<T>>()
-    }
-
     /// Finds the entry for `key`, or else puts `new` in the place of the least used.
     #[inline(always)]
     pub(super) fn find_or_insert(&mut self, key: Key, new: T) -> Slot {

@@ -12,7 +12,7 @@ import { open, scratchFolder, startChromium, startPeer } from "./support.js";
 
 const folder = scratchFolder();
 const BODY = events(5000).join("\n");
-for (const file of ["dist/tightwire.js", "test/conversation.js", "test/samples.js"]) {
+for (const file of ["dist/tightwire.js", "dist/shape.js", "test/conversation.js", "test/samples.js"]) {
   cpSync(PACKAGE + file, `${folder}/${file.split("/")[1]}`);
 }
 cpSync(`${GOLDEN}/v1/trained.model`, `${folder}/trained.model`);
@@ -36,13 +36,15 @@ for (const [route, protocols, algorithm, compressed] of [
   ["/echo", [], "predict", true],
   ["/echo", ["other", "chat"], "quick", true],
   ["/echo/quick", [], "predict", true],
+  ["/echo/shape", [], "shape", true],
   ["/echo/model", [], "predict", true],
   ["/unchanged", [], "predict", false],
   ["/unchanged", ["chat"], "predict", false],
 ]) {
   test(`Chromium talks to ${route} in ${algorithm}, offering [${protocols}]`, async () => {
     const inPage = async ([route, protocols, algorithm]) => {
-      const { init, Model, TightwireSocket } = await import("/tightwire.js");
+      const script = algorithm === "shape" ? "/shape.js" : "/tightwire.js";
+      const { init, Model, TightwireSocket } = await import(script);
       const { converse } = await import("/conversation.js");
       const file = await (await fetch("/trained.model")).arrayBuffer();
       const model = route.endsWith("model") ? await init().then(() => new Model(file)) : undefined;

@@ -52,6 +52,17 @@ test("in Node, with its own module or a given one", () => {
   }
 });
 
+test("the entry point with shape, with its own module or a given one", () => {
+  for (const given of ["", 'readFileSync(new URL(import.meta.resolve("tightwire/shape.wasm")))']) {
+    write(
+      "main.js",
+      `import { readFileSync } from "node:fs"; ${importing("tightwire/shape")}
+      await init(${given}); console.log(${ROUND_TRIP.replace("quick", "shape")});`,
+    );
+    assert.equal(run(process.execPath, "main.js"), "there and back");
+  }
+});
+
 test("from a plain script tag, in at most 80 kB", async () => {
   await assertWorks(`${await startPeer(root)}/plain.html`);
   assert.ok(gzipSync(readFileSync(`${root}/${SCRIPT}`)).length <= 80_000);
@@ -74,6 +85,8 @@ test("its types let the class stand for a WebSocket", () => {
   write(
     "typed.ts",
     `import { DecompressStream, Model, TightwireSocket, Unpacker } from "tightwire";
+    import { Packer } from "tightwire/shape";
+    new Packer({ algorithm: "shape" });
     const socket: WebSocket = new TightwireSocket("/feed", [], { WebSocket, algorithm: "quick" });
     new TightwireSocket(socket.url).addEventListener("close", (event) => event.wasClean);
     new Blob([new Unpacker({ model: new Model(new Uint8Array()) }).unpack(new ArrayBuffer(0))]);

@@ -56,10 +56,6 @@ impl Records {
         }
     }
 
-    pub(super) const fn len_of(kind_sets: usize, column_sets: usize) -> usize {
-        Table::<Kind>::len_of(kind_sets) + Table::<Column>::len_of(column_sets)
-    }
-
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
         self.kinds.restore(origin.map(|origin| &origin.kinds));
         self.columns.restore(origin.map(|origin| &origin.columns));

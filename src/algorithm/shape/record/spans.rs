@@ -106,8 +106,10 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let len = ((hard_bits | 1 << MAX_SPAN).trailing_zeros() as usize)
             .min(end - self.offset)
             .min(self.history.distance(position));
+        // A lone byte is worth a flag only where the layout is certain.
+        let min_len = if source == Source::Reference && self.breaks == 0 { 1 } else { 2 };
         let is_trusted = source == Source::Reference || trust.matched >= EVIDENCE;
-        (len > 0 && is_trusted).then_some(Proposal { source, position, len, trust, other })
+        (len >= min_len && is_trusted).then_some(Proposal { source, position, len, trust, other })
     }
 
     #[inline(always)]

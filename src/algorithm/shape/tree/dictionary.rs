@@ -22,10 +22,6 @@ impl Dictionary {
         Self { sets: vec![[0; _]; sets], changed: Journal::default() }
     }
 
-    pub(super) const fn len_of(sets: usize) -> usize {
-        sets * size_of::<[u32; WAYS]>()
-    }
-
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
         self.changed.restore_from(&mut self.sets, origin.map(|origin| &origin.sets[..]));
     }

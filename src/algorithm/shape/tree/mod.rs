@@ -76,10 +76,6 @@ impl Trees {
         Self { fields: Table::new(field_sets), dictionary, recent: Recent::NONE }
     }
 
-    pub(super) const fn len_of(field_sets: usize, dictionary_sets: usize) -> usize {
-        Table::<Field>::len_of(field_sets) + Dictionary::len_of(dictionary_sets)
-    }
-
     pub(super) fn restore(&mut self, origin: Option<&Self>) {
         self.fields.restore(origin.map(|origin| &origin.fields));
         self.dictionary.restore(origin.map(|origin| &origin.dictionary));
