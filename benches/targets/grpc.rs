@@ -39,6 +39,8 @@ pub fn unary(corpus: &Path) -> Result<()> {
             ("predict, no model", None, Some(Config::default())),
             ("quick", None, Some(ours(Algorithm::Quick)?)),
             ("predict", None, Some(ours(Algorithm::Predict)?)),
+            ("shape, no model", None, Some(Algorithm::Shape.into())),
+            ("shape", None, Some(ours(Algorithm::Shape)?)),
         ];
 
         let mut best = rivals.each_ref().map(|_| (0.0, 0.0f64));
@@ -52,7 +54,7 @@ pub fn unary(corpus: &Path) -> Result<()> {
             }
         }
 
-        let [_, _, (zstd, _), _, _, (predict, _)] = best;
+        let [_, _, (zstd, _), _, _, (predict, _), ..] = best;
         println!("| {name} | bytes | of zstd's | calls/s |\n| --- | --: | --: | --: |");
         for ((name, ..), (bytes, rate)) in rivals.iter().zip(best) {
             println!("| {name} | {bytes:.1} | {:.2} | {rate:.0} |", bytes / zstd);
@@ -65,8 +67,8 @@ pub fn unary(corpus: &Path) -> Result<()> {
 /// Each whole set as one call, with no model.
 pub fn streams(corpus: &Path) -> Result<()> {
     let (runtime, mut worst) = (Runtime::new()?, 0.0f64);
-    println!("| Set | plain | tonic's zstd | quick | predict | of zstd's | of Framed's |");
-    println!("| --- | --: | --: | --: | --: | --: | --: |");
+    println!("| Set | plain | tonic's zstd | quick | predict | shape | of zstd's | of Framed's |");
+    println!("| --- |{}", " --: |".repeat(7));
     for set in MessageSet::read_all(corpus)? {
         let messages: Vec<Bytes> = set.all.into_iter().map(Bytes::from).collect();
         let each = |tonics, ours: Option<Algorithm>| -> Result<f64> {
@@ -77,15 +79,16 @@ pub fn streams(corpus: &Path) -> Result<()> {
         let (plain, zstd) = (each(None, None)?, each(Some(Zstd), None)?);
         let quick = each(None, Some(Algorithm::Quick))?;
         let predict = each(None, Some(Algorithm::Predict))?;
+        let shape = each(None, Some(Algorithm::Shape))?;
 
         let (mut connection, mut frames) = (MessageCompressor::new(Algorithm::Predict), Vec::new());
         messages.iter().try_for_each(|message| connection.compress(message, &mut frames))?;
         let of_framed = (predict - PREFIX_LEN as f64) * messages.len() as f64 / frames.len() as f64;
         worst = worst.max(of_framed);
         println!(
-            "| `{}` | {plain:.1} | {zstd:.1} | {quick:.1} | {predict:.1} | {:.2} | {of_framed:.3} |",
+            "| `{}` | {plain:.1} | {zstd:.1} | {quick:.1} | {predict:.1} | {shape:.1} | {:.2} | {of_framed:.3} |",
             set.name,
-            predict / zstd
+            predict.min(shape) / zstd
         );
     }
     println!("\nThe worst of Framed's: {}", at_most(worst, MOST_OF_FRAMED));

@@ -86,6 +86,11 @@ impl<S: Side> Side for &mut S {
     fn has_failed(&self) -> bool {
         (**self).has_failed()
     }
+
+    #[inline(always)]
+    fn to_scout(&self) -> Option<&[u8]> {
+        (**self).to_scout()
+    }
 }
 
 /// The start and width of a lane's share of the coder's range.

@@ -30,7 +30,7 @@ pub(super) struct Alone {
     primer: Option<Arc<Primer>>,
     /// The chance of the flag that opens a code, once it is known.
     chance: Option<u32>,
-    /// For a clear flag and for a set one, each made on first use.
+    /// The usual learner, and the small one for short messages with no model. Each is made on first use.
     learners: [Option<Learner>; 2],
     /// The history of a frozen walk.
     own: Option<History>,
@@ -124,17 +124,17 @@ impl Compress for Alone {
 
 impl Decompress for Alone {
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        let mut party = Decoding::new(code, max_len, out);
-        let is_short = party.code_flag(self.chance(), false);
+        let mut side = Decoding::new(code, max_len, out);
+        let is_short = side.code_flag(self.chance(), false);
         if is_short {
-            party.expect_at_most(MAX_MESSAGE);
+            side.expect_at_most(MAX_MESSAGE);
         }
         match self.primer.as_deref().and_then(Primer::trained) {
             Some(trained) if is_short => {
-                party = trained.code(self.own.get_or_insert_with(frozen::scratch), party)
+                side = trained.code(self.own.get_or_insert_with(frozen::scratch), side)
             }
-            _ => self.learner(is_short).decode(&mut party),
+            _ => self.learner(is_short).decode(&mut side),
         }
-        party.finish(max_len)
+        side.finish(max_len)
     }
 }

@@ -17,7 +17,7 @@ const CERTAIN: u32 = ONE - ONE / 64;
 pub(super) type Encoding<'m, 'out> = Known<'m, RangeEncoder<'out>, false>;
 
 /// A [`Side`] for walks that take a message apart, and so do not always pass its bytes in order.
-pub(super) trait Party<'m>: Side {
+pub(super) trait FieldSide<'m>: Side {
     const IS_ENCODER: bool;
 
     /// What an encoder has still to code. A decoder has nothing.
@@ -28,7 +28,7 @@ pub(super) trait Party<'m>: Side {
     /// Codes 1 to 16 bits that are as likely as any others.
     fn code_bits(&mut self, count: u32, bits: u32) -> u32;
 
-    /// Appends to a decoder's output, as far as shows that it is too long.
+    /// Appends to a decoder's output, up to one byte past its limit.
     fn emit(&mut self, bytes: &[u8]);
 
     /// Appends the first few of sixteen bytes, which is quicker than copying just those.
@@ -41,7 +41,7 @@ pub(super) trait Party<'m>: Side {
     fn reject(&mut self);
 }
 
-impl<'m> Party<'m> for Encoding<'m, '_> {
+impl<'m> FieldSide<'m> for Encoding<'m, '_> {
     const IS_ENCODER: bool = true;
 
     #[inline(always)]
@@ -74,7 +74,7 @@ impl<'m> Party<'m> for Encoding<'m, '_> {
     fn reject(&mut self) {}
 }
 
-impl Party<'static> for Decoding<'_> {
+impl FieldSide<'static> for Decoding<'_> {
     const IS_ENCODER: bool = false;
 
     #[inline(always)]
@@ -115,16 +115,16 @@ impl Party<'static> for Decoding<'_> {
 }
 
 /// Each method is told what an encoder knows, and returns what both sides then know.
-pub(super) struct Coder<'a, K, P> {
+pub(super) struct Coder<'a, K, S> {
     pub(super) kernel: K,
     pub(super) weights: Learning<'a>,
-    pub(super) party: &'a mut P,
+    pub(super) side: &'a mut S,
 }
 
-impl<'m, K: Kernel, P: Party<'m>> Coder<'_, K, P> {
+impl<'m, K: Kernel, S: FieldSide<'m>> Coder<'_, K, S> {
     #[inline(always)]
     pub(super) fn flag<const N: usize>(&mut self, keys: [Key; N], flag: bool) -> bool {
-        self.weights.code_flag_at(FLAG_RATE, self.party, keys, flag)
+        self.weights.code_flag_at(FLAG_RATE, self.side, keys, flag)
     }
 
     /// Codes one lane out of sixteen. Choices with the same keys differ by their `node`.
@@ -138,7 +138,7 @@ impl<'m, K: Kernel, P: Party<'m>> Coder<'_, K, P> {
         self.weights.code_lane_below(
             CERTAIN,
             self.kernel,
-            self.party,
+            self.side,
             (node as u32, keys),
             None,
             lane,
@@ -156,7 +156,7 @@ impl<'m, K: Kernel, P: Party<'m>> Coder<'_, K, P> {
         self.weights.code_lane_below(
             CERTAIN,
             self.kernel,
-            self.party,
+            self.side,
             (node as u32, keys),
             Some(guess),
             lane,
@@ -189,7 +189,7 @@ impl<'m, K: Kernel, P: Party<'m>> Coder<'_, K, P> {
         while done < count {
             let step = (count - done).min(PRECISION);
             let bits = (value >> done & low_mask(step)) as u32;
-            known |= u64::from(self.party.code_bits(step, bits)) << done;
+            known |= u64::from(self.side.code_bits(step, bits)) << done;
             done += step;
         }
         known

@@ -9,7 +9,7 @@ pub(super) enum Purpose {
     HeaderByLast = 1,
     HeaderByLastThree = 2,
 
-    Draw = 3,
+    Lot = 3,
     RootKind = 4,
     ChildKind = 5,
     KindAndLength = 6,

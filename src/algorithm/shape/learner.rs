@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    coder::{Encoding, Party},
+    coder::{Encoding, FieldSide},
     parts::{Header, Parts, Way},
     record::Records,
     text,
@@ -45,8 +45,8 @@ pub(super) struct Learner {
 }
 
 impl Learner {
-    /// Rows, history and index are as large as `predict`'s, so that text takes no more bytes than
-    /// there. The other tables fit in what those leave of `2^size_log` bytes.
+    /// Rows, history and index are as large as `predict`'s, so that text takes about the same
+    /// bytes. The other tables fit in what those leave of `2^size_log` bytes, or very nearly in the least.
     pub(super) fn new(size_log: u8) -> Self {
         let size = 1usize << size_log;
         work::count_tables(size);
@@ -83,30 +83,30 @@ impl Learner {
 
     /// Codes `block` in the ways that suit it.
     pub(super) fn encode(&mut self, block: &[u8], sink: RangeEncoder<'_>) {
-        let (mut party, mut rest) = (Encoding { rest: block, sink }, block);
+        let (mut side, mut rest) = (Encoding { rest: block, sink }, block);
         while !rest.is_empty() {
             let (header, len) = self.state.parts.plan(rest, block.len());
-            (party.rest, rest) = rest.split_at(len);
-            self.state.code_part(&mut party, header);
+            (side.rest, rest) = rest.split_at(len);
+            self.state.code_part(&mut side, header);
         }
-        party.sink.finish();
+        side.sink.finish();
     }
 
     pub(super) fn encode_as_text(&mut self, block: &[u8], sink: RangeEncoder<'_>) {
-        let mut party = Encoding { rest: block, sink };
-        self.state.code_part(&mut party, Header { way: Way::Text, is_last: true });
-        party.sink.finish();
+        let mut side = Encoding { rest: block, sink };
+        self.state.code_part(&mut side, Header { way: Way::Text, is_last: true });
+        side.sink.finish();
     }
 
-    pub(super) fn decode(&mut self, party: &mut Decoding<'_>) {
+    pub(super) fn decode(&mut self, side: &mut Decoding<'_>) {
         loop {
-            let len_before = party.out.len();
-            let header = self.state.code_part(party, Header { way: Way::Text, is_last: true });
+            let len_before = side.out.len();
+            let header = self.state.code_part(side, Header { way: Way::Text, is_last: true });
             // Empty parts would be work without output.
-            if party.out.len() == len_before {
-                party.reject();
+            if side.out.len() == len_before {
+                side.reject();
             }
-            if header.is_last || party.has_failed() {
+            if header.is_last || side.has_failed() {
                 return;
             }
         }
@@ -114,21 +114,21 @@ impl Learner {
 }
 
 impl State {
-    fn code_part<'m>(&mut self, party: &mut impl Party<'m>, header: Header) -> Header {
+    fn code_part<'m>(&mut self, side: &mut impl FieldSide<'m>, header: Header) -> Header {
         let Self { weights, history, records, trees, parts, text_start } = self;
         let mut weights = weights.learning();
-        let header = parts.code_header(weights.reborrow(), party, header);
+        let header = parts.code_header(weights.reborrow(), side, header);
         let start = history.wrap(history.head());
         match header.way {
             Way::Text | Way::Framed => {
-                text::code(weights, history, party, *text_start);
+                text::code(weights, history, side, *text_start);
                 *text_start = history.latest;
             }
-            Way::Record => _ = records.code(weights, history, party, 0),
-            Way::Tree => trees.code(weights, history, records, party),
+            Way::Record => records.code(weights, history, side, 0),
+            Way::Tree => trees.code(weights, history, records, side),
         }
         if matches!(header.way, Way::Framed | Way::Record) {
-            parts.count_hard_bytes(history, start);
+            parts.framing.count_hard_bytes(history, start);
         }
         header
     }
@@ -146,9 +146,9 @@ impl Compress for Learner {
 
 impl Decompress for Learner {
     fn decompress(&mut self, code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {
-        let mut party = Decoding::new(code, max_len, out);
-        self.decode(&mut party);
-        party.finish(max_len)
+        let mut side = Decoding::new(code, max_len, out);
+        self.decode(&mut side);
+        side.finish(max_len)
     }
 
     fn learn(&mut self, block: &[u8]) {

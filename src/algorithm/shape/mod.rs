@@ -9,6 +9,7 @@
 
 mod alone;
 mod coder;
+mod framing;
 mod keys;
 mod learner;
 mod model;

@@ -9,15 +9,15 @@ use super::{
 };
 use crate::algorithm::{
     mixing::{Key, kernel::Kernel, weights::Guess},
-    shape::{coder::Party, keys::key},
+    shape::{coder::FieldSide, keys::key},
 };
 
 /// The class of a raw byte, after the sixteen of residuals.
 const RAW_CLASS: u32 = 16;
 /// Of every 256 records, about this many teach a column that is well known, which saves time.
-const LEARNING_DRAWS: u32 = 64;
-/// And about this many make their columns favour literals.
-const FAVOURING_DRAWS: u32 = 2;
+const LEARNING_LOTS: u32 = 64;
+/// Of every 256 records, about this many make their columns favour literals.
+const FAVOURING_LOTS: u32 = 2;
 
 /// The bytes under the two pointers.
 #[derive(Clone, Copy)]
@@ -29,7 +29,7 @@ struct Guesses {
     broke: bool,
 }
 
-impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
+impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
     #[inline(always)]
     pub(super) fn code_byte(&mut self, broke: bool) {
         let place = self.offset + 1;
@@ -37,7 +37,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let slot =
             self.records.columns.find_or_insert(column_key, Column::continuing(self.carrying));
         let mut column = self.records.columns[slot];
-        let learns = slot.uses < u8::MAX || self.draw < LEARNING_DRAWS;
+        let learns = slot.uses < u8::MAX || self.lot < LEARNING_LOTS;
         let predictor = column.best_predictor();
         let is_discriminant = place == self.kind.discriminant && place < PLACES;
         let method = match is_discriminant || self.repeat.hard_matched > 1 {
@@ -45,7 +45,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             false => column.method(predictor, slot.uses),
         };
         let wants_repeat = method == Method::Literal || self.breaks > 0;
-        if method == Method::Raw && !(wants_repeat || learns) {
+        if method == Method::Raw && !(wants_repeat || learns) && self.repeat.trust.matched < 3 {
             return self.code_noise(predictor);
         }
 
@@ -82,7 +82,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             }
             Method::Raw => {
                 self.last_class = RAW_CLASS;
-                self.coder.party.code_bits(8, self.coder.party.symbol().into()) as u8
+                self.coder.side.code_bits(8, self.coder.side.symbol().into()) as u8
             }
         };
 
@@ -92,7 +92,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             (method != Method::Literal && self.carries[predictor] != 0).then_some(predictor);
         if learns {
             column.learn_residuals(errors, slot.uses);
-            if method != Method::Literal && self.draw < FAVOURING_DRAWS {
+            if method != Method::Literal && self.lot < FAVOURING_LOTS {
                 column.favour_literals();
             }
             self.records.columns[slot] = column;
@@ -106,7 +106,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             self.follow_new_reference();
         }
         self.repeat.position = self.history.wrap(self.repeat.position);
-        if wants_repeat {
+        if wants_repeat || self.is_at_anchor() {
             self.search();
         }
     }
@@ -125,7 +125,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     /// Codes a raw byte that nothing learns from. It counts as a miss for both pointers.
     #[inline(always)]
     fn code_noise(&mut self, predictor: usize) {
-        let byte = self.coder.party.code_bits(8, self.coder.party.symbol().into()) as u8;
+        let byte = self.coder.side.code_bits(8, self.coder.side.symbol().into()) as u8;
         let carry = (self.prediction(predictor) - i32::from(byte) + 127) >> 8;
         (self.carries, self.last_class) = ([carry; _], RAW_CLASS);
         self.carrying = (carry != 0).then_some(predictor);
@@ -133,6 +133,16 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             Guesses { reference: !byte, repeat: !byte, repeat_was_hard: false, broke: false };
         self.pass_byte(byte, misses, true);
         self.repeat.position = self.history.wrap(self.repeat.position);
+        if self.is_at_anchor() {
+            self.search();
+        }
+    }
+
+    /// Whether to search within a stretch that looks random, which may still have come before. The
+    /// content picks the places, so both copies have the same ones.
+    #[inline(always)]
+    fn is_at_anchor(&self) -> bool {
+        (self.reference_trust.hits & 0x3f == 0) & (self.offset >= 6) & self.recent.is_multiple_of(4)
     }
 
     /// Codes the byte as two nibbles. Returns it, and the chance that each had.
@@ -179,7 +189,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 ),
             )
         };
-        let (symbol, guess) = (usize::from(self.coder.party.symbol()), usize::from(guess));
+        let (symbol, guess) = (usize::from(self.coder.side.symbol()), usize::from(guess));
         let high = self.coder.guessed_choice(
             keys,
             0,
@@ -214,7 +224,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                 class_of(guesses.repeat.wrapping_sub(byte) as i8)
             ),
         ];
-        let residual = (self.coder.party.symbol() as u8).wrapping_sub(byte) as i8;
+        let residual = (self.coder.side.symbol() as u8).wrapping_sub(byte) as i8;
         let class = self.coder.choice(keys, 0, class_of(residual) as usize).lane as u32;
         self.last_class = class;
         let magnitude = match class {
@@ -236,7 +246,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
     fn pass_byte(&mut self, byte: u8, guesses: Guesses, is_always_hard: bool) {
         let (repeat, repeat_hit) = (&mut self.repeat, byte == guesses.repeat);
         let was_guessed = (byte == guesses.reference) | repeat_hit & (repeat.trust.matched > 2);
-        self.coder.party.pass_byte(byte);
+        self.coder.side.pass_byte(byte);
         self.history.push(byte, is_always_hard | !was_guessed);
         self.reference_trust.learn(byte == guesses.reference);
         repeat.trust.learn(repeat_hit);

@@ -11,7 +11,7 @@ use crate::algorithm::mixing::history::{History, WINDOW, Window};
 /// A shorter record is not looked at.
 const MIN_LEN: usize = 8;
 /// After this many records in a row without it, a scheme is given up.
-const PATIENCE: u8 = 8;
+const MAX_MISSES: u8 = 8;
 
 const fn linear(width: u8, poly: u32, is_reflected: bool) -> Algorithm<u32> {
     let (refin, refout) = (is_reflected, is_reflected);
@@ -81,7 +81,7 @@ pub(super) enum Checksum {
     },
     Found {
         scheme: u8,
-        patience: u8,
+        misses_left: u8,
     },
 }
 
@@ -117,8 +117,8 @@ impl Checksum {
     #[inline(always)]
     pub(super) fn learn(&mut self, was_right: bool) {
         match self {
-            Self::Found { patience, .. } if was_right => *patience = PATIENCE,
-            Self::Found { patience: patience @ 2.., .. } => *patience -= 1,
+            Self::Found { misses_left, .. } if was_right => *misses_left = MAX_MISSES,
+            Self::Found { misses_left: misses_left @ 2.., .. } => *misses_left -= 1,
             _ => *self = Self::UNKNOWN,
         }
     }
@@ -135,7 +135,7 @@ impl Checksum {
         *self = match wait.checked_sub(1) {
             Some(wait) => Self::Sought { wait, next_wait },
             None => match try_schemes(history, start, reference, len) {
-                Some(scheme) => Self::Found { scheme: scheme as u8, patience: PATIENCE },
+                Some(scheme) => Self::Found { scheme: scheme as u8, misses_left: MAX_MISSES },
                 None => Self::Sought { wait: next_wait, next_wait: next_wait.saturating_mul(2) },
             },
         };

@@ -75,11 +75,10 @@ impl Lineage {
     /// A record of `len` bytes at the head, with the record at `previous` as its reference.
     #[inline(always)]
     pub(super) fn new(history: &History, previous: usize, len: usize, tries_places: bool) -> Self {
-        let reference = fitted(history, previous, len);
         Self {
             id: 0,
-            reference,
-            earlier: reference,
+            reference: previous,
+            earlier: previous,
             is_known: false,
             has_same_len: false,
             discriminant: PLACES,

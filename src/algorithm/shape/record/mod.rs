@@ -10,9 +10,14 @@ mod kinds;
 mod spans;
 mod walk;
 
-use self::{checksum::Checksum, columns::Column, kinds::Kind, walk::Walk};
+use self::{
+    checksum::Checksum,
+    columns::Column,
+    kinds::Kind,
+    walk::{Piece, Walk},
+};
 use super::{
-    coder::{Coder, Party},
+    coder::{Coder, FieldSide},
     table::Table,
 };
 use crate::algorithm::mixing::{
@@ -21,8 +26,9 @@ use crate::algorithm::mixing::{
     weights::Learning,
 };
 
-/// A longer record is cut into pieces, as is one of over a quarter of the history.
-const MAX_PIECE_LEN: usize = 1 << 15;
+/// A longer record is cut into pieces, as is one of over a sixteenth of the history. A piece must lie
+/// whole in the history, so a longer one would leave more unused at its end.
+const MAX_PIECE_LEN: usize = 2048;
 
 /// What has been learnt from records.
 #[derive(Clone)]
@@ -62,41 +68,41 @@ impl Records {
         self.recent = origin.map_or(Recent::NONE, |origin| origin.recent);
     }
 
-    /// Codes the rest of the party's bytes, and returns their length. Records with different
-    /// `root`s, such as those in different fields of a tree, are of different kinds.
+    /// Codes the rest of the side's bytes. Records with different `root`s,
+    /// such as those in different fields of a tree, are of different kinds.
     #[inline(never)]
     pub(super) fn code<'m>(
         &mut self,
         weights: Learning<'_>,
         history: &mut History,
-        party: &mut impl Party<'m>,
+        side: &mut impl FieldSide<'m>,
         root: u32,
-    ) -> usize {
-        dispatch(Record { records: self, weights, history, party, root })
+    ) {
+        dispatch(Record { records: self, weights, history, side, root });
     }
 }
 
-struct Record<'a, 'w, P> {
+struct Record<'a, 'w, S> {
     records: &'a mut Records,
     weights: Learning<'w>,
     history: &'a mut History,
-    party: &'a mut P,
+    side: &'a mut S,
     root: u32,
 }
 
-impl<'m, P: Party<'m>> Task for Record<'_, '_, P> {
-    type Output = usize;
+impl<'m, S: FieldSide<'m>> Task for Record<'_, '_, S> {
+    type Output = ();
 
     #[inline(always)]
-    fn run<K: Kernel>(mut self, kernel: K) -> usize {
-        let full_len = MAX_PIECE_LEN.min(self.history.capacity() / 4);
-        let (mut root, mut total) = (self.root, 0);
+    fn run<K: Kernel>(mut self, kernel: K) {
+        let full_len = MAX_PIECE_LEN.min(self.history.capacity() / 16);
+        let mut piece = Piece { root: self.root, full_len, repeat: None };
         loop {
-            let coder = Coder { kernel, weights: self.weights.reborrow(), party: &mut *self.party };
-            let len = Walk::code_piece(coder, self.history, self.records, root, full_len);
-            (root, total) = (root.wrapping_add(1), total + len);
-            if len < full_len || self.party.has_failed() {
-                return total;
+            let coder = Coder { kernel, weights: self.weights.reborrow(), side: &mut *self.side };
+            piece.repeat = Walk::code_piece(coder, self.history, self.records, piece);
+            piece.root = piece.root.wrapping_add(1);
+            if piece.repeat.is_none() || self.side.has_failed() {
+                return;
             }
         }
     }

@@ -11,7 +11,7 @@ use crate::algorithm::{
         history::{MAX_SPAN, Window, read},
         kernel::{Kernel, LANES},
     },
-    shape::{coder::Party, keys::key},
+    shape::{coder::FieldSide, keys::key},
 };
 
 /// A repeat that has matched this many bytes, one of them hard, is followed through hard bytes too.
@@ -53,13 +53,13 @@ struct Proposal {
     other: usize,
 }
 
-impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
+impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
     /// Codes a span that stops at or before the offset `end`, if there is one.
     #[inline(always)]
     pub(super) fn code_span(&mut self, end: usize) -> Span {
         let Some(span) = self.propose(end) else { return Span::Passed };
         let window: Window = self.history.read(span.position);
-        let agreed = self.coder.party.agreement(&window);
+        let agreed = self.coder.side.agreement(&window);
         let holds = self.code_span_flag(&span, &window, agreed >= span.len);
         let right_len = if holds { span.len } else { self.code_offset(&span, agreed) };
         if right_len > 0 {
@@ -175,7 +175,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
 
     #[inline(always)]
     fn pass_span(&mut self, window: &Window, len: usize) {
-        self.coder.party.pass_span(window, len);
+        self.coder.side.pass_span(window, len);
         self.history.push_span(window, len);
         self.recent = match len.checked_sub(8) {
             Some(last_eight) => u64::from_be_bytes(read(window, last_eight)),

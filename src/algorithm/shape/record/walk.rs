@@ -16,13 +16,13 @@ use crate::algorithm::{
         kernel::Kernel,
     },
     shape::{
-        coder::{Coder, Party},
+        coder::{Coder, FieldSide},
         keys::key,
     },
 };
 
 /// Lengths below this take two choices.
-const SHORT_LEN: usize = 14 * 16;
+const SHORT_LEN: usize = 15 * 16;
 /// A repeat that has matched this many bytes is not given up for another.
 pub(super) const TRUSTED_LEN: u32 = 8;
 /// Of every 256 records, this many try out discriminants for kinds that are well known.
@@ -55,15 +55,26 @@ pub(super) struct Repeat {
     pub(super) hard_matched: u32,
 }
 
-pub(super) struct Walk<'a, K, P> {
-    pub(super) coder: Coder<'a, K, P>,
+/// Where a piece stands in its record.
+#[derive(Clone, Copy)]
+pub(super) struct Piece {
+    pub(super) root: u32,
+    /// The length of every piece but the last.
+    pub(super) full_len: usize,
+    /// The repeat as the piece before left it.
+    pub(super) repeat: Option<Repeat>,
+}
+
+pub(super) struct Walk<'a, K, S> {
+    pub(super) coder: Coder<'a, K, S>,
     pub(super) history: &'a mut History,
     pub(super) records: &'a mut Records,
     pub(super) kind: Lineage,
-    /// Where the previous record starts, of whatever kind.
+    /// Where the previous record starts, of whatever kind. In a later piece, where the repeat was.
     pub(super) previous: usize,
-    /// A byte that stands in for chance. Any period would fall in with that of some traffic.
-    pub(super) draw: u32,
+    /// A pseudo-random byte for each piece, by which some are sampled. A fixed period could coincide
+    /// with that of the traffic.
+    pub(super) lot: u32,
     /// How many bytes have been coded.
     pub(super) offset: usize,
     /// The last eight of them, the latest lowest.
@@ -80,44 +91,47 @@ pub(super) struct Walk<'a, K, P> {
     pub(super) last_class: u32,
 }
 
-impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
-    /// Codes up to `max_len` bytes as one record, and returns how many.
+impl<'a, 'm, K: Kernel, S: FieldSide<'m>> Walk<'a, K, S> {
+    /// Codes one piece. If another follows, this returns the repeat for it.
     #[inline(always)]
     pub(super) fn code_piece(
-        mut coder: Coder<'a, K, P>,
+        mut coder: Coder<'a, K, S>,
         history: &'a mut History,
         records: &'a mut Records,
-        root: u32,
-        max_len: usize,
-    ) -> usize {
-        let len = code_len(&mut coder, records.recent.kinds, root, max_len);
+        Piece { root, full_len, repeat }: Piece,
+    ) -> Option<Repeat> {
+        let len = code_len(&mut coder, records.recent.kinds, root, full_len);
         history.make_room_for(len);
-        let previous = fitted(history, records.recent.start, len);
+        let previous = match repeat {
+            Some(repeat) => repeat.position,
+            None => std::mem::replace(&mut records.recent.start, history.head()),
+        };
+        let previous = fitted(history, previous, len);
         let mut kind =
             Lineage::new(history, previous, len, records.recent.count % 256 < TRYING_RECORDS);
         kind.enter(key!(RootKind, root) as u32, &mut records.kinds, history);
         let column = records.columns.find_or_insert(key!(Column, kind.id, 0), Column::NEW);
         kind.pass(0, len, column, &mut records.kinds, history);
-        let (trust, draw) =
-            (Trust { matched: 0, hits: 0 }, key!(Draw, records.recent.count) as u32);
+        let (trust, seed) = (Trust { matched: 0, hits: 0 }, key!(Lot, records.recent.count) as u32);
         let mut walk = Self {
             coder,
             history,
             records,
             kind,
             previous,
-            draw: draw.wrapping_mul(draw) >> 24,
+            lot: seed.wrapping_mul(seed) >> 24,
             offset: 0,
             recent: 0,
             reference_trust: Trust { matched: 1, ..trust },
             breaks: 0,
-            repeat: Repeat { position: previous, trust, hard_matched: 0 },
+            repeat: repeat.unwrap_or(Repeat { position: previous, trust, hard_matched: 0 }),
             carries: [0; _],
             carrying: None,
             last_class: 0,
         };
         walk.run();
-        len
+        walk.repeat.trust.matched = walk.repeat.trust.matched.min(u16::MAX.into());
+        (len == full_len).then_some(walk.repeat)
     }
 
     #[inline(always)]
@@ -125,7 +139,7 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
         let Lineage { start, len, .. } = self.kind;
         let mut end = len - self.records.recent.checksum.len_in(len);
         while self.offset < len {
-            if self.coder.party.has_failed() {
+            if self.coder.side.has_failed() {
                 return;
             }
             if self.offset == end {
@@ -145,7 +159,7 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
         }
         recent.kinds =
             [key!(KindAndLength, self.kind.id, len) as u32, recent.kinds[0], recent.kinds[1]];
-        (recent.start, recent.count) = (start, recent.count.wrapping_add(1));
+        recent.count = recent.count.wrapping_add(1);
     }
 
     /// Codes whether the rest of the record is the CRC that is expected, and passes it if so.
@@ -157,10 +171,10 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
         window[..4].copy_from_slice(&checksum.trailer(self.history, start, reference, len));
         let keys = [key!(ChecksumByLength, has_same_len), key!(ChecksumByKind, id, has_same_len)];
         let rest_len = len - self.offset;
-        let is_right = self.coder.flag(keys, self.coder.party.agreement(&window) >= rest_len);
+        let is_right = self.coder.flag(keys, self.coder.side.agreement(&window) >= rest_len);
         checksum.learn(is_right);
         if is_right {
-            self.coder.party.pass_span(&window, rest_len);
+            self.coder.side.pass_span(&window, rest_len);
             window[..rest_len].iter().for_each(|&byte| self.history.push(byte, true));
             self.offset = len;
         }
@@ -194,8 +208,8 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
 
 /// Codes a record's length, by the `kinds` of the three before it.
 #[inline(always)]
-fn code_len<'m, K: Kernel, P: Party<'m>>(
-    coder: &mut Coder<'_, K, P>,
+fn code_len<'m, K: Kernel, S: FieldSide<'m>>(
+    coder: &mut Coder<'_, K, S>,
     kinds: [u32; 3],
     root: u32,
     max_len: usize,
@@ -205,13 +219,12 @@ fn code_len<'m, K: Kernel, P: Party<'m>>(
         key!(LengthByKind, kinds[0]),
         key!(LengthByKinds, kinds[0], kinds[1], kinds[2]),
     ];
-    let len = coder.party.rest().len().min(max_len);
-    let first = if len < SHORT_LEN { len / 16 } else { 14 + usize::from(len >= 1 << 12) };
-    let first = coder.choice(keys, 0, first).lane;
-    let (high, nibbles) = if first < 14 { (first * 16, 1) } else { (0, first as u32 - 11) };
+    let len = coder.side.rest().len().min(max_len);
+    let first = coder.choice(keys, 0, len.min(SHORT_LEN) / 16).lane;
+    let (high, nibbles) = if 16 * first < SHORT_LEN { (16 * first, 1) } else { (0, 3) };
     let len = high + coder.nibbles(keys, first as u64, nibbles, len as u64) as usize;
     if len > max_len {
-        coder.party.reject();
+        coder.side.reject();
     }
     len.min(max_len)
 }

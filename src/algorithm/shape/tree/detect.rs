@@ -53,7 +53,7 @@ fn starts_run(mut bytes: &[u8]) -> bool {
     let Some(first) = take_field(&mut bytes).filter(|first| first.tag.ty() == Type::Bytes) else {
         return false;
     };
-    // A block of one repeated byte would pass the first test.
+    // A block of one repeated byte also parses as equal fields.
     (1..RUN_FIELDS).all(|_| take_field(&mut bytes).is_some_and(|next| next.tag == first.tag))
         && first.bytes.first_chunk().is_some_and(|&[tag, next]| tag != next || tag < b' ')
 }

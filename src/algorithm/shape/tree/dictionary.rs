@@ -1,4 +1,4 @@
-//! Values that were dear to code, so that any field can name one again in twelve bits or fewer.
+//! Values that were costly to code, so that any field can name one again in twelve bits or fewer.
 //!
 //! An entry keeps its number for as long as it is in use. So the number can be predicted like any
 //! symbol, and a popular value gets a short code.

@@ -1,6 +1,6 @@
 //! What is remembered of a *field*: one path of field numbers from the root of a tree.
 
-use super::{numbers::BASES, values::Source, wire::Type};
+use super::{numbers::BASES, sources::Source, wire::Type};
 
 /// How often something has happened lately, out of 255.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]

@@ -9,6 +9,7 @@ mod dictionary;
 mod field;
 mod float;
 mod numbers;
+mod sources;
 mod strings;
 mod tags;
 mod token;
@@ -19,7 +20,7 @@ mod wire;
 pub(super) use self::detect::{Precedent, find_run, is_message};
 use self::{dictionary::Dictionary, field::Field, walk::Walk};
 use super::{
-    coder::{Coder, Party},
+    coder::{Coder, FieldSide},
     record::Records,
     table::Table,
 };
@@ -82,7 +83,7 @@ impl Trees {
         self.recent = origin.map_or(Recent::NONE, |origin| origin.recent);
     }
 
-    /// Codes the rest of the party's bytes, which must parse. Strings that are not text go to
+    /// Codes the rest of the side's bytes, which must parse. Strings that are not text go to
     /// `records`.
     #[inline(never)]
     pub(super) fn code<'m>(
@@ -90,26 +91,26 @@ impl Trees {
         weights: Learning<'_>,
         history: &mut History,
         records: &mut Records,
-        party: &mut impl Party<'m>,
+        side: &mut impl FieldSide<'m>,
     ) {
-        dispatch(Tree { trees: self, weights, history, records, party });
+        dispatch(Tree { trees: self, weights, history, records, side });
     }
 }
 
-struct Tree<'a, 'w, P> {
+struct Tree<'a, 'w, S> {
     trees: &'a mut Trees,
     weights: Learning<'w>,
     history: &'a mut History,
     records: &'a mut Records,
-    party: &'a mut P,
+    side: &'a mut S,
 }
 
-impl<'m, P: Party<'m>> Task for Tree<'_, '_, P> {
+impl<'m, S: FieldSide<'m>> Task for Tree<'_, '_, S> {
     type Output = ();
 
     #[inline(always)]
     fn run<K: Kernel>(mut self, kernel: K) {
-        let coder = Coder { kernel, weights: self.weights.reborrow(), party: self.party };
+        let coder = Coder { kernel, weights: self.weights.reborrow(), side: self.side };
         Walk::new(coder, self.history, self.trees, self.records).run();
     }
 }

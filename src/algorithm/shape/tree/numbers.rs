@@ -5,24 +5,28 @@
 use super::{
     field::{Field, Rate},
     float::{Format, MAX_SCALE},
+    sources::{CHEAP_WIDTH, Offers, Source},
     tags::Leaf,
     token::{self, MAX_DIGITS, Token, decimal_value},
-    values::{CHEAP_WIDTH, Coded, Occurrence, Offers, Source},
+    values::{Coded, Occurrence},
     walk::Walk,
     wire::Type,
 };
 use crate::algorithm::{
     mixing::{history::Window, kernel::Kernel},
     shape::{
-        coder::{Party, bit_len, low_mask},
+        coder::{FieldSide, bit_len, low_mask},
         keys::key,
         table::approach,
     },
 };
 
-/// Zero; the field's last value; its value for this key; the last number of that size in any
-/// field; the pointer's value; and the pointer's value, moved as far as that last number has.
+/// How many numbers a difference may be taken from. In order they are: zero; the field's last value;
+/// its value for this key; the last number of that size in any field; the pointer's value; and the
+/// pointer's value, moved as far as that last number has.
 pub(super) const BASES: usize = 6;
+const ZERO: usize = 0;
+const LAST: usize = 1;
 /// The counts of bytes from 0 to 8, and one more size for `fixed32`.
 pub(super) const SIZES: usize = 10;
 
@@ -71,7 +75,7 @@ pub(super) struct Bases {
     pointer_step: u64,
 }
 
-impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
+impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
     #[inline(always)]
     pub(super) fn bases(&self, leaf: Leaf, offers: &Offers) -> Bases {
         let ty = leaf.ty;
@@ -114,25 +118,27 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         if difference == 0 {
             return plan(Source::Base, 0, 0);
         }
+        // The lowest bit that is left after the shift is a one, and need not be sent.
+        let shift = difference.trailing_zeros();
+        let odd_part = (difference.cast_signed() >> shift >> 1).cast_unsigned();
+        let shifted = plan(Source::Shifted, shift, odd_part)
+            .filter(|_| field.shifted > Rate(100) && shift >= 4);
         if let Some(format) = Format::of(ty) {
             if let Some(scale) = format.scale_of(number) {
-                let difference =
-                    format.scaled(number, scale).wrapping_sub(format.scaled(base, scale));
-                return plan(Source::Decimal, scale, difference);
-            } else if best == 0 && number >> (format.bits - 4) != 0 {
+                let steps = format.scaled(number, scale).wrapping_sub(format.scaled(base, scale));
+                let is_narrower = |shifted: &Plan| shifted.width() + 4 < width(steps);
+                return shifted.filter(is_narrower).or(plan(Source::Decimal, scale, steps));
+            } else if best == ZERO && number >> (format.bits - 4) != 0 {
                 return plan(Source::FloatOrHex, 0, number);
             }
         }
         if field.rounded > Rate(140) && number.is_multiple_of(10) && number > 0 {
             let at = UNITS.iter().rposition(|&unit| number.is_multiple_of(unit)).unwrap_or(0);
-            plan(Source::Rounded, at as u32, (number / UNITS[at]).wrapping_sub(base / UNITS[at]))
-        } else if field.shifted > Rate(100) && difference.is_multiple_of(16) {
-            // The lowest bit that is left is a one, and need not be sent.
-            let shift = difference.trailing_zeros();
-            plan(Source::Shifted, shift, (difference.cast_signed() >> shift >> 1).cast_unsigned())
-        } else {
-            plan(Source::Difference, 0, difference)
+            let steps = (number / UNITS[at]).wrapping_sub(base / UNITS[at]);
+            let is_narrower = |shifted: &Plan| shifted.width() + 4 < width(steps);
+            return shifted.filter(is_narrower).or(plan(Source::Rounded, at as u32, steps));
         }
+        shifted.or(plan(Source::Difference, 0, difference))
     }
 
     /// Codes the rest of `plan`, of which a decoder knows only the source. Returns `None` for what
@@ -150,7 +156,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         match plan.source {
             Source::Base => plan.difference = 0,
             Source::FloatOrHex => {
-                plan.difference = self.code_float(value, format?, bases.all[1], plan.difference)
+                plan.difference = self.code_float(value, format?, bases.all[LAST], plan.difference)
             }
             Source::Random | Source::Text | Source::Record => return None,
             _ => {
@@ -182,7 +188,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             self.pass_number(number, ty, true);
             Token { position: here, next: self.history.head(), value: number, start: here, len: 0 }
         };
-        Some(Coded { token, source, was_dear: plan.width() > CHEAP_WIDTH })
+        Some(Coded { token, source, was_costly: plan.width() > CHEAP_WIDTH })
     }
 
     #[inline(always)]
@@ -263,8 +269,8 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         for digit in window[..len].iter_mut().rev() {
             (*digit, number) = (b'0' + (number % 10) as u8, number / 10);
         }
-        self.coder.party.emit(&[len as u8]);
-        self.coder.party.emit(&window[..len]);
+        self.coder.side.emit(&[len as u8]);
+        self.coder.side.emit(&window[..len]);
         token::push_short(self.history, &window, len);
     }
 }
@@ -288,8 +294,8 @@ fn learn(
 ) {
     for (at, (cost, base)) in field.costs.iter_mut().zip(bases.all).enumerate() {
         let difference = number.wrapping_sub(base);
-        let mut bits = width(difference) + u32::from(at > 0 && difference != 0);
-        if let Some(format) = format.filter(|_| at == 0) {
+        let mut bits = width(difference) + u32::from(at != ZERO && difference != 0);
+        if let Some(format) = format.filter(|_| at == ZERO) {
             bits = bits.min(format.fraction_bits + 3);
         }
         if field.shifted > Rate(100) {

@@ -1,8 +1,9 @@
 //! A string that nothing offers: text, a record, or an id that is not worth modelling.
 
 use super::{
+    sources::{Offers, Source},
     token::{self, Token},
-    values::{Coded, Occurrence, Offers, Source},
+    values::{Coded, Occurrence},
     walk::Walk,
     wire::Type,
 };
@@ -12,7 +13,7 @@ use crate::algorithm::{
         kernel::Kernel,
     },
     shape::{
-        coder::Party,
+        coder::FieldSide,
         text::{self, is_text},
     },
 };
@@ -21,7 +22,7 @@ const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";
 /// A field whose [`randomness`](super::field::Field::randomness) is this high holds random bytes.
 const RANDOM: u8 = 8;
 
-impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
+impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
     /// How an encoder codes a new string that is not a number.
     #[inline(always)]
     pub(super) fn plan_string(&self, value: &Occurrence<'m>, offers: &Offers) -> Source {
@@ -59,17 +60,17 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             _ => {
                 let out_start = self.open_length();
                 token::open_string(self.history, 0, true);
-                let (weights, party) = (self.coder.weights.reborrow(), &mut *self.coder.party);
-                party.set_rest(bytes);
+                let (weights, side) = (self.coder.weights.reborrow(), &mut *self.coder.side);
+                side.set_rest(bytes);
                 if source == Source::Text {
                     text::code(
                         weights,
                         self.history,
-                        party,
+                        side,
                         expected.map_or(START, |token| token.start),
                     );
                 } else {
-                    self.records.code(weights, self.history, party, value.leaf.path);
+                    self.records.code(weights, self.history, side, value.leaf.path);
                 }
                 let len = self.close_length(out_start).unwrap_or(bytes.len());
                 token::close_string(self.history, here, len, source == Source::Text);
@@ -83,7 +84,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             });
         let randomness = &mut self.trees.fields[value.leaf.slot].randomness;
         *randomness = if is_random { (*randomness + 1).min(32) } else { *randomness / 2 };
-        Some(Coded { token, source, was_dear: true })
+        Some(Coded { token, source, was_costly: true })
     }
 
     /// Codes raw bytes, as many as `like` has. Hexadecimal digits keep its hyphens.
@@ -93,14 +94,14 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         for (at, slot) in window.get_mut(..like.len)?.iter_mut().enumerate() {
             let byte = bytes.get(at).copied().unwrap_or(0);
             if !is_hex {
-                *slot = self.coder.party.code_bits(8, byte.into()) as u8;
+                *slot = self.coder.side.code_bits(8, byte.into()) as u8;
             } else if *slot != b'-' {
                 let digit = (byte & 15) + 9 * (byte >> 6);
-                *slot = HEX_DIGITS[self.coder.party.code_bits(4, digit.into()) as usize % 16];
+                *slot = HEX_DIGITS[self.coder.side.code_bits(4, digit.into()) as usize % 16];
             }
         }
-        self.coder.party.emit(&[like.len as u8]);
-        self.coder.party.emit(&window[..like.len]);
+        self.coder.side.emit(&[like.len as u8]);
+        self.coder.side.emit(&window[..like.len]);
         token::push_short(self.history, &window, like.len);
         Some(())
     }
@@ -117,7 +118,8 @@ fn is_other_id(bytes: &[u8], other: &[u8]) -> bool {
         && 16 * equal_bytes(bytes, other) <= bytes.len()
 }
 
-/// The same for ids in lowercase hexadecimal with hyphens in the same places, such as UUIDs.
+/// Whether `bytes` and `other` are unrelated ids in lowercase hexadecimal, such as UUIDs, with hyphens
+/// in the same places.
 fn is_other_hex_id(bytes: &[u8], other: &[u8]) -> bool {
     let is_digit = |byte: u8| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
     let is_alike =

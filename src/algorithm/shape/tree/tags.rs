@@ -15,7 +15,7 @@ use crate::{
             kernel::{Kernel, LANES},
         },
         shape::{
-            coder::{Party, bit_len},
+            coder::{FieldSide, bit_len},
             keys::key,
             table::Slot,
         },
@@ -70,7 +70,7 @@ struct Guess {
     is_easy: bool,
 }
 
-impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
+impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
     #[inline(always)]
     pub(super) fn code_tag(
         &mut self,
@@ -86,7 +86,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let guess = guess.map(|(tag, next)| Guess { tag, next, is_easy });
         let (tag, aligned, mut slot) = match guess {
             Some(Guess { tag, next, is_easy: true })
-                if self.code_same_tag(place, tag, P::IS_ENCODER && fits(parsed, tag, may_nest)) =>
+                if self.code_same_tag(place, tag, S::IS_ENCODER && fits(parsed, tag, may_nest)) =>
             {
                 self.pass_tag(tag, false);
                 // Most tags go this way, and a message that the pointer leads into needs no more.
@@ -131,7 +131,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         may_nest: bool,
     ) -> (Tag, Option<usize>, Option<Slot>) {
         let (mut tag, mut slot) = (parsed.tag, None);
-        if P::IS_ENCODER && tag != Tag::END {
+        if S::IS_ENCODER && tag != Tag::END {
             let slot = self.field_slot(&mut slot, level.path, tag.number());
             if tag.ty() == Type::Bytes && may_nest && is_message(parsed.bytes, self.precedent(slot))
             {
@@ -156,7 +156,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         self.history.make_room();
         self.tags = self.tags << 6 ^ tag.number();
         if tag != Tag::END {
-            self.coder.party.emit_short(varint(tag.on_wire().code().into()));
+            self.coder.side.emit_short(varint(tag.on_wire().code().into()));
         }
     }
 
@@ -248,7 +248,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         }
         let tag = Tag::of(u64::from(number) << 3 | ty as u64).filter(|&tag| tag != Tag::END);
         if tag.is_none() {
-            self.coder.party.reject();
+            self.coder.side.reject();
         }
         (tag.unwrap_or(Tag::END), first.chance)
     }

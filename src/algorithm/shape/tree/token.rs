@@ -8,7 +8,7 @@
 
 use super::wire::{Tag, Type, varint};
 use crate::algorithm::{
-    mixing::history::{History, MAX_SPAN, Window, read},
+    mixing::history::{History, MAX_SPAN, START, Window, read},
     shape::{coder::low_mask, keys::key},
 };
 
@@ -48,8 +48,11 @@ impl Token {
     fn read_string(history: &History, position: usize) -> Self {
         let word = u32::from_be_bytes(history.read(position));
         let points = word & POINTS != 0;
-        let inline =
-            if points { history.wrap(((word - POINTS) >> 8) as usize).max(8) } else { position };
+        let inline = if points {
+            history.wrap(((word - POINTS) >> 8) as usize).max(START)
+        } else {
+            position
+        };
         let (start, len) = (inline + HEADER_LEN, u16::from_be_bytes(history.read(inline)));
         let bytes = history.slice(start, usize::from(len) & MAX_LEN);
         let value = digest_after(u64::from_le_bytes(history.read(start)), bytes);
@@ -89,7 +92,7 @@ pub(super) fn digest(bytes: &[u8]) -> u64 {
     digest_after(bytes.iter().take(8).rfold(0, |word, &byte| word << 8 | u64::from(byte)), bytes)
 }
 
-/// The same, given a little-endian word that starts with the string.
+/// The [`digest`] of `bytes`, given a little-endian word that starts with them.
 #[inline(always)]
 fn digest_after(first: u64, bytes: &[u8]) -> u64 {
     let word = |at| u64::from_le_bytes(read(bytes, at));

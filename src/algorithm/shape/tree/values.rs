@@ -2,17 +2,18 @@
 
 use super::{
     field::Field,
-    numbers::{Bases, Plan, size_of_number},
+    numbers::{Plan, size_of_number},
+    sources::Source,
     tags::Leaf,
-    token::{self, Token, digest, fold},
+    token::{self, Token, fold},
     walk::Walk,
     wire::{Parsed, Type, varint},
 };
 use crate::{
     algorithm::{
-        mixing::{Key, kernel::Kernel},
+        mixing::kernel::Kernel,
         shape::{
-            coder::{Party, bit_len},
+            coder::{FieldSide, bit_len},
             keys::key,
         },
     },
@@ -21,54 +22,8 @@ use crate::{
 
 /// A value that had less probability than this is hard.
 const EASY_CHANCE: u32 = ONE / 16 * 15;
-/// A number is worth a dictionary entry if its difference is wider than this.
-pub(super) const CHEAP_WIDTH: u32 = 9;
-/// A value of this many bytes says more about where we are than the pointer's record does.
+/// A value of this many bytes moves the pointer even if that has been guessing well.
 const TELLING_LEN: usize = 3;
-
-/// Where a value comes from. Its number is its lane.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Source {
-    /// What the pointer offers.
-    #[default]
-    Pointer,
-    /// What the field last held with this key, after these two values, and with this key after its
-    /// own last value.
-    ByKey,
-    ByValues,
-    ByKeyAndLast,
-    /// The field's last value.
-    Last,
-    /// The last new string of about that length in any field, as a parent's id may be.
-    Neighbour,
-    Dictionary,
-    /// The number that differences are taken from.
-    Base,
-    Difference,
-    /// A multiple of a round unit.
-    Rounded,
-    /// A difference that ends in zero bits.
-    Shifted,
-    /// A float that is a short decimal.
-    Decimal,
-    /// A float with nothing near it; or, for a string, random hexadecimal digits.
-    FloatOrHex,
-    /// Random bytes, as many as the last value had.
-    Random,
-    Text,
-    Record,
-}
-
-pub(super) const OFFERS: usize = Source::Dictionary as usize;
-
-impl Source {
-    #[rustfmt::skip]
-    const ALL: [Self; 16] = [
-        Self::Pointer, Self::ByKey, Self::ByValues, Self::ByKeyAndLast, Self::Last, Self::Neighbour,
-        Self::Dictionary, Self::Base, Self::Difference, Self::Rounded, Self::Shifted, Self::Decimal,
-        Self::FloatOrHex, Self::Random, Self::Text, Self::Record,
-    ];
-}
 
 /// One value of a field.
 pub(super) struct Occurrence<'m> {
@@ -78,9 +33,6 @@ pub(super) struct Occurrence<'m> {
     pub(super) key: u32,
 }
 
-/// The values that need no more than a [`Source`], in the order of those.
-pub(super) type Offers = [Option<Token>; OFFERS];
-
 /// How a value was coded.
 #[derive(Clone, Copy)]
 pub(super) struct Coded {
@@ -88,10 +40,10 @@ pub(super) struct Coded {
     pub(super) token: Token,
     pub(super) source: Source,
     /// Whether it is new, and worth a dictionary entry.
-    pub(super) was_dear: bool,
+    pub(super) was_costly: bool,
 }
 
-impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
+impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
     /// Codes a value, and returns its hash if that is of use as a context.
     #[inline(always)]
     pub(super) fn code_value(&mut self, value: &Occurrence<'m>) -> Option<u32> {
@@ -102,7 +54,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             Some(token) if self.code_same_value(value, token) => {
                 self.pass_again(token, ty, false);
                 self.pointer = token.next;
-                Coded { token, source: Source::Pointer, was_dear: false }
+                Coded { token, source: Source::Pointer, was_costly: false }
             }
             _ => self.code_hard_value(value, expected, easy.is_some()),
         };
@@ -137,12 +89,12 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             key!(SameValueByHits, path, recent.value_hits & 3),
             key!(SameValueByValue, path, fold(expected.value)),
         ];
-        self.coder.flag(keys, P::IS_ENCODER && self.equals(expected, value))
+        self.coder.flag(keys, S::IS_ENCODER && self.equals(expected, value))
     }
 
     /// Whether `token` is an encoder's value.
     #[inline(always)]
-    fn equals(&self, token: Token, value: &Occurrence<'m>) -> bool {
+    pub(super) fn equals(&self, token: Token, value: &Occurrence<'m>) -> bool {
         match value.leaf.ty {
             Type::Bytes => {
                 token.len == value.parsed.bytes.len()
@@ -173,7 +125,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let offers = self.offers(value.leaf, expected, &offer_keys[..in_use]);
         let mut bases = None;
         let plan =
-            if P::IS_ENCODER { self.plan(value, &offers, &mut bases) } else { Plan::default() };
+            if S::IS_ENCODER { self.plan(value, &offers, &mut bases) } else { Plan::default() };
         let (source, chance) = self.code_source(value.leaf, &offers, was_easy, plan.source);
 
         let (mut entry, mut coded) = (None, None);
@@ -193,7 +145,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
                     Some(token).filter(|_| source != Source::Pointer),
                 );
                 self.pass_again(token, ty, source != Source::Pointer || chance < EASY_CHANCE);
-                coded = Some(Coded { token, source, was_dear: false });
+                coded = Some(Coded { token, source, was_costly: false });
             }
         } else {
             self.move_pointer(value.leaf, expected, None);
@@ -209,131 +161,17 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
             };
         }
         let Some(coded) = coded else {
-            self.coder.party.reject();
+            self.coder.side.reject();
             return Coded {
                 token: Token::read(self.history, here, Type::Fixed32),
                 source,
-                was_dear: false,
+                was_costly: false,
             };
         };
 
         self.remember(&field, ty, here, coded, entry);
         offer_keys[..in_use].iter().for_each(|&key| self.history.file(key, here));
         coded
-    }
-
-    #[inline(always)]
-    fn offers(&self, leaf: Leaf, expected: Option<Token>, keys: &[Key]) -> Offers {
-        let (history, ty) = (&*self.history, leaf.ty);
-        let mut offers = [None; OFFERS];
-        offers[0] = expected;
-        for (offer, &key) in offers[1..].iter_mut().zip(keys) {
-            if let Some(position) = history.look_up(key) {
-                *offer = Some(Token::read(history, history.wrap(position), ty));
-            }
-        }
-        if let Some(position) = leaf.last {
-            let last = Token::read(history, position, ty);
-            offers[Source::Last as usize] = Some(last);
-            if ty == Type::Bytes {
-                let position = self.trees.recent.strings[last.len / 4 % 16] as usize;
-                offers[Source::Neighbour as usize] = Some(Token::read(history, position, ty));
-            }
-        }
-        offers
-    }
-
-    /// How an encoder codes its value. It keeps the `bases`, if it has had to work them out.
-    #[inline(always)]
-    fn plan(&self, value: &Occurrence<'m>, offers: &Offers, bases: &mut Option<Bases>) -> Plan {
-        for (offer, source) in offers.iter().zip(Source::ALL) {
-            if offer.is_some_and(|offer| self.equals(offer, value)) {
-                return Plan { source, ..Plan::default() };
-            }
-        }
-        let (ty, Parsed { number, bytes, .. }) = (value.leaf.ty, value.parsed);
-        let as_number = self.plan_number(value, offers, bases);
-        if as_number.is_none_or(|plan| plan.width() > CHEAP_WIDTH) {
-            let hash = fold(if ty == Type::Bytes { digest(bytes) } else { number });
-            let is_equal = |position| self.equals(Token::read(self.history, position, ty), value);
-            if let Some(entry) = self.trees.dictionary.find(hash, is_equal) {
-                return Plan { source: Source::Dictionary, unit: entry as u32, difference: 0 };
-            }
-        }
-        as_number
-            .unwrap_or_else(|| Plan { source: self.plan_string(value, offers), ..Plan::default() })
-    }
-
-    /// Returns the source, and the chance that it had unless it is the field's usual one.
-    #[inline(always)]
-    fn code_source(
-        &mut self,
-        leaf: Leaf,
-        offers: &Offers,
-        was_easy: bool,
-        source: Source,
-    ) -> (Source, u32) {
-        let (field, recent) = (self.trees.fields[leaf.slot], &self.trees.recent);
-        // A field that nothing offers for keeps to one source, and a flag is quicker than a choice.
-        if field.is_novel() && field.last_source > Source::Dictionary {
-            let keys = [
-                key!(SameSourceBySources, leaf.path, field.last_source, recent.sources & 0xff),
-                key!(SameSourceByTags, leaf.path, field.last_source, self.tags & 0xff_ffff),
-                key!(SameSourceByValue, leaf.path, field.last_source, recent.values[0]),
-            ];
-            if self.coder.flag(keys, source == field.last_source) {
-                return (field.last_source, 0);
-            }
-        }
-        let keys = self.source_keys(leaf, offers, was_easy);
-        let choice = self.coder.choice(keys, 0, source as usize);
-        (Source::ALL[choice.lane], choice.chance)
-    }
-
-    #[inline(always)]
-    fn source_keys(&self, leaf: Leaf, offers: &Offers, was_easy: bool) -> [Key; 6] {
-        // Which offers there are, and which of them agree with the first two.
-        let value = |source: Source| {
-            offers[source as usize].map_or(0, |token| token.value as u32 ^ 0x55 << 24)
-        };
-        let [pointer, by_key] = [value(Source::Pointer), value(Source::ByKey)];
-        let class = |value: u32| {
-            if value == 0 {
-                0
-            } else if value == pointer {
-                1
-            } else {
-                2 + u32::from(value == by_key)
-            }
-        };
-        let pattern = u32::from(was_easy)
-            | class(by_key) << 1
-            | class(value(Source::ByValues)) << 3
-            | class(value(Source::ByKeyAndLast)) << 5
-            | class(value(Source::Last)) << 7;
-        let (Leaf { path, slot, ty, .. }, recent) = (leaf, &self.trees.recent);
-        let last_source = self.trees.fields[slot].last_source;
-        [
-            key!(SourceByOffers, path, pattern),
-            key!(SourceByPointer, path, offers[0].map_or(0, |token| fold(token.value)), was_easy),
-            key!(SourceByValue, path, recent.values[0]),
-            key!(
-                SourceByLast,
-                path,
-                last_source,
-                recent.sources & 0xff,
-                self.is_first_in_tree(leaf)
-            ),
-            key!(SourceByTags, path, self.tags & 0xff_ffff),
-            key!(SourceByTrust, ty, pattern, recent.trust),
-        ]
-    }
-
-    /// Whether the field's last value, if any, was in an earlier tree.
-    #[inline(always)]
-    pub(super) fn is_first_in_tree(&self, leaf: Leaf) -> bool {
-        leaf.last
-            .is_none_or(|last| self.history.age(last) > self.history.age(self.trees.recent.start))
     }
 
     #[inline(always)]
@@ -373,20 +211,20 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         if ty != Type::Bytes {
             return self.pass_number(token.value, ty, is_hard);
         }
-        self.coder.party.emit_short(varint(token.len as u64));
-        self.coder.party.emit(token.bytes(self.history));
+        self.coder.side.emit_short(varint(token.len as u64));
+        self.coder.side.emit(token.bytes(self.history));
         token::push_again(self.history, token, is_hard);
     }
 
     #[inline(always)]
     pub(super) fn pass_number(&mut self, number: u64, ty: Type, is_hard: bool) {
         let (bytes, len) = token::number_bytes(number, ty);
-        self.coder.party.emit_short((bytes, len));
+        self.coder.side.emit_short((bytes, len));
         self.history.push_token(bytes, len, is_hard);
     }
 
     /// Keeps the value at `here` for other fields and for later, if it came from a dictionary
-    /// `entry` or was dear to code.
+    /// `entry` or was costly to code.
     #[inline(always)]
     fn remember(
         &mut self,
@@ -399,7 +237,7 @@ impl<'m, K: Kernel, P: Party<'m>> Walk<'_, K, P> {
         let (hash, dictionary) = (fold(coded.token.value), &mut self.trees.dictionary);
         // A sample of a novel field's numbers is enough to notice when they begin to repeat.
         let is_wanted =
-            coded.was_dear && (ty == Type::Bytes || !field.is_novel() || hash >> 29 == 0);
+            coded.was_costly && (ty == Type::Bytes || !field.is_novel() || hash >> 29 == 0);
         if let Some(entry) =
             entry.or_else(|| is_wanted.then(|| dictionary.victim(hash, self.history)))
         {

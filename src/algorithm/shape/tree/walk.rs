@@ -9,12 +9,12 @@ use super::{
 use crate::algorithm::{
     mixing::{history::History, kernel::Kernel},
     shape::{
-        coder::{Coder, Party},
+        coder::{Coder, FieldSide},
         record::Records,
     },
 };
 
-/// A message below this many others is coded as a string.
+/// At most this many nested messages are open at once. A deeper one is coded as a string.
 pub(super) const MAX_DEPTH: usize = 16;
 
 /// A message that is open.
@@ -41,8 +41,8 @@ struct Waiting {
     jumps: u32,
 }
 
-pub(super) struct Walk<'a, K, P> {
-    pub(super) coder: Coder<'a, K, P>,
+pub(super) struct Walk<'a, K, S> {
+    pub(super) coder: Coder<'a, K, S>,
     pub(super) history: &'a mut History,
     pub(super) trees: &'a mut Trees,
     pub(super) records: &'a mut Records,
@@ -54,10 +54,10 @@ pub(super) struct Walk<'a, K, P> {
     pub(super) tags: u32,
 }
 
-impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
+impl<'a, 'm, K: Kernel, S: FieldSide<'m>> Walk<'a, K, S> {
     #[inline(always)]
     pub(super) fn new(
-        coder: Coder<'a, K, P>,
+        coder: Coder<'a, K, S>,
         history: &'a mut History,
         trees: &'a mut Trees,
         records: &'a mut Records,
@@ -69,10 +69,10 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
 
     #[inline(always)]
     pub(super) fn run(&mut self) {
-        let mut level = Level { rest: self.coder.party.rest(), ..Level::default() };
+        let mut level = Level { rest: self.coder.side.rest(), ..Level::default() };
         let (mut parents, mut depth) = ([Level::default(); MAX_DEPTH], 0);
-        while !self.coder.party.has_failed() {
-            let parsed = if P::IS_ENCODER { take_field(&mut level.rest) } else { None };
+        while !self.coder.side.has_failed() {
+            let parsed = if S::IS_ENCODER { take_field(&mut level.rest) } else { None };
             let parsed = parsed.unwrap_or_default();
             match self.code_tag(&level, parsed, depth < MAX_DEPTH) {
                 Step::End => {
@@ -83,7 +83,7 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
                 }
                 Step::Nested { number, path, expected, is_aligned } => {
                     let Some(parent) = parents.get_mut(depth) else {
-                        return self.coder.party.reject();
+                        return self.coder.side.reject();
                     };
                     (*parent, depth) = (Level { previous: number, ..level }, depth + 1);
                     let (waiting, out_start) =
@@ -132,14 +132,14 @@ impl<'a, 'm, K: Kernel, P: Party<'m>> Walk<'a, K, P> {
     /// Leaves a byte of a decoder's output for a length, and returns where the content starts.
     #[inline(always)]
     pub(super) fn open_length(&mut self) -> usize {
-        self.coder.party.emit(&[0]);
-        self.coder.party.output().map_or(0, |out| out.len())
+        self.coder.side.emit(&[0]);
+        self.coder.side.output().map_or(0, |out| out.len())
     }
 
     /// Writes the length of all that has been output since `start`, and returns it.
     #[inline(always)]
     pub(super) fn close_length(&mut self, start: usize) -> Option<usize> {
-        let out = self.coder.party.output()?;
+        let out = self.coder.side.output()?;
         let len = out.len() - start;
         match u8::try_from(len) {
             Ok(short @ ..0x80) => out[start - 1] = short,
