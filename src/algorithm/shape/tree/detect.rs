@@ -33,7 +33,7 @@ pub(in crate::algorithm::shape) fn is_message(bytes: &[u8], precedent: Precedent
         highest = highest.max(field.tag.number());
     }
     let is_plausible = || match precedent {
-        Precedent::Bytes => evidence >= 3 && highest < 64,
+        Precedent::Bytes => evidence >= 3 && highest < 64 || evidence >= 8 && highest < 1 << 14,
         _ => highest < 256 || evidence >= 3 && highest < 1 << 14,
     };
     precedent == Precedent::Message || is_plausible() && bytes.iter().any(|&byte| byte < b' ')
