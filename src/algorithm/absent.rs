@@ -6,7 +6,7 @@ use crate::{Error, Result};
 pub(super) struct Absent;
 
 fn missing() -> Error {
-    Error::Backend { reason: "a slim build lacks this algorithm".into() }
+    Error::Backend { reason: "not in a slim build".into() }
 }
 
 impl Spec for Absent {

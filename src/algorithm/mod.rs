@@ -194,7 +194,7 @@ impl Algorithm {
             _ if !IS_SLIM => self.registration().1,
             Self::Predict => &predict::Predict,
             Self::Quick => &quick::Quick,
-            Self::Shape => SHAPE,
+            Self::Shape if cfg!(tightwire_shape) => SHAPE,
             _ => &absent::Absent,
         }
     }

@@ -59,7 +59,8 @@ const SUBJECTS: Partial<Record<string, keyof TightwireError>> = {
 export function parseFailure(description: string): TightwireError {
   const [code = "", subject, closeCode, closeReason, ...sentence] = description.split("\n");
   const field = SUBJECTS[code];
-  if (code === "unknown-algorithm" && subject === "shape") sentence.push('(import "tightwire/shape")');
+  if (code === "unknown-algorithm" && subject === "shape")
+    sentence.push('(import "tightwire/shape")');
   return Object.assign(
     new TightwireError(code as ErrorCode, sentence.join(" ")),
     { closeCode: Number(closeCode), closeReason },

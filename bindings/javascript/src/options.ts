@@ -92,7 +92,7 @@ function maskOf(names: string[]): number {
   for (const algorithm of names) {
     const bit = ALGORITHMS.indexOf(algorithm);
     if (bit < 0) {
-      const message = `acceptOnly names ${algorithm}, and this entry point has only ${ALGORITHMS.join(", ")}`;
+      const message = `acceptOnly names ${algorithm}, which this entry point lacks`;
       throw Object.assign(new TightwireError("unknown-algorithm", message), { algorithm });
     }
     mask |= 1 << bit;

@@ -28,7 +28,8 @@ pub struct Pace {
 impl Pace {
     pub fn of(algorithm: Algorithm) -> Self {
         // At their highest levels the others take milliseconds over any message.
-        let is_steady = matches!(algorithm, Algorithm::Predict | Algorithm::Quick | Algorithm::Shape);
+        let is_steady =
+            matches!(algorithm, Algorithm::Predict | Algorithm::Quick | Algorithm::Shape);
         Self { is_steady, is_warm: false }
     }
 

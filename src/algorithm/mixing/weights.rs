@@ -7,7 +7,7 @@ use super::{
     side::{Choice, Side},
 };
 use crate::{
-    algorithm::{aligned::Aligned, journal::Journal, prefetch::prefetch},
+    algorithm::{IS_SLIM, aligned::Aligned, journal::Journal, prefetch::prefetch},
     entropy::range::{ONE, PRECISION},
 };
 
@@ -40,6 +40,9 @@ pub(in crate::algorithm) fn flag_slot(key: Key, len: usize) -> usize {
 /// `items.map(change)`, which the compiler fails to inline into a long walk.
 #[inline(always)]
 fn each<T: Copy, U: Copy, const N: usize>(items: [T; N], change: impl Fn(T) -> U) -> [U; N] {
+    if IS_SLIM {
+        return items.map(change);
+    }
     let mut changed = [change(items[0]); N];
     for (changed, item) in changed.iter_mut().zip(items) {
         *changed = change(item);
@@ -175,8 +178,8 @@ impl Learning<'_> {
         let flag = side.code_flag(chance, flag);
         let error = (i32::from(flag) << PRECISION) - chance as i32;
         let correction = ((error * rate + (1 << (PRECISION - 1))) >> PRECISION) as i16;
-        // Most flags are so certain that there is nothing to learn.
-        if correction != 0 {
+        // Most flags are so certain that there is nothing to learn. A slim build saves the test.
+        if IS_SLIM || correction != 0 {
             for slot in slots {
                 weights[slot] = weights[slot].saturating_add(correction);
             }

@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| (tightwire_fuzz::target("shape_round_trip").check)(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| (tightwire_fuzz::target("shape_round_trip").check)(
+    input
+));

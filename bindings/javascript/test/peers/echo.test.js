@@ -12,7 +12,12 @@ import { open, scratchFolder, startChromium, startPeer } from "./support.js";
 
 const folder = scratchFolder();
 const BODY = events(5000).join("\n");
-for (const file of ["dist/tightwire.js", "dist/shape.js", "test/conversation.js", "test/samples.js"]) {
+for (const file of [
+  "dist/tightwire.js",
+  "dist/shape.js",
+  "test/conversation.js",
+  "test/samples.js",
+]) {
   cpSync(PACKAGE + file, `${folder}/${file.split("/")[1]}`);
 }
 cpSync(`${GOLDEN}/v1/trained.model`, `${folder}/trained.model`);

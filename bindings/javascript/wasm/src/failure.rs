@@ -17,7 +17,7 @@ pub fn describe(error: &Error) -> String {
         Error::UnknownAlgorithm { id } => {
             let name =
                 error.missing_algorithm().map_or_else(|| format!("algorithm {id}"), str::to_owned);
-            sentence = format!("the input is in {name}, which this entry point does not read");
+            sentence = format!("the input is in {name}, which this entry point lacks");
             ("unknown-algorithm", name)
         }
         Error::UnknownName { name } => ("unknown-algorithm", name.replace('\n', " ")),
