@@ -163,7 +163,7 @@ impl History {
         read(&self.bytes, position)
     }
 
-    /// The `len` bytes at `position`, or fewer if they would pass the last position by over a window.
+    /// The `len` bytes at `position`, or fewer if they pass the last position by over a window.
     #[inline(always)]
     pub(in crate::algorithm) fn slice(&self, position: usize, len: usize) -> &[u8] {
         &self.bytes[position..(position + len).min(self.last + WINDOW)]

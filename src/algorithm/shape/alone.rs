@@ -30,7 +30,8 @@ pub(super) struct Alone {
     primer: Option<Arc<Primer>>,
     /// The chance of the flag that opens a code, once it is known.
     chance: Option<u32>,
-    /// The usual learner, and the small one for short messages with no model. Each is made on first use.
+    /// The usual learner, and the small one for short messages with no model. Each is made on
+    /// first use.
     learners: [Option<Learner>; 2],
     /// The history of a frozen walk.
     own: Option<History>,

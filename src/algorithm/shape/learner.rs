@@ -46,7 +46,8 @@ pub(super) struct Learner {
 
 impl Learner {
     /// Rows, history and index are as large as `predict`'s, so that text takes about the same
-    /// bytes. The other tables fit in what those leave of `2^size_log` bytes, or very nearly in the least.
+    /// bytes. The other tables fit in what those leave of `2^size_log` bytes, though at the
+    /// smallest size they pass it by a few hundred.
     pub(super) fn new(size_log: u8) -> Self {
         let size = 1usize << size_log;
         work::count_tables(size);

@@ -26,8 +26,8 @@ use crate::algorithm::mixing::{
     weights::Learning,
 };
 
-/// A longer record is cut into pieces, as is one of over a sixteenth of the history. A piece must lie
-/// whole in the history, so a longer one would leave more unused at its end.
+/// A longer record is cut into pieces, as is one of over a sixteenth of the history. A piece must
+/// lie whole in the history, so a longer one would leave more unused at its end.
 const MAX_PIECE_LEN: usize = 2048;
 
 /// What has been learnt from records.

@@ -118,8 +118,8 @@ fn is_other_id(bytes: &[u8], other: &[u8]) -> bool {
         && 16 * equal_bytes(bytes, other) <= bytes.len()
 }
 
-/// Whether `bytes` and `other` are unrelated ids in lowercase hexadecimal, such as UUIDs, with hyphens
-/// in the same places.
+/// Whether `bytes` and `other` are unrelated ids in lowercase hexadecimal, such as UUIDs, with
+/// hyphens in the same places.
 fn is_other_hex_id(bytes: &[u8], other: &[u8]) -> bool {
     let is_digit = |byte: u8| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
     let is_alike =

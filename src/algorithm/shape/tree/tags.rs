@@ -225,7 +225,7 @@ impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
         let (lane, number) = (first.lane as u32, u64::from(tag.number()));
         let number = match lane {
             0 => return (Tag::END, first.chance),
-            ..DIRECT => lane,
+            1..DIRECT => lane,
             _ => {
                 let (base, count, value) = match first.lane {
                     SPELT => (
