@@ -67,7 +67,9 @@ pub fn unary(corpus: &Path) -> Result<()> {
 /// Each whole set as one call, with no model.
 pub fn streams(corpus: &Path) -> Result<()> {
     let (runtime, mut worst) = (Runtime::new()?, 0.0f64);
-    println!("| Set | plain | tonic's zstd | quick | predict | shape | of zstd's | of Framed's |");
+    println!(
+        "| Set | plain | tonic's zstd | quick | predict | shape | best / zstd's | of Framed's |"
+    );
     println!("| --- |{}", " --: |".repeat(7));
     for set in MessageSet::read_all(corpus)? {
         let messages: Vec<Bytes> = set.all.into_iter().map(Bytes::from).collect();
