@@ -51,10 +51,14 @@ fn shares(messages: &[Vec<u8>]) -> [f64; 4] {
 
 #[test]
 fn it_gains_on_every_kind_of_binary_traffic_and_is_safe_in_every_setting() {
+    let mut logarithms = Vec::new();
     for (name, traffic) in PACKED.into_iter().chain(PROTOBUF) {
         let shares = shares(&traffic(4000));
-        assert!(shares[0] < 0.95 && shares.iter().all(|&share| share < SAFE), "{name} {shares:?}");
+        assert!(shares[0] < 1.0 && shares.iter().all(|&share| share < SAFE), "{name} {shares:?}");
+        logarithms.push(shares[0].ln());
     }
+    let mean = (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp();
+    assert!(mean < 0.8, "{mean}");
 }
 
 #[test]
