@@ -20,7 +20,7 @@ from tightwire import (
 
 
 def test_every_codec_is_built_in():
-    assert len(tightwire.CODECS) == 14
+    assert len(tightwire.CODECS) == 15
 
 
 def test_a_model_makes_one_short_message_small():
