@@ -18,24 +18,30 @@ pub(crate) fn adapt(probability: &mut Probability, bit: bool) {
     *probability = select_unpredictable(bit, lowered, raised) ^ HALF;
 }
 
+/// The codes from `low` to `low + span`. Keeping the span, and not the upper end, takes two steps
+/// off the chain that leads from one bit to the next.
 #[derive(Clone, Copy)]
 struct Interval {
     low: u32,
-    high: u32,
+    span: u32,
 }
 
 impl Interval {
-    const FULL: Self = Self { low: 0, high: u32::MAX };
+    const FULL: Self = Self { low: 0, span: u32::MAX };
 
+    /// The span that a zero would leave.
     #[inline(always)]
-    fn middle(self, probability: Probability) -> u32 {
-        self.low + ((self.high - self.low) >> PROBABILITY_BITS) * u32::from(probability ^ HALF)
+    fn zero_span(self, probability: Probability) -> u32 {
+        (self.span >> PROBABILITY_BITS) * u32::from(probability ^ HALF)
     }
 
+    /// Keeps the part that stands for `bit`, and returns how far that raised the lower end.
     #[inline(always)]
-    fn narrow(&mut self, middle: u32, bit: bool) {
-        self.low = select_unpredictable(bit, middle + 1, self.low);
-        self.high = select_unpredictable(bit, self.high, middle);
+    fn narrow(&mut self, zero_span: u32, bit: bool) -> u32 {
+        let rise = select_unpredictable(bit, zero_span + 1, 0);
+        self.span = select_unpredictable(bit, self.span - 1 - zero_span, zero_span);
+        self.low += rise;
+        rise
     }
 
     /// Shifts out the top byte once both ends agree on it.
@@ -43,14 +49,14 @@ impl Interval {
     fn settle(&mut self) -> Option<u8> {
         let top = self.top();
         (self.low >> 24 == u32::from(top)).then(|| {
-            *self = Self { low: self.low << 8, high: self.high << 8 | 0xff };
+            *self = Self { low: self.low << 8, span: self.span << 8 | 0xff };
             top
         })
     }
 
     #[inline(always)]
     fn top(self) -> u8 {
-        (self.high >> 24) as u8
+        ((self.low + self.span) >> 24) as u8
     }
 }
 
@@ -64,7 +70,7 @@ impl BinaryEncoder {
 
     #[inline(always)]
     pub(crate) fn encode(&mut self, probability: &mut Probability, bit: bool, out: &mut Vec<u8>) {
-        self.0.narrow(self.0.middle(*probability), bit);
+        self.0.narrow(self.0.zero_span(*probability), bit);
         adapt(probability, bit);
         while let Some(byte) = self.0.settle() {
             out.push(byte);
@@ -80,7 +86,8 @@ impl BinaryEncoder {
 #[derive(Clone, Copy)]
 pub(crate) struct BinaryDecoder {
     interval: Interval,
-    window: u32,
+    /// The next four bytes of code, less the lower end of the interval.
+    offset: u32,
     zeros_supplied: usize,
 }
 
@@ -89,7 +96,7 @@ impl BinaryDecoder {
     const LOOKAHEAD: usize = 3;
 
     pub(crate) fn new(input: &mut &[u8]) -> Self {
-        let mut decoder = Self { interval: Interval::FULL, window: 0, zeros_supplied: 0 };
+        let mut decoder = Self { interval: Interval::FULL, offset: 0, zeros_supplied: 0 };
         for _ in 0..=Self::LOOKAHEAD {
             decoder.shift_in(input);
         }
@@ -98,18 +105,44 @@ impl BinaryDecoder {
 
     #[inline(always)]
     fn shift_in(&mut self, input: &mut &[u8]) {
-        self.window <<= 8;
+        self.offset <<= 8;
         match input.split_off_first() {
-            Some(&byte) => self.window |= u32::from(byte),
+            Some(&byte) => self.offset |= u32::from(byte),
             None => self.zeros_supplied += 1,
         }
     }
 
     #[inline(always)]
     pub(crate) fn decode(&mut self, probability: &mut Probability, input: &mut &[u8]) -> bool {
-        let middle = self.interval.middle(*probability);
-        let bit = self.window > middle;
-        self.interval.narrow(middle, bit);
+        let zero_span = self.interval.zero_span(*probability);
+        self.take(self.offset > zero_span, zero_span, probability, input)
+    }
+
+    /// Like [`decode`](Self::decode), for a caller that branches on the bit. The processor then
+    /// goes on with the bit that it has guessed, and does not wait for the comparison.
+    #[inline(always)]
+    pub(crate) fn decode_branching(
+        &mut self,
+        probability: &mut Probability,
+        input: &mut &[u8],
+    ) -> bool {
+        let zero_span = self.interval.zero_span(*probability);
+        if self.offset > zero_span {
+            self.take(true, zero_span, probability, input)
+        } else {
+            self.take(false, zero_span, probability, input)
+        }
+    }
+
+    #[inline(always)]
+    fn take(
+        &mut self,
+        bit: bool,
+        zero_span: u32,
+        probability: &mut Probability,
+        input: &mut &[u8],
+    ) -> bool {
+        self.offset -= self.interval.narrow(zero_span, bit);
         adapt(probability, bit);
         while self.interval.settle().is_some() {
             self.shift_in(input);
@@ -126,6 +159,6 @@ impl BinaryDecoder {
     /// Whether the input ends exactly as an encoder finishing here would end it.
     pub(crate) fn at_end(&self) -> bool {
         self.zeros_supplied == Self::LOOKAHEAD
-            && self.window == u32::from(self.interval.top()) << 24
+            && self.interval.low + self.offset == u32::from(self.interval.top()) << 24
     }
 }

@@ -10,6 +10,7 @@ mod front;
 mod huffman;
 mod preamble;
 mod ranks;
+mod short_sort;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -36,6 +37,7 @@ const MIN_BLOCK_LEN: usize = 32;
 const REPETITIVE: usize = 32;
 /// The work of a block's own tables, however short it is.
 const BLOCK_WORK: usize = 1024;
+const USUAL_PREAMBLE_LEN: usize = 128;
 const MALFORMED: Error = Error::corrupt("a bwt block is malformed");
 
 pub(super) struct Bwt;
@@ -140,7 +142,7 @@ impl Coder<i32> {
     fn encode_symbols(&self, used: &[u8], plan: Plan, out: &mut Vec<u8>) -> Result<()> {
         let tables = Tables::fit(&self.symbols, used.len() + 1, plan);
         let mut preamble = Preamble { tables, used: used.to_vec() };
-        let mut preamble_code = Vec::new();
+        let mut preamble_code = Vec::with_capacity(USUAL_PREAMBLE_LEN);
         preamble.write(&mut preamble_code)?;
         varint::put(preamble_code.len() as u32, out);
         out.extend_from_slice(&preamble_code);
@@ -190,7 +192,7 @@ impl Coder<u32> {
         tables.decode(&mut reader, &mut self.symbols)?;
         *code = reader.rest().ok_or(MALFORMED)?;
         ranks::decode(&self.symbols, &used, len, &mut self.sorted)?;
-        transform::inverse(&self.sorted, &starts, &mut self.indices, out)
+        transform::inverse(&self.sorted, &used, &starts, &mut self.indices, out)
     }
 
     fn decode_blocks(&mut self, mut code: &[u8], max_len: usize, out: &mut Vec<u8>) -> Result<()> {

@@ -3,6 +3,8 @@
 //! One function describes the layout for both directions. It passes each bit through a coder that
 //! writes the bit that it is given, or ignores that and returns the one that it reads.
 
+use std::hint::select_unpredictable;
+
 use super::{
     huffman::MAX_LEN,
     tables::{MAX_TABLES, Tables},
@@ -19,18 +21,43 @@ pub(super) struct Preamble {
     pub(super) tables: Tables,
 }
 
-trait BitCoder: FnMut(&mut Probability, bool) -> bool {}
+trait BitCoder {
+    fn code(&mut self, odds: &mut Probability, bit: bool) -> bool;
 
-impl<F: FnMut(&mut Probability, bool) -> bool> BitCoder for F {}
+    /// Like `code`, for a caller that branches on the bit.
+    fn branch(&mut self, odds: &mut Probability, bit: bool) -> bool;
+}
+
+impl BitCoder for (BinaryEncoder, &mut Vec<u8>) {
+    #[inline(always)]
+    fn code(&mut self, odds: &mut Probability, bit: bool) -> bool {
+        self.0.encode(odds, bit, self.1);
+        bit
+    }
+
+    #[inline(always)]
+    fn branch(&mut self, odds: &mut Probability, bit: bool) -> bool {
+        if bit { self.code(odds, true) } else { self.code(odds, false) }
+    }
+}
+
+impl BitCoder for (BinaryDecoder, &[u8]) {
+    #[inline(always)]
+    fn code(&mut self, odds: &mut Probability, _: bool) -> bool {
+        self.0.decode(odds, &mut self.1)
+    }
+
+    #[inline(always)]
+    fn branch(&mut self, odds: &mut Probability, _: bool) -> bool {
+        self.0.decode_branching(odds, &mut self.1)
+    }
+}
 
 impl Preamble {
     pub(super) fn write(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        let mut encoder = BinaryEncoder::new();
-        self.code(&mut |odds: &mut Probability, bit| {
-            encoder.encode(odds, bit, out);
-            bit
-        })?;
-        encoder.finish(out);
+        let mut coder = (BinaryEncoder::new(), out);
+        self.code(&mut coder)?;
+        coder.0.finish(coder.1);
         Ok(())
     }
 
@@ -39,18 +66,21 @@ impl Preamble {
             used: Vec::new(),
             tables: Tables { lens: Vec::new(), selectors: vec![0; groups] },
         };
-        let mut decoder = BinaryDecoder::new(&mut bytes);
-        preamble.code(&mut |odds: &mut Probability, _| decoder.decode(odds, &mut bytes))?;
-        if decoder.at_end() { Ok(preamble) } else { Err(MALFORMED) }
+        let mut coder = (BinaryDecoder::new(&mut bytes), bytes);
+        preamble.code(&mut coder)?;
+        if coder.0.at_end() { Ok(preamble) } else { Err(MALFORMED) }
     }
 
+    #[inline(always)]
     fn code(&mut self, coder: &mut impl BitCoder) -> Result<()> {
         self.code_used(coder);
         let Tables { lens, selectors } = &mut self.tables;
         let count = 1 + code_three_bits(lens.len().saturating_sub(1) as u8, &mut [0; _], coder);
-        lens.resize(count.into(), vec![0; self.used.len() + 1]);
+        lens.resize_with(count.into(), || vec![0; self.used.len() + 1]);
         let mut odds = [[0; 3]; 3];
-        lens.iter_mut().try_for_each(|lens| code_lens(lens, &mut odds, coder))?;
+        for lens in lens {
+            code_lens(lens, &mut odds, coder)?;
+        }
 
         if count > 1 {
             let (mut odds, mut last) = ([[0; _]; MAX_TABLES], 0);
@@ -63,28 +93,45 @@ impl Preamble {
     }
 
     /// A bit for each sixteen bytes, and where it is set, one for each of them.
+    #[inline(always)]
     fn code_used(&mut self, coder: &mut impl BitCoder) {
-        let (mut sixteen_odds, mut odds, mut previous, mut used) = (0, [0; 2], false, Vec::new());
-        for high in 0..16 {
-            if coder(&mut sixteen_odds, self.used.iter().any(|byte| byte >> 4 == high)) {
-                used.extend((high << 4..=high << 4 | 15).filter(|byte| {
-                    previous = coder(&mut odds[usize::from(previous)], self.used.contains(byte));
-                    previous
-                }));
+        let mut given = [[false; 16]; 16];
+        self.used.iter().for_each(|&byte| given.as_flattened_mut()[usize::from(byte)] = true);
+        let (mut used, mut count) = ([0; 256], 0);
+        // `odds` goes with the last bit. Swapping the two is quicker than indexing them in memory.
+        let (mut sixteen_odds, mut odds, mut other_odds, mut previous) = (0, 0, 0, false);
+        for (high, sixteen) in (0..).zip(given) {
+            if !coder.branch(&mut sixteen_odds, sixteen != [false; 16]) {
+                continue;
+            }
+            for (low, is_used) in (0..).zip(sixteen) {
+                let is_used = coder.code(&mut odds, is_used);
+                (odds, other_odds) = select_unpredictable(
+                    is_used == previous,
+                    (odds, other_odds),
+                    (other_odds, odds),
+                );
+                used[count % 256] = high << 4 | low;
+                (count, previous) = (count + usize::from(is_used), is_used);
             }
         }
-        self.used = used;
+        self.used.clear();
+        self.used.extend_from_slice(&used[..count]);
     }
 }
 
+#[inline(always)]
 fn code_three_bits(value: u8, odds: &mut [Probability; 8], coder: &mut impl BitCoder) -> u8 {
-    let step = |node: u8, shift: u8| {
-        node * 2 + u8::from(coder(&mut odds[usize::from(node)], value >> shift & 1 == 1))
-    };
-    [2, 1, 0].into_iter().fold(1, step) - 8
+    let mut node = 1;
+    for shift in [2, 1, 0] {
+        node =
+            node * 2 + u8::from(coder.code(&mut odds[usize::from(node)], value >> shift & 1 == 1));
+    }
+    node - 8
 }
 
 /// Each length as steps up or down from the one before, with odds by the size of the last change.
+#[inline(always)]
 fn code_lens(
     lens: &mut [u8],
     odds: &mut [[Probability; 3]; 3],
@@ -94,12 +141,12 @@ fn code_lens(
     for len in lens {
         let [differs, longer, further] = &mut odds[last_change];
         let before = current;
-        let mut going = coder(differs, *len != current);
-        let step = if going && coder(longer, *len > current) { 1 } else { -1 };
+        let mut going = coder.branch(differs, *len != current);
+        let step = 2 * i8::from(going && coder.code(longer, *len > current)) - 1;
         while going {
             current =
                 current.checked_add_signed(step).filter(|&len| len <= MAX_LEN).ok_or(MALFORMED)?;
-            going = coder(further, *len != current);
+            going = coder.branch(further, *len != current);
         }
         (*len, last_change) = (current, usize::from(current.abs_diff(before).min(2)));
     }

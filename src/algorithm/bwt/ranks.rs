@@ -9,7 +9,7 @@ use super::front::{FRONT_LEN, Front, Task, dispatch};
 use crate::{Error, Result};
 
 /// Runs are found this many bytes at a time, so that their notes stay in the cache.
-const BATCH_LEN: usize = 4096;
+const BATCH_LEN: usize = 512;
 /// Digits that are written at once.
 const DIGITS_AT_ONCE: usize = 4;
 
@@ -60,7 +60,17 @@ impl<F: Front> List<F> {
 pub(super) fn used_bytes(text: &[u8]) -> Vec<u8> {
     let mut seen = [false; 256];
     text.iter().for_each(|&byte| seen[usize::from(byte)] = true);
-    (0..=255).filter(|&byte| seen[usize::from(byte)]).collect()
+    let (mut used, mut count) = ([0; 256], 0);
+    for (high, sixteen) in (0..).zip(seen.as_chunks::<16>().0) {
+        if *sixteen != [false; 16] {
+            // Which bytes of a short block are in use is too irregular to branch on.
+            for (low, &is_seen) in (0..).zip(sixteen) {
+                used[count % 256] = high << 4 | low;
+                count += usize::from(is_seen);
+            }
+        }
+    }
+    used[..count].to_vec()
 }
 
 pub(super) fn encode(sorted: &[u8], used: &[u8], symbols: &mut Vec<u16>) {

@@ -72,7 +72,7 @@ impl Tables {
             }
             last.iter().for_each(|&symbol| even[usize::from(symbol)] += 1);
         }
-        for (lens, [even, odd]) in self.lens.iter_mut().zip(counts) {
+        for (lens, [even, odd]) in self.lens.iter_mut().zip(&counts) {
             *lens = huffman::code_lens((0..alphabet_len).map(|symbol| even[symbol] + odd[symbol]));
         }
     }
@@ -100,7 +100,8 @@ impl Tables {
     }
 
     pub(super) fn encode(&self, symbols: &[u16], out: &mut Vec<u8>) {
-        let codes: Vec<_> = self.lens.iter().map(|lens| huffman::codes(lens)).collect();
+        let codes: Vec<Vec<_>> =
+            self.lens.iter().map(|lens| huffman::codes(lens).collect()).collect();
         let mut writer = BitWriter::default();
         for (group, &table) in symbols.chunks(GROUP_LEN).zip(&self.selectors) {
             let codes = &codes[usize::from(table)][..];
@@ -145,6 +146,9 @@ fn decode_word(decoder: &HuffmanDecoder, reader: &mut BitReader<'_>, symbols: &m
 /// Deals the groups out to the tables in equal shares, from the lowest ranks to the highest.
 fn first_selectors(symbols: &[u16], tables: usize) -> Vec<u8> {
     const CAP: u16 = 16;
+    if tables == 1 {
+        return vec![0; symbols.len().div_ceil(GROUP_LEN)];
+    }
     let weigh = |group: &[u16]| group.iter().map(|&symbol| symbol.min(CAP)).sum::<u16>();
     let weights: Vec<u16> = symbols.chunks(GROUP_LEN).map(weigh).collect();
     let mut shares = [0; GROUP_LEN * CAP as usize + 1];

@@ -5,6 +5,7 @@
 
 use libsais::{BwtConstruction, bwt::AuxIndicesSamplingRate};
 
+use super::short_sort;
 use crate::{Error, Result};
 
 /// The inverse follows this many chains at once, so that their cache misses overlap.
@@ -30,6 +31,9 @@ pub(super) fn forward(
     scratch: &mut Vec<i32>,
 ) -> Result<Vec<i32>> {
     sorted.resize(block.len(), 0);
+    if let Some(primary) = short_sort::transform(block, sorted, scratch) {
+        return Ok(vec![primary]);
+    }
     scratch.resize(block.len(), 0);
     let mut starts = vec![0; chain_count(block.len())];
     BwtConstruction::for_text(block)
@@ -45,9 +49,11 @@ pub(super) fn forward(
     Ok(starts)
 }
 
-/// Appends the block behind `sorted`, which is shorter than 2^24 bytes.
+/// Appends the block behind `sorted`, which is shorter than 2^24 bytes, all of them in the
+/// ascending list `used`.
 pub(super) fn inverse(
     sorted: &[u8],
+    used: &[u8],
     starts: &[u32],
     links: &mut Vec<u32>,
     out: &mut Vec<u8>,
@@ -56,10 +62,19 @@ pub(super) fn inverse(
     if starts.iter().any(|&row| row == 0 || row as usize > sorted.len()) {
         return Err(BAD_INDEX);
     }
-    link_rows(sorted, starts[0] as usize, links);
+    link_rows(sorted, used, starts[0] as usize, links);
 
     let start = out.len();
     out.resize(start + sorted.len(), 0);
+    if let [primary] = *starts {
+        let follow = |row: u32, byte: &mut u8| {
+            let link = links[row as usize];
+            *byte = link as u8;
+            link >> 8
+        };
+        let last_row = out[start..].iter_mut().fold(primary, follow);
+        return if last_row == 0 { Ok(()) } else { Err(BAD_INDEX) };
+    }
     let mut chains: Vec<&mut [u8]> = out[start..].chunks_mut(chain_len(sorted.len())).collect();
     let mut rows = starts.to_vec();
     let mut tile = [[0; TILE_LEN]; MAX_CHAINS];
@@ -84,18 +99,20 @@ pub(super) fn inverse(
 }
 
 /// For each row: the row of the suffix that is one byte shorter, above the row's first byte.
-fn link_rows(sorted: &[u8], primary: usize, links: &mut Vec<u32>) {
+fn link_rows(sorted: &[u8], used: &[u8], primary: usize, links: &mut Vec<u32>) {
     // Runs are long here, so one set of counters would wait on its own last update.
     let mut counts = [[0u32; 256]; 4];
-    for quad in sorted.chunks(4) {
-        quad.iter().zip(&mut counts).for_each(|(&byte, counts)| counts[usize::from(byte)] += 1);
-    }
-    let mut total = 1;
-    let mut next_row: [u32; 256] = std::array::from_fn(|byte| {
-        let first = total;
+    let (quads, rest) = sorted.as_chunks::<4>();
+    let mut count = |bytes: &[u8]| {
+        bytes.iter().zip(&mut counts).for_each(|(&byte, counts)| counts[usize::from(byte)] += 1);
+    };
+    quads.iter().for_each(|quad| count(quad));
+    count(rest);
+    let (mut next_row, mut total) = ([0; 256], 1);
+    for byte in used.iter().map(|&byte| usize::from(byte)) {
+        next_row[byte] = total;
         total += counts.iter().map(|counts| counts[byte]).sum::<u32>();
-        first
-    });
+    }
 
     // A chain that reaches the empty suffix too early falls into one more row, and stays there.
     let dead_end = sorted.len() + 1;

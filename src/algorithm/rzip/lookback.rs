@@ -29,8 +29,11 @@ const CHAIN_LEN: usize = 2048;
 /// Candidates tried for each position. The cap is what keeps time linear.
 const MAX_PROBES: usize = 16;
 
-/// Hash chains over the window. Entries are positions plus one, so that zero means none.
+/// Hash chains over the window. An entry is a position plus one plus `base`.
 pub(super) struct Finder {
+    /// The length of all earlier blocks. Their entries are at most this, so they are out of reach
+    /// without the table being cleared, which would take longer than coding a short block.
+    base: u32,
     latest: [u32; 1 << HASH_BITS],
     earlier: [u32; CHAIN_LEN],
 }
@@ -43,7 +46,7 @@ struct Repeat {
 
 impl Finder {
     pub(super) fn new() -> Self {
-        Self { latest: [0; _], earlier: [0; _] }
+        Self { base: 0, latest: [0; _], earlier: [0; _] }
     }
 
     /// Records `position`, and returns the chain of earlier ones that hash alike.
@@ -52,8 +55,9 @@ impl Finder {
         let Some(&[a, b, c, d, e]) = text[position..].first_chunk::<MIN_COPY>() else { return 0 };
         let key = u64::from_le_bytes([a, b, c, d, e, 0, 0, 0]);
         let hash = key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - HASH_BITS);
-        let chain = std::mem::replace(&mut self.latest[hash as usize], position as u32 + 1);
-        self.earlier[position % CHAIN_LEN] = chain;
+        let entry = self.base.wrapping_add(position as u32 + 1);
+        let chain = std::mem::replace(&mut self.latest[hash as usize], entry);
+        self.earlier[entry as usize % CHAIN_LEN] = chain;
         chain
     }
 
@@ -62,23 +66,29 @@ impl Finder {
     fn longest(&mut self, text: &[u8], position: usize) -> Repeat {
         let mut entry = self.insert(text, position) as usize;
         let ahead = &text[position..text.len().min(position + MAX_COPY)];
-        let oldest = position.saturating_sub(MAX_DISTANCE);
+        let base = self.base as usize;
+        let oldest = base + position.saturating_sub(MAX_DISTANCE);
         let mut best = Repeat::default();
         for _ in 0..MAX_PROBES {
             if entry <= oldest || best.len == ahead.len() {
                 break;
             }
-            let len = common_prefix_len(&text[entry - 1..], ahead);
+            let start = entry - base - 1;
+            let len = common_prefix_len(&text[start..], ahead);
             if len > best.len {
-                best = Repeat { distance: position + 1 - entry, len };
+                best = Repeat { distance: position - start, len };
             }
-            entry = self.earlier[(entry - 1) % CHAIN_LEN] as usize;
+            entry = self.earlier[entry % CHAIN_LEN] as usize;
         }
         best
     }
 
     pub(super) fn encode(&mut self, text: &[u8], out: &mut Vec<u8>) {
-        self.latest.fill(0);
+        let len = u32::try_from(text.len()).unwrap_or(u32::MAX);
+        if self.base.checked_add(len).is_none() {
+            self.latest.fill(0);
+            self.base = 0;
+        }
         let control = rarest_printable(text);
         out.extend_from_slice(&[control; 2]);
         let mut position = 0;
@@ -101,6 +111,7 @@ impl Finder {
             }
             position += len;
         }
+        self.base += len;
     }
 }
 

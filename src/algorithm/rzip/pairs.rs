@@ -18,6 +18,7 @@ const PIECE_LEN: usize = 16 << 10;
 
 /// Counts of adjacent pairs, kept up to date as they are replaced.
 pub(super) struct Replacer {
+    /// All zero between two texts.
     counts: Vec<u32>,
     /// Every pair whose count has reached [`MIN_USES`], so that short texts skip the full table.
     candidates: Vec<[u8; 2]>,
@@ -56,7 +57,6 @@ impl Replacer {
 
     /// Runs every round on printable `text`. The lowest unused character stands in first.
     pub(super) fn replace_all(&mut self, text: &mut Vec<u8>) {
-        self.counts.fill(0);
         self.candidates.clear();
         let mut used = [false; 256];
         text.iter().for_each(|&byte| used[usize::from(byte)] = true);
@@ -65,6 +65,8 @@ impl Replacer {
             let Some(pair) = self.choose(text) else { break };
             self.replace(pair, stand_in, text);
         }
+        // Only the pairs that are left have a count, and a short text has far fewer than the table.
+        text.windows(2).for_each(|pair| self.counts[Self::slot([pair[0], pair[1]])] = 0);
         crate::algorithm::trim(&mut self.spare);
         crate::algorithm::trim(&mut self.places);
     }

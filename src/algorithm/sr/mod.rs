@@ -89,15 +89,12 @@ impl Decompress for Blocks {
         self.start_block();
         let start = out.len();
         let mut coder = BinaryDecoder::new(&mut code);
-        loop {
-            match self.ranker.decode(&mut coder, &mut code) {
-                Ok(Some(byte)) => out.push(byte),
-                Ok(None) => return Ok(()),
-                // The block is all there, so running out of it means damage.
-                Err(Error::Truncated) => return Err(Error::corrupt("an sr block has no end code")),
-                Err(error) => return Err(error),
-            }
-            check_len(out.len() - start, max_len)?;
+        let full_len = start.saturating_add(max_len).saturating_add(1);
+        match self.ranker.decode(&mut coder, &mut code, 0, full_len, out) {
+            Ok(_) => check_len(out.len() - start, max_len),
+            // The block is all there, so running out of it means damage.
+            Err(Error::Truncated) => Err(Error::corrupt("an sr block has no end code")),
+            Err(error) => Err(error),
         }
     }
 

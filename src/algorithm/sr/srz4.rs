@@ -71,16 +71,9 @@ impl Reader {
             State::Body(coder) => coder,
             State::Magic | State::Ended => return Ok(()),
         };
-        let full = out.len() + STEP_LEN;
-        self.state = loop {
-            if code.len() < reserve || out.len() == full {
-                break State::Body(coder);
-            }
-            match self.ranker.decode(&mut coder, &mut code)? {
-                Some(byte) => out.push(byte),
-                None => break State::Ended,
-            }
-        };
+        let full_len = out.len() + STEP_LEN;
+        let has_ended = self.ranker.decode(&mut coder, &mut code, reserve, full_len, out)?;
+        self.state = if has_ended { State::Ended } else { State::Body(coder) };
         self.pending.drain(..self.pending.len() - code.len());
         Ok(())
     }
