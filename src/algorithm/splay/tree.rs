@@ -118,32 +118,39 @@ impl<const SYMBOLS: usize> Tree<SYMBOLS> {
 
     /// Rotates the last of `depth` nodes on the path up to the root, and returns it.
     ///
-    /// Zig-zig and zig-zag differ only in which node adopts the grandparent, so neither needs a
-    /// branch; which one comes next is as unpredictable as the compressed bits themselves.
+    /// Whether a zig-zig or a zig-zag comes next is as unpredictable as the compressed bits, so
+    /// nothing branches on it. The rising node's children stay in registers until it arrives: in
+    /// memory, each step would have to wait for the stores of the step before.
     #[inline(always)]
     fn splay(children: &mut [[u16; 2]], path: &[u16], depth: usize) -> u16 {
+        let index = |node: u16| usize::from(node) % SYMBOLS;
         let mut level = depth - 1;
         let target = path[level % SYMBOLS];
-        let mut rotate = |lower: u16, upper: u16| {
-            let side = usize::from(target > upper);
-            let inner =
-                std::mem::replace(&mut children[usize::from(lower) % SYMBOLS][side ^ 1], upper);
-            children[usize::from(upper) % SYMBOLS][side] = inner;
-        };
+        let [mut left, mut right] = children[index(target)];
         while level >= 2 {
             let (parent, grandparent) = (path[(level - 1) % SYMBOLS], path[(level - 2) % SYMBOLS]);
-            let straight = (target > parent) == (target > grandparent);
-            rotate(target, parent);
-            rotate(select_unpredictable(straight, parent, target), grandparent);
+            let (is_right, is_right_above) = (target > parent, target > grandparent);
+            let is_zig_zig = is_right == is_right_above;
+            // The target's child on the parent's side is `inner`, and the parent takes its place.
+            let (inner, outer) = select_unpredictable(is_right, (left, right), (right, left));
+            let (own, other) = (usize::from(is_right), usize::from(!is_right));
+            let sibling = children[index(parent)][other];
+            children[index(parent)][own] = inner;
+            children[index(parent)][other] = select_unpredictable(is_zig_zig, grandparent, sibling);
+            children[index(grandparent)][usize::from(is_right_above)] =
+                select_unpredictable(is_zig_zig, sibling, outer);
+            let outer = select_unpredictable(is_zig_zig, outer, grandparent);
+            (left, right) = select_unpredictable(is_right, (parent, outer), (outer, parent));
             level -= 2;
         }
-        // With no level left this rotates the spare last node with itself, which nothing reads.
-        let spare = (SYMBOLS - 1) as u16;
-        let one_left = level == 1;
-        rotate(
-            select_unpredictable(one_left, target, spare),
-            select_unpredictable(one_left, path[0], spare),
-        );
+        // A last zig. With no level left it writes to the spare last node, which nothing reads.
+        let (has_zig, root, is_right) = (level == 1, path[0], target > path[0]);
+        children[select_unpredictable(has_zig, index(root), SYMBOLS - 1)][usize::from(is_right)] =
+            select_unpredictable(is_right, left, right);
+        children[index(target)] = [
+            select_unpredictable(has_zig & is_right, root, left),
+            select_unpredictable(has_zig & !is_right, root, right),
+        ];
         target
     }
 
