@@ -86,6 +86,10 @@ macro_rules! on_best_kernel {
 
 pub(super) use on_best_kernel;
 
+/// Marks the branch that calls it as rare, which keeps registers for the others.
+#[cold]
+pub(super) fn cold() {}
+
 /// Calls `work` in a function of its own.
 #[inline(never)]
 pub(super) fn apart<T>(work: impl FnOnce() -> T) -> T {

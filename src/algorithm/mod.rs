@@ -8,6 +8,7 @@ mod contract;
 pub(crate) mod cpu;
 pub(crate) mod deflate;
 mod journal;
+mod masks;
 mod matching;
 mod mixing;
 mod noise;

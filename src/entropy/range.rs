@@ -14,14 +14,15 @@ const MIN_RANGE: u64 = 1 << 32;
 pub(crate) struct RangeEncoder<'a> {
     low: u64,
     range: u64,
-    /// `low` has overflowed since bytes were last written.
-    carry: bool,
+    /// How often `low` has overflowed since bytes were last written, which is at most once. Adding
+    /// to a number takes fewer instructions than setting a flag.
+    carries: u32,
     out: &'a mut Vec<u8>,
 }
 
 impl<'a> RangeEncoder<'a> {
     pub(crate) fn new(out: &'a mut Vec<u8>) -> Self {
-        Self { low: 0, range: u64::MAX, carry: false, out }
+        Self { low: 0, range: u64::MAX, carries: 0, out }
     }
 
     /// Narrows to the slice of `width` at `start`, both out of [`ONE`].
@@ -30,10 +31,10 @@ impl<'a> RangeEncoder<'a> {
         let unit = self.range >> PRECISION;
         let (low, carry) = self.low.overflowing_add(unit * u64::from(start));
         (self.low, self.range) = (low, unit * u64::from(width));
-        self.carry |= carry;
+        self.carries += u32::from(carry);
         if self.range < MIN_RANGE {
-            write(self.out, self.carry, &self.low.to_be_bytes()[..4]);
-            (self.low, self.range, self.carry) = (self.low << 32, self.range << 32, false);
+            write(self.out, self.carries > 0, &self.low.to_be_bytes()[..4]);
+            (self.low, self.range, self.carries) = (self.low << 32, self.range << 32, 0);
         }
     }
 
@@ -49,7 +50,7 @@ impl<'a> RangeEncoder<'a> {
         let round_up = |len: usize| self.low.wrapping_neg() & (u64::MAX >> (8 * len));
         let len = (0..4).find(|&len| round_up(len) < self.range).unwrap_or(4);
         let (value, carry) = self.low.overflowing_add(round_up(len));
-        write(self.out, self.carry | carry, &value.to_be_bytes()[..len]);
+        write(self.out, self.carries > 0 || carry, &value.to_be_bytes()[..len]);
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Key;
 use crate::{
-    algorithm::{aligned::Aligned, journal::Journal, prefetch::prefetch},
+    algorithm::{aligned::Aligned, cpu::cold, journal::Journal, prefetch::prefetch},
     work,
 };
 
@@ -123,7 +123,11 @@ impl History {
     /// `position`, or the start if it has run off the end.
     #[inline(always)]
     pub(in crate::algorithm) fn wrap(&self, position: usize) -> usize {
-        if position > self.last { START } else { position }
+        if position > self.last {
+            cold();
+            return START;
+        }
+        position
     }
 
     /// Makes room for a span and a byte.
@@ -136,6 +140,7 @@ impl History {
     #[inline(always)]
     pub(in crate::algorithm) fn make_room_for(&mut self, len: usize) {
         if self.head + len > self.last {
+            cold();
             (self.head, self.laps) = (START, self.laps.wrapping_add(1));
         }
     }
@@ -184,7 +189,11 @@ impl History {
     #[inline(always)]
     pub(in crate::algorithm) fn lengthen_period(&self, position: &mut usize, matched: &mut u32) {
         let period = self.distance(*position);
-        if period < MAX_SPAN && *matched as usize >= period + 16 && *position >= START + period {
+        if (*matched as usize) < period.wrapping_add(16) {
+            return;
+        }
+        cold();
+        if period < MAX_SPAN && *position >= START + period {
             *position -= period;
             *matched -= period as u32;
         }
@@ -204,15 +213,15 @@ impl History {
 
     #[inline(always)]
     pub(in crate::algorithm) fn is_hard(&self, position: usize) -> bool {
-        self.hard[position / 8] >> (position % 8) & 1 == 1
+        u32::from(self.hard[position / 8]) >> (position % 8) & 1 == 1
     }
 
     #[inline(always)]
     pub(in crate::algorithm) fn push(&mut self, byte: u8, hard: bool) {
-        self.bytes[self.head] = byte;
-        let (bits, place) = (&mut self.hard[self.head / 8], self.head % 8);
-        *bits = *bits & ((1 << place) - 1) | u8::from(hard) << place;
-        self.head += 1;
+        let head = self.head;
+        let (slot, bits, place) = (&mut self.bytes[head], &mut self.hard[head / 8], head % 8);
+        *bits = (u32::from(*bits) & ((1 << place) - 1) | u32::from(hard) << place) as u8;
+        (*slot, self.head) = (byte, head + 1);
     }
 
     /// Appends the first `len` bytes of `window` as easy ones. Writing all of it is faster.

@@ -32,7 +32,7 @@ pub(in crate::algorithm) trait Side {
 
     fn code_flag(&mut self, chance: u32, flag: bool) -> bool;
 
-    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Vector, lane: usize) -> Choice;
+    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Sums, lane: usize) -> Choice;
 
     /// Moves past one byte.
     fn pass_byte(&mut self, byte: u8);
@@ -68,7 +68,7 @@ impl<S: Side> Side for &mut S {
     }
 
     #[inline(always)]
-    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Vector, lane: usize) -> Choice {
+    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Sums, lane: usize) -> Choice {
         (**self).code_lane(kernel, sums, lane)
     }
 
@@ -98,12 +98,14 @@ impl<S: Side> Side for &mut S {
 /// Rounding up makes this agree exactly with [`Kernel::find`], which therefore needs no division:
 /// a decoder can go on to the next choice while these two are still being worked out.
 #[inline(always)]
-fn slice<K: Kernel>(kernel: K, sums: K::Vector, lane: usize) -> (u32, u32) {
-    let (total, sums) = (kernel.total(sums), kernel.to_array(sums));
-    let scale = |sum: u16| ((u32::from(sum) << PRECISION) + (total.get() - 1)) / total;
-    let before = std::hint::select_unpredictable(lane == 0, 0, sums[lane.wrapping_sub(1) % LANES]);
-    let start = scale(before);
-    (start, scale(sums[lane % LANES]) - start)
+fn slice<K: Kernel>(kernel: K, sums: K::Sums, lane: usize) -> (u32, u32) {
+    // A zero before the sums is where lane 0 starts, so that lane needs no test.
+    let mut edges = [0; 1 + LANES];
+    edges[1..].copy_from_slice(&kernel.to_array(sums));
+    let total = kernel.total(sums);
+    let scale = |edge: u16| ((u32::from(edge) << PRECISION) + (total.get() - 1)) / total;
+    let start = scale(edges[lane % LANES]);
+    (start, scale(edges[lane % LANES + 1]) - start)
 }
 
 /// Where the slices of a known message go.
@@ -158,7 +160,7 @@ impl<S: Sink, const SCOUTS: bool> Side for Known<'_, S, SCOUTS> {
     }
 
     #[inline(always)]
-    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Vector, lane: usize) -> Choice {
+    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Sums, lane: usize) -> Choice {
         let (start, chance) = slice(kernel, sums, lane);
         self.sink.put(start, chance);
         Choice { lane, chance }
@@ -241,7 +243,7 @@ impl Side for Decoding<'_> {
     }
 
     #[inline(always)]
-    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Vector, _: usize) -> Choice {
+    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Sums, _: usize) -> Choice {
         let lane = kernel.find(sums, self.decoder.peek());
         let (start, chance) = slice(kernel, sums, lane);
         self.decoder.consume(start, chance);

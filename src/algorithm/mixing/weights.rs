@@ -281,7 +281,11 @@ impl Weights for Learning<'_> {
         for slot in slots {
             kernel.apply(&mut rows[slot], correction);
         }
-        self.rest.changed_rows.note(slots);
+        if IS_SLIM {
+            self.rest.changed_rows.note(slots);
+        } else if self.rest.changed_rows.is_open() {
+            note_rows(&mut self.rest.changed_rows, rows, each(slots, |slot| &rows[slot]));
+        }
         choice
     }
 
@@ -290,6 +294,15 @@ impl Weights for Learning<'_> {
         let rows = non_empty(&self.rows[..]);
         keys.into_iter().for_each(|key| prefetch(&rows[question.slot(key, rows.len())]));
     }
+}
+
+/// Works the slots out from the rows' addresses, so that the coding loop need not keep both.
+#[cold]
+#[inline(never)]
+fn note_rows<const N: usize>(journal: &mut Journal, table: &[Row], rows: [&Row; N]) {
+    let slot =
+        |row: &Row| (std::ptr::from_ref(row).addr() - table.as_ptr().addr()) / size_of::<Row>();
+    journal.note(rows.into_iter().map(slot));
 }
 
 /// The learning rate for symbols. It starts high and falls with age; when the traffic changes and

@@ -32,7 +32,9 @@ const AFTER_LOWERCASE: Lists = [
 /// Each tree's nodes are numbered from its root, the likeliest first. A node's row lies that far
 /// behind the root's, and so is often in the cache already.
 const NODES_PER_PAGE: usize = 32;
-const NODES: usize = 4 * NODES_PER_PAGE;
+/// A power of two above the three trees, so that a mask does for a bounds check.
+const PAGE_SLOTS: usize = 4;
+const NODES: usize = PAGE_SLOTS * NODES_PER_PAGE;
 
 /// One of the trees, named by its root.
 #[derive(Clone, Copy)]
@@ -47,7 +49,7 @@ struct Alphabet {
     /// A symbol, or [`SYMBOLS`] plus a node.
     next: [[u16; LANES]; NODES],
     /// Each symbol's lanes under each root, four bits apiece, the first lowest.
-    paths: [[u16; SYMBOLS]; 3],
+    paths: [[u16; SYMBOLS]; PAGE_SLOTS],
     page_after: [u8; 256],
     next_node: usize,
 }
@@ -67,7 +69,7 @@ impl Page {
 
     #[inline(always)]
     pub(super) fn path(self, symbol: u16) -> usize {
-        ALPHABET.paths[usize::from(self.0)][usize::from(symbol)].into()
+        ALPHABET.paths[usize::from(self.0) % PAGE_SLOTS][usize::from(symbol)].into()
     }
 }
 
@@ -83,7 +85,7 @@ impl Alphabet {
     const fn build() -> Self {
         let mut alphabet = Self {
             next: [[END; LANES]; NODES],
-            paths: [[0; SYMBOLS]; 3],
+            paths: [[0; SYMBOLS]; PAGE_SLOTS],
             page_after: [0; 256],
             next_node: 0,
         };

@@ -2,7 +2,14 @@
 
 use std::hint::select_unpredictable;
 
-use crate::algorithm::mixing::Key;
+use crate::algorithm::{
+    IS_SLIM,
+    masks::{Masks, delimiters, first_bits},
+    mixing::{
+        Key,
+        history::{WINDOW, Window, read},
+    },
+};
 
 /// Ends each message in the history, and counts as the byte before the first.
 pub(super) const TERMINATOR: u8 = b'\n';
@@ -73,6 +80,14 @@ pub(super) fn in_word(byte: u8) -> bool {
     CLASSES[usize::from(byte)] & WORD != 0
 }
 
+/// What `delimiter` adds to the skeleton. The bytes before it are in `recent`, the latest lowest.
+#[inline(always)]
+fn mark(delimiter: u8, recent: u64) -> u64 {
+    let ends_name =
+        CLASSES[usize::from(delimiter)] & CLASSES[usize::from(recent as u8)] << 1 & ENDS_NAME;
+    u64::from(delimiter) ^ select_unpredictable(ends_name != 0, (recent ^ recent >> 6) & 0x7f, 0)
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Context {
     /// The last eight bytes, the latest lowest.
@@ -94,14 +109,41 @@ impl Context {
 
     #[inline(always)]
     pub(super) fn push(&mut self, byte: u8) {
-        let class = CLASSES[usize::from(byte)];
-        let ends_name = class & CLASSES[usize::from(self.last_byte())] << 1 & ENDS_NAME != 0;
-        let name = select_unpredictable(ends_name, (self.recent ^ self.recent >> 6) & 0x7f, 0);
-        let extended = self.skeleton << DELIMITER_BITS ^ u64::from(byte) ^ name;
-        let in_word = class & WORD != 0;
+        let in_word = in_word(byte);
+        let extended = self.skeleton << DELIMITER_BITS ^ mark(byte, self.recent);
         self.skeleton = select_unpredictable(in_word, self.skeleton, extended);
         self.word_len = select_unpredictable(in_word, self.word_len.wrapping_add(1), 0);
         self.recent = self.recent << 8 | u64::from(byte);
+    }
+
+    /// Pushes the first `len` bytes of `window`, but visits only the delimiters that will still be
+    /// in the skeleton afterwards.
+    #[inline(always)]
+    pub(super) fn push_span(&mut self, kernel: impl Masks, window: &Window, len: usize) {
+        if IS_SLIM {
+            return window[..len].iter().for_each(|&byte| self.push(byte));
+        }
+        let mut text = [0; 8 + WINDOW];
+        text[..8].copy_from_slice(&self.recent.to_be_bytes());
+        text[8..].copy_from_slice(window);
+        let mut unseen = delimiters(kernel, window) & first_bits(len);
+        let last_word_len = (len as u32 + unseen.leading_zeros()).wrapping_sub(u64::BITS);
+        self.word_len = select_unpredictable(
+            unseen == 0,
+            self.word_len.wrapping_add(len as u32),
+            last_word_len,
+        );
+        let (mut marks, mut shift) = (0, 0);
+        while unseen != 0 && shift < u64::BITS {
+            let at = unseen.ilog2() as usize;
+            let before = u64::from(text[at + 6]) << 8 | u64::from(text[at + 7]);
+            marks |= mark(text[at + 8], before) << shift;
+            (unseen, shift) = (unseen ^ 1 << at, shift + DELIMITER_BITS);
+        }
+        self.skeleton = self.skeleton.unbounded_shl(shift) | marks;
+        let (tail_len, tail) = (len.min(8) as u32, read(window, len.saturating_sub(8)));
+        self.recent = self.recent.unbounded_shl(8 * tail_len)
+            | u64::from_be_bytes(tail).unbounded_shr(64 - 8 * tail_len);
     }
 
     /// The keys of a symbol that depend on nothing but the bytes before it.

@@ -40,7 +40,7 @@ impl Side for Either<'_, '_, '_> {
     }
 
     #[inline(always)]
-    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Vector, lane: usize) -> Choice {
+    fn code_lane<K: Kernel>(&mut self, kernel: K, sums: K::Sums, lane: usize) -> Choice {
         on_either!(self.code_lane(kernel, sums, lane))
     }
 

@@ -12,6 +12,7 @@ use super::{
     scout::Scout,
 };
 use crate::{
+    algorithm::masks::first_bits,
     algorithm::mixing::{
         Key,
         history::{History, MAX_SPAN, Window, read},
@@ -104,25 +105,40 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
         while !self.side.has_failed() {
             self.texts.own.make_room();
             self.pointer.settle(self.texts.under(&self.pointer));
-            let span = self.code_span();
-            if span != Span::Full && self.code_symbol(span == Span::Broke) == END {
+            let (mut hard_bits, mut span) = (self.hard_bits(), Span::Passed);
+            if self.may_have_span(hard_bits) {
+                span = self.code_span(hard_bits);
+                hard_bits = self.hard_bits();
+            }
+            if span != Span::Full
+                && self.code_symbol(span == Span::Broke, hard_bits & 1 == 1) == END
+            {
                 break;
             }
         }
         self.side
     }
 
+    /// Which bytes under the pointer were hard to predict, the first lowest.
     #[inline(always)]
-    fn code_span(&mut self) -> Span {
-        let (text, Pointer { position, matched, hard_matched, .. }) =
+    fn hard_bits(&self) -> u64 {
+        self.texts.under(&self.pointer).hard_bits(self.pointer.position)
+    }
+
+    #[inline(always)]
+    fn may_have_span(&self, hard_bits: u64) -> bool {
+        let Pointer { matched, hard_matched, .. } = self.pointer;
+        (matched > 0) & (hard_bits & first_bits(MIN_SPAN) == 0) | (hard_matched >= REPEAT_EVIDENCE)
+    }
+
+    #[inline(always)]
+    fn code_span(&mut self, hard_bits: u64) -> Span {
+        let (text, Pointer { position, hard_matched, .. }) =
             (self.texts.under(&self.pointer), self.pointer);
-        let easy_len = (text.hard_bits(position) | 1 << MAX_SPAN).trailing_zeros() as usize;
         let suspect_repeat = hard_matched >= REPEAT_EVIDENCE;
-        if !((matched > 0) & (easy_len >= MIN_SPAN) | suspect_repeat) {
-            return Span::Passed;
-        }
+        let easy_len = (hard_bits | 1 << MAX_SPAN).trailing_zeros() as usize;
         let window: Window = text.read(position);
-        let repeat_len = if suspect_repeat { line_len(&window) } else { 0 };
+        let repeat_len = if suspect_repeat { line_len(self.kernel, &window) } else { 0 };
         let len = easy_len.max(repeat_len).min(text.distance(position));
         if len < MIN_SPAN {
             return Span::Passed;
@@ -136,9 +152,7 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
         self.side.pass_span(&window, right_len);
         self.texts.own.push_span(&window, right_len);
         self.pointer.pass_span(right_len);
-        for &byte in &window[..right_len] {
-            self.context.push(byte);
-        }
+        self.context.push_span(self.kernel, &window, right_len);
         match (all_right, len) {
             (false, _) => Span::Broke,
             (true, MAX_SPAN) => Span::Full,
@@ -209,10 +223,10 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
     }
 
     #[inline(always)]
-    fn code_symbol(&mut self, guess_is_wrong: bool) -> u16 {
+    fn code_symbol(&mut self, guess_is_wrong: bool, guess_was_hard: bool) -> u16 {
         let (text, Pointer { position, matched, .. }) =
             (self.texts.under(&self.pointer), self.pointer);
-        let (guess, guess_was_hard) = (text.byte(position), text.hard_bits(position) & 1 == 1);
+        let guess = text.byte(position);
         let trust =
             if guess_is_wrong { 3 } else { u64::from(matched > 0) + u64::from(matched >= 8) };
         let by_guess = key(
@@ -260,6 +274,6 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
 
 /// How much of a span's worth of `window` belongs to one message.
 #[inline(always)]
-fn line_len(window: &Window) -> usize {
-    memchr::memchr(TERMINATOR, &window[..MAX_SPAN]).unwrap_or(MAX_SPAN)
+fn line_len(kernel: impl Kernel, window: &Window) -> usize {
+    (kernel.equal(window, &[TERMINATOR; _]) | 1 << MAX_SPAN).trailing_zeros() as usize
 }

@@ -144,10 +144,11 @@ impl History {
         at: usize,
         distance: u32,
     ) -> [u8; N] {
-        let bytes = self.peek(message, at, distance);
+        // Choosing between addresses, and not between copies, keeps the usual case off the stack.
+        let (mut bytes, repeats) = (self.peek(message, at, distance), &mut None);
         if distance as usize <= at && (distance as usize) < N {
             cold();
-            return repeated(bytes, distance as usize);
+            bytes = repeats.insert(repeated(bytes, distance as usize));
         }
         *bytes
     }

@@ -15,7 +15,7 @@ const CHUNK_LEN: usize = CHUNK_BITS as usize / 8;
 /// The shift that brings `width` back to fifteen bits.
 #[inline(always)]
 fn normalizing_shift(width: u32) -> u32 {
-    width.leading_zeros() - (32 - RANGE_BITS)
+    (width << (32 - RANGE_BITS)).leading_zeros()
 }
 
 /// The slice of the full range for the flag that opens the code of a message alone.

@@ -1,6 +1,7 @@
 //! Words and the delimiters between them, a window at a time.
 
 use super::kernel::{Kernel, WINDOW};
+pub(super) use crate::algorithm::masks::{delimiters, first_bits};
 
 /// Whether `byte` is part of a word or number, as opposed to a delimiter.
 #[inline(always)]
@@ -17,19 +18,8 @@ pub(super) fn in_word(byte: u8) -> bool {
 }
 
 #[inline(always)]
-pub(super) fn delimiters<const N: usize>(kernel: impl Kernel, bytes: &[u8; N]) -> u64 {
-    !kernel.within(bytes, [b'0'..=b'9', b'A'..=b'Z', b'a'..=b'z', 0x80..=0xff])
-}
-
-#[inline(always)]
 pub(super) fn digits<const N: usize>(kernel: impl Kernel, bytes: &[u8; N]) -> u64 {
     kernel.within(bytes, [b'0'..=b'9'])
-}
-
-/// A mask with a bit for each of the first `len` bytes of a window.
-#[inline(always)]
-pub(super) fn first_bits(len: usize) -> u64 {
-    !(u64::MAX.unbounded_shl(len.min(WINDOW) as u32))
 }
 
 /// The low `len` bytes of `value`.

@@ -5,6 +5,7 @@
 use std::{
     arch::{asm, x86_64::*},
     mem::transmute,
+    num::NonZeroU32,
 };
 
 use super::{COARSE_SHIFT, Kernel, LANES, Row, TaggedRow, scale_to};
@@ -38,16 +39,39 @@ impl Avx2 {
     }
 
     #[inline(always)]
-    fn running_sums(self, mut sums: __m256i) -> __m256i {
+    fn running_sums(self, mut sums: __m256i) -> Sums {
         // SAFETY: `self` proves AVX2.
         unsafe {
             sums = _mm256_add_epi16(sums, _mm256_slli_si256::<2>(sums));
             sums = _mm256_add_epi16(sums, _mm256_slli_si256::<4>(sums));
             sums = _mm256_add_epi16(sums, _mm256_slli_si256::<8>(sums));
-            let half_totals = _mm256_shuffle_epi8(sums, _mm256_set1_epi16(0x0f0e));
-            _mm256_add_epi16(sums, _mm256_permute2x128_si256::<0x08>(half_totals, half_totals))
+            let own_half = _mm256_shuffle_epi8(sums, opaque(_mm256_set1_epi16(0x0f0e)));
+            let other_half = _mm256_permute2x128_si256::<0x01>(own_half, own_half);
+            let carried = _mm256_blend_epi32::<0xf0>(_mm256_setzero_si256(), other_half);
+            Sums {
+                each: _mm256_add_epi16(sums, carried),
+                total: _mm256_add_epi16(own_half, other_half),
+            }
         }
     }
+}
+
+/// Running sums. Their total is ready sooner when it is added up beside them than when it is taken
+/// from the last lane, and a decoder waits for it.
+#[derive(Clone, Copy)]
+pub(in crate::algorithm) struct Sums {
+    each: __m256i,
+    /// In every lane.
+    total: __m256i,
+}
+
+/// Hides a constant from the optimiser, which would turn one shuffle by it into three.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn opaque(mut x: __m256i) -> __m256i {
+    // SAFETY: there is no instruction.
+    unsafe { asm!("/* {0} */", inout(ymm_reg) x, options(pure, nomem, nostack, preserves_flags)) };
+    x
 }
 
 /// `_mm256_mulhi_epu16(x, x)`, of which the optimiser widens a chain to 32 bits at twice the cost.
@@ -63,6 +87,7 @@ fn square(mut x: __m256i) -> __m256i {
 
 impl Kernel for Avx2 {
     type Vector = __m256i;
+    type Sums = Sums;
 
     #[inline(always)]
     fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> __m256i {
@@ -92,7 +117,7 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn sums(self, gaps: __m256i) -> __m256i {
+    fn sums(self, gaps: __m256i) -> Sums {
         // SAFETY: `self` proves AVX2.
         unsafe {
             let weights = _mm256_subs_epu16(_mm256_xor_si256(gaps, _mm256_set1_epi16(-1)), gaps);
@@ -105,33 +130,38 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn to_array(self, sums: __m256i) -> [u16; LANES] {
+    fn to_array(self, sums: Sums) -> [u16; LANES] {
         // SAFETY: both types are 32 bytes, and any bits are valid for either.
-        unsafe { transmute(sums) }
+        unsafe { transmute(sums.each) }
     }
 
     #[inline(always)]
-    fn find(self, sums: __m256i, fraction: u16) -> usize {
+    fn total(self, sums: Sums) -> NonZeroU32 {
         // SAFETY: `self` proves AVX2.
-        let passed = unsafe {
-            let totals = _mm256_shuffle_epi8(
-                _mm256_permute4x64_epi64::<0xff>(sums),
-                _mm256_set1_epi16(0x0f0e),
-            );
-            let point = _mm256_mulhi_epu16(totals, _mm256_set1_epi16(fraction as i16));
-            _mm256_movemask_epi8(_mm256_cmpeq_epi16(_mm256_min_epu16(sums, point), sums))
-        };
-        passed.trailing_ones() as usize / 2
+        let total = unsafe { _mm256_cvtsi256_si32(sums.total) } as u32 >> 16;
+        NonZeroU32::new(total).unwrap_or(NonZeroU32::MIN)
     }
 
     #[inline(always)]
-    fn correction(self, sums: __m256i, lane: usize, rate: u16) -> __m256i {
+    fn find(self, Sums { each, total }: Sums, fraction: u16) -> usize {
+        // SAFETY: `self` proves AVX2.
+        let signs = unsafe {
+            let point = _mm256_mulhi_epu16(total, _mm256_set1_epi16(fraction as i16));
+            // There is no unsigned comparison, but this mean has its top bit where `point >= sum`.
+            let mean = _mm256_avg_epu16(point, _mm256_xor_si256(each, _mm256_set1_epi16(-1)));
+            _mm256_movemask_epi8(mean) as u32
+        };
+        (signs & 0xaaaa_aaaa).count_ones() as usize
+    }
+
+    #[inline(always)]
+    fn correction(self, sums: Sums, lane: usize, rate: u16) -> __m256i {
         let (factor, whole) = scale_to(rate, self.total(sums));
         // SAFETY: `self` proves AVX2.
         unsafe {
             let reached = _mm256_cmpgt_epi16(self.ordinals(), _mm256_set1_epi16(lane as i16));
             let outcome = _mm256_and_si256(reached, _mm256_set1_epi16(whole as i16));
-            let sums = _mm256_sub_epi16(sums, self.ordinals());
+            let sums = _mm256_sub_epi16(sums.each, self.ordinals());
             let errors = _mm256_sub_epi16(
                 outcome,
                 _mm256_mulhi_epu16(sums, _mm256_set1_epi16(factor as i16)),

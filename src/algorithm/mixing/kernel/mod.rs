@@ -10,7 +10,7 @@ use std::num::NonZeroU32;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::algorithm::cpu::on_best_kernel;
+use crate::algorithm::{cpu::on_best_kernel, masks::Masks};
 
 pub(in crate::algorithm) const LANES: usize = 16;
 
@@ -32,13 +32,15 @@ pub(in crate::algorithm) const COARSE_SHIFT: i32 = 8;
 /// the high half of each product; and what their sum becomes.
 #[inline(always)]
 fn scale_to(rate: u16, total: NonZeroU32) -> (u16, u16) {
-    let total = total.get().saturating_sub(LANES as u32).max(1);
+    let total = total.get().max(LANES as u32 + 1) - LANES as u32;
     let factor = (u32::from(rate) << 16) / total;
     (factor as u16, ((factor * total) >> 16) as u16)
 }
 
-pub(in crate::algorithm) trait Kernel: Copy {
+pub(in crate::algorithm) trait Kernel: Masks {
     type Vector: Copy;
+    /// What [`sums`](Self::sums) gives.
+    type Sums: Copy;
 
     /// How far each lane of the saturating sum of `first` and `rows` lies below the highest.
     fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> Self::Vector;
@@ -50,22 +52,22 @@ pub(in crate::algorithm) trait Kernel: Copy {
     ///
     /// `exp(-x)` is taken as `(1 - x/16)^16`, which is four squarings. Learning sees the same
     /// curve, and so makes up for the difference.
-    fn sums(self, gaps: Self::Vector) -> Self::Vector;
+    fn sums(self, gaps: Self::Vector) -> Self::Sums;
 
-    fn to_array(self, sums: Self::Vector) -> [u16; LANES];
+    fn to_array(self, sums: Self::Sums) -> [u16; LANES];
 
     /// The first lane whose sum is above `fraction / 2^16` of the total.
-    fn find(self, sums: Self::Vector, fraction: u16) -> usize;
+    fn find(self, sums: Self::Sums, fraction: u16) -> usize;
 
     /// `rate * (outcome - probability)` for each lane, with `rate` below 4094.
     ///
     /// It is rounded while still summed up, so the lanes add to exactly zero. Rounding each alone
     /// would let a busy row creep upwards until it saturated. So would counting the weight of one
     /// that every lane keeps, however far it is pushed down, so that is left out.
-    fn correction(self, sums: Self::Vector, lane: usize, rate: u16) -> Self::Vector;
+    fn correction(self, sums: Self::Sums, lane: usize, rate: u16) -> Self::Vector;
 
     #[inline(always)]
-    fn total(self, sums: Self::Vector) -> NonZeroU32 {
+    fn total(self, sums: Self::Sums) -> NonZeroU32 {
         NonZeroU32::new(self.to_array(sums)[LANES - 1].into()).unwrap_or(NonZeroU32::MIN)
     }
 

@@ -31,6 +31,7 @@ fn running_sums(weights: [u16; LANES]) -> [u16; LANES] {
 
 impl Kernel for Portable {
     type Vector = [u16; LANES];
+    type Sums = Self::Vector;
 
     #[inline(always)]
     fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> Self::Vector {

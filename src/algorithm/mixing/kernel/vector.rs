@@ -55,6 +55,7 @@ fn running_sums(weights: Halves) -> Halves {
 
 impl Kernel for Vector {
     type Vector = Halves;
+    type Sums = Self::Vector;
 
     #[inline(always)]
     fn gaps<const N: usize>(self, first: &Row, rows: [&Row; N]) -> Halves {

@@ -1,17 +1,11 @@
-//! The kernel for x86-64 with AVX2, where a row is one register and a window is two.
+//! The kernel for x86-64 with AVX2, where a row is one register.
 
 #![allow(unsafe_code)]
 
-use std::{arch::x86_64::*, mem::transmute, ops::RangeInclusive};
+use std::{arch::x86_64::*, mem::transmute};
 
-use super::{COMPACTIONS, HALF, Kernel, Row, STARTS, Slice};
+use super::{COMPACTIONS, Kernel, Row, STARTS, Slice};
 use crate::algorithm::cpu::Avx2;
-
-#[inline(always)]
-fn load(bytes: &[u8; HALF]) -> __m256i {
-    // SAFETY: both types are 32 bytes, and any bits are valid for either.
-    unsafe { transmute(*bytes) }
-}
 
 impl Kernel for Avx2 {
     type Lanes = __m256i;
@@ -54,47 +48,10 @@ impl Kernel for Avx2 {
             let ahead = _mm_minpos_epu16(_mm_min_epu16(low, high));
 
             let lane = _mm_movemask_epi8(_mm_packs_epi16(low, high)).count_ones() as usize;
-            let first = |lanes| u32::from(_mm_cvtsi128_si32(lanes) as u16);
-            (lane, (point - first(behind), first(_mm_add_epi16(behind, ahead)) + 1))
+            // The bits above each minimum hold its lane, and are dropped.
+            let [behind, ahead] = [_mm_cvtsi128_si32(behind), _mm_cvtsi128_si32(ahead)];
+            (lane, (point - u32::from(behind as u16), u32::from((behind + 1 + ahead) as u16)))
         }
-    }
-
-    #[inline(always)]
-    fn within<const N: usize, const R: usize>(
-        self,
-        bytes: &[u8; N],
-        ranges: [RangeInclusive<u8>; R],
-    ) -> u64 {
-        let mut bits = 0;
-        for half in bytes.as_chunks().0.iter().rev() {
-            let mut found = load(&[0; HALF]);
-            for range in &ranges {
-                // Comparisons are signed, so the range is moved to end at the largest value.
-                let shift = load(&[127u8.wrapping_sub(*range.end()); HALF]);
-                let before = load(&[126u8.wrapping_sub(range.end() - range.start()); HALF]);
-                // SAFETY: `self` proves AVX2.
-                found = unsafe {
-                    _mm256_or_si256(
-                        found,
-                        _mm256_cmpgt_epi8(_mm256_add_epi8(load(half), shift), before),
-                    )
-                };
-            }
-            // SAFETY: `self` proves AVX2.
-            bits = bits << HALF | u64::from(unsafe { _mm256_movemask_epi8(found) } as u32);
-        }
-        bits
-    }
-
-    #[inline(always)]
-    fn equal<const N: usize>(self, a: &[u8; N], b: &[u8; N]) -> u64 {
-        let mut bits = 0;
-        for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0).rev() {
-            // SAFETY: `self` proves AVX2.
-            let half = unsafe { _mm256_movemask_epi8(_mm256_cmpeq_epi8(load(a), load(b))) };
-            bits = bits << HALF | u64::from(half as u32);
-        }
-        bits
     }
 
     #[inline(always)]

@@ -1,5 +1,4 @@
-//! Arithmetic on sixteen frequencies, and tests on 64 bytes, at once. Every implementation gives
-//! the same bits.
+//! Arithmetic on sixteen frequencies at once. Every implementation gives the same bits.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -9,11 +8,10 @@ mod tests;
 #[cfg(any(target_arch = "aarch64", target_feature = "simd128", test))]
 mod vector;
 
-use std::ops::RangeInclusive;
-
 use bytemuck::{Pod, Zeroable};
 
-use crate::algorithm::cpu::on_best_kernel;
+pub(super) use crate::algorithm::cpu::cold;
+use crate::algorithm::{cpu::on_best_kernel, masks::Masks};
 
 pub(super) const LANES: usize = 16;
 /// The bytes of text that are looked at, or copied, at once.
@@ -52,10 +50,6 @@ impl Row {
 /// A mask that clears a row's header, and leaves the start of each lane.
 const STARTS: Row = Row([0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1]);
 
-/// Marks the branch that calls it as rare, which keeps registers for the others.
-#[cold]
-pub(super) fn cold() {}
-
 /// For each mask of eight bytes, a shuffle: the indices of the chosen bytes from the last to the
 /// first, and then `80`, which selects a zero.
 static COMPACTIONS: [[u8; 8]; 256] = {
@@ -71,7 +65,7 @@ static COMPACTIONS: [[u8; 8]; 256] = {
     table
 };
 
-pub(super) trait Kernel: Copy {
+pub(super) trait Kernel: Masks {
     type Lanes: Copy;
 
     fn load(self, row: &Row) -> Self::Lanes;
@@ -82,16 +76,6 @@ pub(super) trait Kernel: Copy {
 
     /// The lane that holds `point`, and its [`slice`](Row::slice) of `range`.
     fn find(self, row: &Row, range: u32, point: u32) -> (usize, Slice);
-
-    /// A mask of the bytes that are in one of `ranges`, with the first byte's bit lowest.
-    fn within<const N: usize, const R: usize>(
-        self,
-        bytes: &[u8; N],
-        ranges: [RangeInclusive<u8>; R],
-    ) -> u64;
-
-    /// A mask of the bytes that are equal in `a` and `b`.
-    fn equal<const N: usize>(self, a: &[u8; N], b: &[u8; N]) -> u64;
 
     /// Packs together those of the eight little-endian `bytes` that have a bit in `chosen`, in
     /// reverse order: the last chosen byte ends up lowest.
