@@ -23,11 +23,11 @@
 //! use tokio_util::codec::Framed;
 //!
 //! async fn echo(socket: TcpStream) -> std::io::Result<()> {
-//!     let mut connection = Framed::new(socket, Codec::predict());
+//!     let mut connection = Framed::new(socket, Codec::predict()).finish_on_close();
 //!     while let Some(message) = connection.try_next().await? {
 //!         connection.send(message).await?;
 //!     }
-//!     connection.finish().await
+//!     connection.close().await
 //! }
 //! ```
 //!
@@ -125,6 +125,7 @@ pub use crate::{
 /// Makes `cargo test` run the snippets in the manual.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/connections.md")]
 #[doc = include_str!("../docs/http.md")]
 #[doc = include_str!("../docs/queues.md")]
 #[doc = include_str!("../docs/shape.md")]

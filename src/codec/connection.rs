@@ -11,8 +11,12 @@ use bytes::{Buf, Bytes, BytesMut};
 use futures_core::Stream;
 use futures_sink::Sink;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio_util::io::{poll_read_buf, poll_write_buf};
+use tokio_util::{
+    codec::{Decoder, Encoder},
+    io::{poll_read_buf, poll_write_buf},
+};
 
+use super::{AsBytesMut, plain::Plain};
 use crate::{
     Algorithm, Config, Result,
     algorithm::check_len,
@@ -54,6 +58,7 @@ pub struct Connection<T> {
     algorithm: Algorithm,
     max_message: usize,
     sent: Stats,
+    plain: Option<Box<Plain>>,
     is_shutting_down: bool,
 }
 
@@ -73,8 +78,28 @@ impl<T> Connection<T> {
             algorithm: config.algorithm(),
             max_message: config.max_message,
             sent: Stats::default(),
+            plain: None,
             is_shutting_down: false,
         }
+    }
+
+    /// As [`Codec::bytes_mut`](super::Codec::bytes_mut).
+    pub fn bytes_mut(self) -> AsBytesMut<Self> {
+        AsBytesMut(self)
+    }
+
+    /// As [`Codec::or_plain`](super::Codec::or_plain).
+    pub fn or_plain<C>(self, plain: C) -> Self
+    where
+        C: Decoder<Item: Into<Bytes>, Error = io::Error> + Encoder<Bytes, Error = io::Error>,
+        C: Send + 'static,
+    {
+        Self { plain: Some(Plain::new(plain)), ..self }
+    }
+
+    /// As [`Codec::peer_is_plain`](super::Codec::peer_is_plain).
+    pub fn peer_is_plain(&self) -> bool {
+        self.plain.as_deref().is_some_and(Plain::is_peer_plain)
     }
 
     /// As [`Codec::store_next`](super::Codec::store_next).
@@ -89,12 +114,12 @@ impl<T> Connection<T> {
 
     /// What has been sent.
     pub fn sent(&self) -> Stats {
-        self.sent
+        self.plain.as_deref().and_then(Plain::sent).unwrap_or(self.sent)
     }
 
     /// What has been received.
     pub fn received(&self) -> Stats {
-        self.incoming.stats()
+        self.plain.as_deref().and_then(Plain::received).unwrap_or(self.incoming.stats())
     }
 
     /// The connection beneath.
@@ -107,6 +132,15 @@ impl<T> Connection<T> {
             self.sent.add_message(message.len(), payload.len());
             self.unsent.extend(&payload[..]);
         }
+    }
+
+    fn buffer_end_marker(&mut self) -> Result<()> {
+        let mut marker = Vec::new();
+        self.outgoing.writer_mut().map(|writer| writer.finish(&mut marker)).transpose()?;
+        self.outgoing.meter().framing(self.algorithm, marker.len());
+        self.sent.add_bytes(0, marker.len());
+        self.unsent.extend(marker);
+        Ok(())
     }
 }
 
@@ -132,13 +166,27 @@ impl<T: AsyncRead + Unpin> Stream for Connection<T> {
     type Item = io::Result<Bytes>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let Self { io, incoming, read_buffer, .. } = self.get_mut();
+        let Self { io, incoming, read_buffer, plain, .. } = self.get_mut();
+        let mut poll_is_eof = |cx: &mut Context<'_>, buffer: &mut BytesMut| {
+            buffer.reserve(READ_LEN);
+            poll_read_buf(Pin::new(&mut *io), cx, buffer).map_ok(|len| len == 0)
+        };
+        while let Some(plain) = plain.as_deref_mut()
+            && plain.takes_input(read_buffer)
+        {
+            if let Some(message) = plain.decode(read_buffer, false, incoming.meter())? {
+                return Poll::Ready(Some(Ok(message)));
+            }
+            if ready!(poll_is_eof(cx, read_buffer))? {
+                return Poll::Ready(plain.decode(read_buffer, true, incoming.meter()).transpose());
+            }
+        }
         loop {
             if let Some(message) = ready!(incoming.poll_message(cx))? {
                 return Poll::Ready(Some(Ok(message)));
             }
-            read_buffer.reserve(READ_LEN);
-            if ready!(poll_read_buf(Pin::new(&mut *io), cx, read_buffer))? == 0 {
+            // The buffer holds something here only if that has just shown the peer not to be plain.
+            if read_buffer.is_empty() && ready!(poll_is_eof(cx, read_buffer))? {
                 return Poll::Ready(
                     incoming.end(MessageDecompressor::finish).err().map(|error| Err(error.into())),
                 );
@@ -160,6 +208,14 @@ impl<T: AsyncWrite + Unpin> Sink<Bytes> for Connection<T> {
 
     fn start_send(self: Pin<&mut Self>, message: Bytes) -> io::Result<()> {
         let this = self.get_mut();
+        if let Some(plain) = &mut this.plain
+            && plain.takes_output()
+        {
+            let mut frame = BytesMut::new();
+            plain.encode(message, &mut frame, this.outgoing.meter())?;
+            this.unsent.extend(&frame[..]);
+            return Ok(());
+        }
         // The compressor would say so only once a long message was back from the blocking pool.
         check_len(message.len(), this.max_message)
             .inspect_err(|error| this.outgoing.meter().error(Some(this.algorithm), error))?;
@@ -180,11 +236,9 @@ impl<T: AsyncWrite + Unpin> Sink<Bytes> for Connection<T> {
         // Some writers refuse a flush once their shutdown has begun.
         if !self.is_shutting_down {
             ready!(self.poll_send(cx))?;
-            let mut marker = Vec::new();
-            self.outgoing.writer_mut().map(|writer| writer.finish(&mut marker)).transpose()?;
-            self.outgoing.meter().framing(self.algorithm, marker.len());
-            self.sent.add_bytes(0, marker.len());
-            self.unsent.extend(marker);
+            if !self.plain.as_deref_mut().is_some_and(Plain::takes_output) {
+                self.buffer_end_marker()?;
+            }
             ready!(self.as_mut().poll_flush(cx))?;
             self.is_shutting_down = true;
         }
@@ -195,7 +249,7 @@ impl<T: AsyncWrite + Unpin> Sink<Bytes> for Connection<T> {
 impl<T> fmt::Debug for Connection<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Connection")
-            .field("sent", &self.sent)
+            .field("sent", &self.sent())
             .field("received", &self.received())
             .finish_non_exhaustive()
     }

@@ -29,8 +29,9 @@ pub trait FramedExt: Sealed {
     /// It may be dropped and called again; one marker is sent in all.
     fn finish(&mut self) -> impl Future<Output = io::Result<()>> + Send;
 
-    /// Makes `close` finish the stream first. Use it before `split`, or `forward` into this, which
-    /// leave no way to call [`finish`](Self::finish). See the [module](super) for an example.
+    /// Makes `close` finish the stream first, so that the peer sees a clean end. That also covers
+    /// `split`, `forward` and tokio-serde, which leave no way to call [`finish`](Self::finish). See
+    /// the [module](super) for an example.
     fn finish_on_close(self) -> FinishOnClose<Self>
     where
         Self: Sized,

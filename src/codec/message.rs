@@ -5,7 +5,7 @@ use std::io;
 use bytes::{Buf, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::Wrapped;
+use super::{AsBytesMut, Wrapped, plain::Plain};
 use crate::{
     Algorithm, Config, Result,
     algorithm::{STEP_LEN, trim},
@@ -17,6 +17,9 @@ use crate::{
 ///
 /// The constructor chooses what this side writes. It reads whatever the peer chose, within the
 /// limits and with the models of its [`Config`]. A direction holds no tables until it is used.
+///
+/// It yields `Bytes`. For tokio-serde and tarpc, which need `BytesMut`, call
+/// [`bytes_mut`](Self::bytes_mut).
 ///
 /// Errors are [`io::Error`]s that wrap an [`Error`](crate::Error).
 #[derive(Debug)]
@@ -31,6 +34,7 @@ pub struct Codec {
     algorithm: Algorithm,
     sent: Meter,
     received: Meter,
+    plain: Option<Box<Plain>>,
 }
 
 impl Codec {
@@ -47,6 +51,7 @@ impl Codec {
             frames: Vec::new(),
             stretched: false,
             secrets: SecretMarks::default(),
+            plain: None,
         }
     }
 
@@ -135,6 +140,53 @@ impl Codec {
         Wrapped::new(self, inner)
     }
 
+    /// Yields `BytesMut`, as `LengthDelimitedCodec` does and as tokio-serde and tarpc require.
+    /// Without this, they fail to compile with "expected `BytesMut`, found `Bytes`".
+    pub fn bytes_mut(self) -> AsBytesMut<Self> {
+        AsBytesMut(self)
+    }
+
+    /// Also serves a peer that does not have tightwire and speaks `plain`, such as a
+    /// `LengthDelimitedCodec`. The peer's first bytes tell which kind it is, and this side answers
+    /// in kind.
+    ///
+    /// **If this side sends before it has read anything, it writes `plain` for the whole
+    /// connection**, which a peer with a bare `Codec` cannot read. So use this on the side that
+    /// listens first, with one `Framed` for both directions.
+    ///
+    /// A plain peer meets the limits and errors of `plain`, and none of this codec's [`Config`].
+    /// For a plain codec whose items are not bytes, pass `BytesCodec` here and then
+    /// [`wrap`](Self::wrap) that codec.
+    ///
+    /// ```
+    /// use futures_util::{SinkExt, TryStreamExt};
+    /// use tightwire::codec::Codec;
+    /// use tokio_util::codec::{Framed, LengthDelimitedCodec};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() -> std::io::Result<()> {
+    /// let (near, far) = tokio::io::duplex(4096);
+    /// let mut old_client = Framed::new(near, LengthDelimitedCodec::new());
+    /// let mut server = Framed::new(far, Codec::predict().or_plain(LengthDelimitedCodec::new()));
+    ///
+    /// old_client.send(bytes::Bytes::from("ping")).await?;
+    /// assert_eq!(server.try_next().await?.unwrap(), "ping");
+    /// server.send("pong".into()).await?;
+    /// assert_eq!(old_client.try_next().await?.unwrap(), "pong");
+    /// # Ok(()) }
+    /// ```
+    pub fn or_plain<C>(self, plain: C) -> Self
+    where
+        C: Decoder<Item: Into<Bytes>, Error = io::Error> + Encoder<Bytes, Error = io::Error>,
+        C: Send + 'static,
+    {
+        Self { plain: Some(Plain::new(plain)), ..self }
+    }
+
+    /// Whether the peer has turned out to speak the codec given to [`or_plain`](Self::or_plain).
+    pub fn peer_is_plain(&self) -> bool {
+        self.plain.as_deref().is_some_and(Plain::is_peer_plain)
+    }
+
     /// Sends the next message uncompressed, and keeps it out of the state that both sides share.
     ///
     /// Use it for a secret on a connection that also carries text an attacker chooses. Compressed
@@ -153,12 +205,15 @@ impl Codec {
     }
 
     /// Appends the end marker to `dst`, once. [`FramedExt::finish`](super::FramedExt::finish)
-    /// does this and sends it.
+    /// does this and sends it. A [plain](Self::or_plain) stream has no end marker.
     ///
     /// # Errors
     ///
     /// If compressing an earlier message failed part of the way through.
     pub fn finish(&mut self, dst: &mut BytesMut) -> Result<()> {
+        if self.plain.as_deref_mut().is_some_and(Plain::takes_output) {
+            return Ok(());
+        }
         self.compressor.finish(&mut self.frames)?;
         self.sent.framing(self.algorithm, self.frames.len());
         self.hand_over(dst);
@@ -172,15 +227,30 @@ impl Codec {
 
     /// What has been sent.
     pub fn sent(&self) -> Stats {
-        self.compressor.stats()
+        self.plain.as_deref().and_then(Plain::sent).unwrap_or(self.compressor.stats())
     }
 
     /// What has been received.
     pub fn received(&self) -> Stats {
-        self.decompressor.stats()
+        self.plain.as_deref().and_then(Plain::received).unwrap_or(self.decompressor.stats())
     }
 
-    pub(super) fn encode_slice(&mut self, message: &[u8], dst: &mut BytesMut) -> io::Result<()> {
+    /// Encodes `message`, which only a plain codec needs to own.
+    pub(super) fn encode_message<M: AsRef<[u8]>>(
+        &mut self,
+        message: M,
+        to_owned: impl FnOnce(M) -> Bytes,
+        dst: &mut BytesMut,
+    ) -> io::Result<()> {
+        if let Some(plain) = &mut self.plain
+            && plain.takes_output()
+        {
+            return plain.encode(to_owned(message), dst, &self.sent);
+        }
+        self.compress(message.as_ref(), dst)
+    }
+
+    fn compress(&mut self, message: &[u8], dst: &mut BytesMut) -> io::Result<()> {
         let is_secret = self.secrets.covers(message);
         let cost = message.len();
         let (written, spent) = timed(cost, || {
@@ -219,7 +289,7 @@ impl Encoder<Bytes> for Codec {
     type Error = io::Error;
 
     fn encode(&mut self, message: Bytes, dst: &mut BytesMut) -> io::Result<()> {
-        self.encode_slice(&message, dst)
+        self.encode_message(message, |message| message, dst)
     }
 }
 
@@ -228,6 +298,11 @@ impl Decoder for Codec {
     type Error = io::Error;
 
     fn decode(&mut self, src: &mut BytesMut) -> io::Result<Option<Bytes>> {
+        if let Some(plain) = &mut self.plain
+            && plain.takes_input(src)
+        {
+            return plain.decode(src, false, &self.received);
+        }
         let (mut unread, before) = (&src[..], self.decompressor.stats());
         let (message, spent) =
             timed(0, || on_task_budget(0, || self.decompressor.decompress(&mut unread)));
@@ -238,6 +313,11 @@ impl Decoder for Codec {
     }
 
     fn decode_eof(&mut self, src: &mut BytesMut) -> io::Result<Option<Bytes>> {
+        if let Some(plain) = &mut self.plain
+            && plain.takes_input(src)
+        {
+            return plain.decode(src, true, &self.received);
+        }
         let message = self.decode(src)?;
         if message.is_none() {
             let algorithm = self.decompressor.state().algorithm;

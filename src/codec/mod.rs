@@ -7,11 +7,10 @@
 //!
 //! # #[tokio::main(flavor = "current_thread")] async fn main() -> std::io::Result<()> {
 //! let (near, far) = tokio::io::duplex(4096);
-//! let mut client = Framed::new(near, Codec::predict());
-//! let mut server = Framed::new(far, Codec::predict());
+//! let mut client = Framed::new(near, Codec::predict()).finish_on_close();
+//! let mut server = Framed::new(far, Codec::predict()).finish_on_close();
 //!
 //! client.send("hello".into()).await?;
-//! client.finish().await?;
 //! client.close().await?;
 //!
 //! assert_eq!(server.next().await.unwrap()?, "hello");
@@ -19,14 +18,18 @@
 //! # Ok(()) }
 //! ```
 //!
+//! In place of a `LengthDelimitedCodec`, [`Codec::bytes_mut`] gives the same item types, which
+//! tokio-serde and tarpc need, and [`Codec::or_plain`] goes on serving peers that still use it.
+//!
 //! # Ending a stream
 //!
-//! `Framed` does not tell its codec that it is closing, so call [`FramedExt::finish`] first.
-//! Otherwise the peer cannot tell a close from a cut, and gets [`Error::Unfinished`] after the last
-//! message, unless it has turned [`Config::require_finish`] off.
+//! A stream ends with a marker, by which the peer tells a close from a cut. `Framed` does not tell
+//! its codec that it is closing, so use [`FramedExt::finish_on_close`], or call
+//! [`FramedExt::finish`] before closing. Without either, or if the `Framed` is only dropped, the
+//! peer gets [`Error::Unfinished`] after the last message, unless it has turned
+//! [`Config::require_finish`] off.
 //!
-//! A `Framed` that is `split` or `forward`ed into can only be closed. With
-//! [`FramedExt::finish_on_close`], that finishes it too:
+//! `finish_on_close` also ends a stream that is `split` or `forward`ed into:
 //!
 //! ```
 //! use futures_util::StreamExt;
@@ -56,13 +59,15 @@
 //! [`Config::require_finish`]: crate::Config::require_finish
 //! [`Config::max_message`]: crate::Config::max_message
 
+mod bytes_mut;
 mod connection;
 mod ext;
 mod finishing;
 mod message;
+mod plain;
 mod wrapped;
 
 pub use self::{
-    connection::Connection, ext::FramedExt, finishing::FinishOnClose, message::Codec,
-    wrapped::Wrapped,
+    bytes_mut::AsBytesMut, connection::Connection, ext::FramedExt, finishing::FinishOnClose,
+    message::Codec, wrapped::Wrapped,
 };

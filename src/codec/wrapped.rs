@@ -92,7 +92,7 @@ impl<C: Encoder<Item>, Item> Encoder<Item> for Wrapped<C> {
     fn encode(&mut self, item: Item, dst: &mut BytesMut) -> Result<(), C::Error> {
         self.outgoing.clear();
         self.inner.encode(item, &mut self.outgoing)?;
-        let encoded = self.codec.encode_slice(&self.outgoing, dst);
+        let encoded = self.codec.encode_message(&self.outgoing[..], Bytes::copy_from_slice, dst);
         if self.outgoing.len() > STEP_LEN {
             self.outgoing = BytesMut::new();
         }
@@ -124,7 +124,9 @@ impl<C: Decoder> Decoder for Wrapped<C> {
             return Ok(Some(item));
         }
         // The outer verdict comes first, or half a line from a cut stream would pass for a line.
-        self.codec.decode_eof(src)?;
+        while let Some(message) = self.codec.decode_eof(src)? {
+            self.append(message)?;
+        }
         self.inner.decode_eof(&mut self.incoming)
     }
 }

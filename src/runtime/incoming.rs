@@ -91,6 +91,10 @@ impl<D: MessageReader> Incoming<D> {
         Self { claim: Claim::default(), ..self }
     }
 
+    pub(crate) fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
     /// Whether a step has the reader on the blocking pool.
     pub(crate) fn is_away(&self) -> bool {
         self.driver.is_away()

@@ -52,5 +52,5 @@ pub(crate) use self::{
     output::hand_out,
     progress::{Progress, ReaderState},
     raw::{raw_reader, raw_writer},
-    stream::EndMarker,
+    stream::{EndMarker, opens_stream},
 };

@@ -20,6 +20,7 @@ mod http;
 mod io;
 mod limits;
 mod log;
+mod mixed_fleet;
 mod model;
 mod noise;
 mod originals;
@@ -39,5 +40,6 @@ mod topics;
 #[cfg(all(feature = "grpc", feature = "tungstenite"))]
 mod transports;
 mod tunnel;
+mod typed;
 #[cfg(all(feature = "axum", feature = "tungstenite"))]
 mod websocket;

@@ -19,6 +19,17 @@ const FIXED_LEN: usize = MAGIC.len() + 4;
 const MODEL_LEN: usize = ModelTag::STREAM_DIGITS as usize / 2;
 const CHECK_LEN: usize = 2;
 
+/// Whether `prefix` begins with a header that passes its check, or `None` until that can be told.
+/// Most other formats are told apart by their first byte, and any by its fifteenth.
+pub(crate) fn opens_stream(prefix: &[u8]) -> Option<bool> {
+    match Header::parse(prefix) {
+        Ok(Parsed::Needs(_)) => None,
+        // A later release's algorithm is for our reader to refuse, which names the cause.
+        Ok(Parsed::Whole(..)) | Err(Error::UnknownAlgorithm { .. }) => Some(true),
+        Err(_) => Some(false),
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::wire) struct Header {
     pub(in crate::wire) algorithm: Algorithm,

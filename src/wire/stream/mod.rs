@@ -8,7 +8,7 @@ mod reader;
 mod spares;
 mod writer;
 
-pub(crate) use self::writer::EndMarker;
+pub(crate) use self::{header::opens_stream, writer::EndMarker};
 pub(super) use self::{
     header::{Header, MAGIC},
     open::{Frame, Item, Stream},

@@ -10,6 +10,7 @@ mod grpc_stream;
 mod http;
 mod models;
 mod nested;
+mod or_plain;
 mod round_trip;
 mod websocket;
 #[cfg(feature = "tungstenite")]
@@ -49,6 +50,7 @@ macro_rules! decoders {
 pub const TARGETS: &[Target] = &[
     Target { name: "stream", check: containers::check_stream, seeds: containers::stream_seeds },
     Target { name: "envelope", check: containers::check_envelope, seeds: containers::envelopes },
+    Target { name: "or_plain", check: or_plain::check, seeds: or_plain::seeds },
     Target { name: "websocket", check: websocket::check, seeds: websocket::seeds },
     #[cfg(feature = "tungstenite")]
     Target {
