@@ -16,9 +16,9 @@ use crate::{
 
 /// A stream of the bytes to write to a connection that a [`Codec`](crate::codec::Codec) reads.
 ///
-/// Write every chunk whole, and in order. It goes on after [`Lagged`], of which the other end
-/// notices nothing but the gap, and it ends with an end marker when the broadcast does. Waiting for
-/// the next chunk is cancel safe.
+/// Write every chunk whole, and in order. After a [`Lagged`] the chunks go on, and the other end
+/// gets no error: it just misses those messages. When the broadcast ends, the last chunk is an end
+/// marker. Waiting for the next chunk is cancel safe.
 #[derive(Debug)]
 pub struct ByteSubscriber {
     subscriber: Subscriber,

@@ -13,7 +13,8 @@ use crate::{
     wire::{EndMarker, websocket::Kind},
 };
 
-/// A message to broadcast. Strings make text, and bytes make binary.
+/// A message to broadcast. A string converts to a text message, and bytes convert to a binary
+/// message.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Message {
     kind: Kind,
@@ -21,7 +22,8 @@ pub struct Message {
 }
 
 impl Message {
-    /// How a WebSocket carries it. A byte connection knows no difference.
+    /// Whether a WebSocket carries it as text or as binary. Other connections make no such
+    /// distinction.
     pub fn kind(&self) -> Kind {
         self.kind
     }
@@ -62,7 +64,7 @@ impl From<&[u8]> for Message {
     }
 }
 
-/// A message as a subscriber gets it, with the code that it shares with the others.
+/// A message as a subscriber gets it, with the compressed copy that subscribers share.
 #[derive(Clone, Debug)]
 pub struct Shared {
     pub(super) sent: Arc<Sent>,

@@ -1,15 +1,15 @@
 //! The same messages to many subscribers, compressed once.
 //!
-//! Subscribers that follow the same [topics](Broadcast::send_to) read one shared stream, and get its
-//! frames as the same [`Bytes`](bytes::Bytes). Whoever joins gets the next message at once, and
-//! nothing from before. `docs/broadcast.md` is the guide.
+//! Subscribers that follow the same [topics](Broadcast::send_to) read one shared compressed stream,
+//! and get its frames as the same [`Bytes`](bytes::Bytes). A new subscriber gets every message that
+//! is sent after it subscribes, and no earlier message. `docs/broadcast.md` is the guide.
 //!
 //! | The subscriber is | Use |
 //! | --- | --- |
 //! | a WebSocket, plain or compressed | `WebSocket::subscribe` and `WebSocket::relay`, in `websocket` |
 //! | an `EventSource` | `EventStream`, in `http` |
 //! | a byte connection that a [`Codec`](crate::codec::Codec) reads | [`Broadcast::subscribe_bytes`] |
-//! | anything that takes messages as they are | [`Broadcast::subscribe_plain`] |
+//! | anything that takes uncompressed messages | [`Broadcast::subscribe_plain`] |
 //!
 //! ```
 //! use futures_util::StreamExt;
@@ -22,7 +22,7 @@
 //! let (mut connection, far_end) = tokio::io::duplex(4096);
 //! let feed = Broadcast::new(Config::default());
 //! let mut subscriber = feed.subscribe_bytes();
-//! feed.send(r#"{"symbol":"ACME","price":101}"#)?;
+//! feed.send_async(r#"{"symbol":"ACME","price":101}"#).await?;
 //! feed.close();
 //!
 //! while let Some(chunk) = subscriber.next().await {

@@ -7,8 +7,9 @@ use bytes::Bytes;
 use super::{Shared, message::Subscription};
 use crate::wire::websocket::Lane;
 
-/// Knows where one WebSocket's other end stands in each of its broadcasts, so that it is never sent
-/// a code that it cannot read. The adapters in `websocket` have one; another library needs it beside
+/// Tracks which broadcast messages one WebSocket's peer has been sent, so that the peer never gets
+/// a shared payload that it cannot decode. The sockets in `websocket` have a `Peer` inside. With
+/// another WebSocket library, keep one for each connection, beside the types of
 /// [`wire::websocket`](crate::wire::websocket).
 #[derive(Debug, Default)]
 pub struct Peer {
@@ -24,10 +25,12 @@ struct LaneState {
 }
 
 impl Peer {
-    /// The payload to send as a binary message. If it then is not sent, go on with a new `Peer`.
+    /// The payload to send as a binary message. If you then fail to send it, replace this `Peer`
+    /// with a new one.
     ///
-    /// With `None`, send the message through the connection's own compressor. That happens after
-    /// one was skipped, and to any subscriber beyond the fifteenth.
+    /// If this returns `None`, compress the message with the connection's own compressor instead.
+    /// That happens after the connection has skipped a message, and when it already relays 15 other
+    /// subscriptions.
     pub fn payload(&mut self, shared: &Shared) -> Option<Bytes> {
         let coded = shared.coded()?;
         let is_ours = |lane: &LaneState| shared.is_of(&lane.subscription);

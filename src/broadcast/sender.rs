@@ -29,9 +29,10 @@ impl Broadcast {
         Self::with_backlog(config, DEFAULT_BACKLOG_MESSAGES, DEFAULT_BACKLOG_BYTES)
     }
 
-    /// A broadcast that keeps at most so many `messages`, in at most so many `bytes` with their
-    /// codes, for all its slow subscribers that follow the same topics. The newest message is kept in
-    /// any case.
+    /// A broadcast whose backlog of unread messages holds at most this many `messages`, and at most
+    /// this many `bytes`, counting their compressed copies. Subscribers that follow the same topics
+    /// share one backlog, and a subscriber that falls further behind gets
+    /// [`Lagged`](super::Lagged). The newest message is always kept.
     pub fn with_backlog(config: impl Into<Config>, messages: usize, bytes: usize) -> Self {
         Self(Arc::new(Sender(Hub::new(config.into(), messages, bytes))))
     }
@@ -40,12 +41,12 @@ impl Broadcast {
         &self.0.0
     }
 
-    /// Compresses `message` on this thread, and hands it to those who have subscribed by now, if
-    /// any. It never waits for one of them. In async code, use [`send_async`](Self::send_async) for
-    /// a message that may be long.
+    /// Compresses `message` on this thread, and hands it to the current subscribers, if there are
+    /// any. It never waits for a subscriber. In async code, use [`send_async`](Self::send_async)
+    /// for a message that may be long.
     ///
-    /// While another thread is compressing a long message, this queues `message` behind that one
-    /// and returns. It waits only if 64 MiB are queued already.
+    /// While another thread is compressing a long message, this queues `message` behind the long
+    /// one, and returns. It blocks only if 64 MiB are queued already.
     ///
     /// # Errors
     ///
@@ -55,7 +56,8 @@ impl Broadcast {
     }
 
     /// Like [`send`](Self::send), but takes turns with other tasks, and compresses a long message
-    /// on tokio's blocking pool. If it is dropped, the message is sent whole or not at all.
+    /// on tokio's blocking pool. If the future is dropped, the message is sent either whole or not
+    /// at all.
     ///
     /// # Errors
     ///
@@ -85,7 +87,8 @@ impl Broadcast {
 
     /// Like [`send`](Self::send), but only to the subscribers that [follow](Subscriber::follow)
     /// `topic`. Each subscriber gets its messages in the order in which they were sent, whatever
-    /// their topics. The message is compressed once for each set of topics that includes `topic`.
+    /// their topics. The message is compressed once for each distinct set of topics that those
+    /// subscribers follow.
     ///
     /// # Errors
     ///
@@ -117,7 +120,8 @@ impl Broadcast {
         self.subscribe(Form::Tightwire)
     }
 
-    /// Subscribes to the messages alone, from the next on. No stream starts over for it.
+    /// Subscribes to the uncompressed messages, from the next message on. Such a subscriber has no
+    /// effect on the compression of the others.
     pub fn subscribe_plain(&self) -> Subscriber {
         self.subscribe(Form::Plain)
     }
@@ -143,7 +147,7 @@ impl Broadcast {
         self.hub().groups().subscribers()
     }
 
-    /// What has been sent. Each message counts once, however many subscribers get it.
+    /// Totals for what has been sent. Each message counts once, however many subscribers get it.
     pub fn stats(&self) -> Stats {
         self.hub().totals()
     }

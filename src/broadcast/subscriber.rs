@@ -18,8 +18,8 @@ use super::{
     hub::Hub,
 };
 
-/// A subscriber fell further behind than the backlog reaches. It goes on with the next message that
-/// is sent.
+/// A subscriber fell so far behind that the backlog dropped messages which it had not read. It
+/// skips its other unread messages too, and goes on with the next message that is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the subscriber fell behind, and missed {missed} of the broadcast's messages")]
 #[non_exhaustive]
@@ -59,11 +59,13 @@ impl Subscriber {
         Self { place: Place::new(&group, cursor), hub, group, earlier: None }
     }
 
-    /// From the next message on, also takes those that are [sent to](super::Broadcast::send_to) one
-    /// of `topics`. A new subscriber follows none, and gets only what is sent to all.
+    /// From now on, also receives the messages that are [sent to](super::Broadcast::send_to) one of
+    /// `topics`. A new subscriber follows no topic, and gets only the messages that are sent to
+    /// all.
     ///
-    /// No message is lost or repeated by a change. Each change starts the subscriber's compression
-    /// over, so name many topics in one call. If a peer chooses them, limit their number and length.
+    /// No message is lost or repeated by a change. Each change restarts the subscriber's
+    /// compression, so name many topics in one call. If a peer chooses the topics, limit their
+    /// number and length.
     pub fn follow(&mut self, topics: impl IntoIterator<Item: AsRef<str>>) {
         let mut followed = Topics::clone(&self.group.topics);
         followed.extend(topics.into_iter().map(|topic| topic.as_ref().into()));
@@ -108,8 +110,8 @@ impl Subscriber {
         }
     }
 
-    /// Waits for [`Lagged`] alone, and takes no message. Poll it while you cannot pass one on, to
-    /// learn of a receiver that has stopped altogether.
+    /// Waits until this subscriber has lagged, without taking any message. Poll it while the
+    /// connection is too full to write to, to learn of a peer that has stopped reading altogether.
     pub fn poll_lagged(&mut self, cx: &mut Context<'_>) -> Poll<Lagged> {
         if let Some(lagged) = self.take_missed() {
             return Poll::Ready(lagged);

@@ -24,7 +24,7 @@ use crate::{
     wire::Stats,
 };
 
-/// Unpacks requests, and packs responses for clients that have a
+/// Decompresses requests, and compresses responses, for clients that have a
 /// [`ClientLayer`](super::ClientLayer). Calls from any other client pass untouched.
 ///
 /// Give it to [`server()`](super::server)`.layer(..)`, or wrap one generated service in it.
@@ -37,11 +37,15 @@ pub struct ServerLayer {
 }
 
 impl ServerLayer {
-    /// A layer with the algorithms, models and [`max_message`](Config::max_message) of `config`.
+    /// A layer with the codec, models and [`max_message`](Config::max_message) of `config`.
     ///
-    /// The calls on one connection may hold [`max_memory`](Config::max_memory) beyond 16 times the
-    /// bytes that they have sent, or four of the longest message if that is more. A message that
-    /// would pass that waits until another call ends.
+    /// It reads that codec, `predict` and `quick`, unless [`Config::accept_only`] gives another
+    /// list. Messages to a peer that does not read this layer's codec go uncompressed.
+    ///
+    /// The memory of the calls on one connection is bounded by [`max_memory`](Config::max_memory),
+    /// or by four times `max_message` if that is more. Decoded messages count only where they
+    /// exceed 16 times their compressed size. A message that would pass the bound waits until
+    /// another call ends.
     pub fn new(config: impl Into<Config>) -> Self {
         let config = config.into();
         let bound = config.budget().memory.max(config.max_message.saturating_mul(4));
@@ -50,30 +54,30 @@ impl ServerLayer {
         Self { side: Arc::new(Side::new(config)), flows, secrets: Secrets::default() }
     }
 
-    /// Lets the messages of a streaming call share state, as those on a connection do, where the
-    /// peer's layer has called this too. They then shrink with no model.
+    /// Compresses each message of a streaming call with what was learnt from the call's earlier
+    /// messages, if the peer's layer has called this too. Streams then shrink with no model.
     ///
-    /// Each direction of an open stream holds [`Config::memory`] on each side, 1 MiB by default, or
-    /// the peer's if that is less. A unary call holds nothing. Tables may take three
-    /// quarters of [a connection's bound](Self::new) and of the server's. Further streams go
-    /// without state, and never wait.
+    /// Each streaming direction of an open call holds tables of [`Config::memory`] on each side:
+    /// 1 MiB by default, or the peer's size if that is smaller. A unary call holds none. Tables may
+    /// take three quarters of [a connection's memory bound](Self::new), and three quarters of the
+    /// server's. A stream beyond that does not wait: its messages are compressed one by one.
     ///
-    /// **A secret can then leak to whoever chooses text in any message of the same stream** (CRIME).
-    /// [`store_if`](Self::store_if) keeps a message out of the state.
+    /// **A secret can then leak to an attacker who chooses text in any message of the same stream**
+    /// (CRIME). [`store_if`](Self::store_if) keeps a message out of the tables.
     pub fn stateful_streams(mut self) -> Self {
         Arc::make_mut(&mut self.side).allow_state();
         self
     }
 
-    /// Trains models on the responses that this layer sends, and reads requests with those that its
-    /// peers have trained. The peers need `models` from the same store.
+    /// Trains models on the responses that this layer sends, and reads requests that use the models
+    /// which clients have trained. The clients need `models` from the same store.
     pub fn shared_models(mut self, models: &SharedModels) -> Self {
         Arc::make_mut(&mut self.side).share_models(models, "grpc-responses");
         self
     }
 
     /// Sends uncompressed each message for which `is_secret(method, message)` is true, where
-    /// `method` is like `/shop.Orders/Place`. Each call of this adds to the earlier ones.
+    /// `method` is like `/shop.Orders/Place`. Calling this again adds another rule.
     ///
     /// Use it for a secret beside text that an attacker chooses (CRIME, BREACH). To mark a whole
     /// response, put [`NoCompression`](crate::grpc::NoCompression) in its extensions.
@@ -85,12 +89,14 @@ impl ServerLayer {
         self
     }
 
-    /// What this layer and its clones have sent under our codings, without gRPC's own framing.
+    /// Totals for what this layer and its clones have sent in tightwire's codings, without gRPC's
+    /// own framing.
     pub fn sent(&self) -> Stats {
         self.side.sent.totals()
     }
 
-    /// What they have received under our codings.
+    /// Totals for what this layer and its clones have received in tightwire's codings, without
+    /// gRPC's own framing.
     pub fn received(&self) -> Stats {
         self.side.received.totals()
     }

@@ -12,21 +12,22 @@ const STREAM_WINDOW: u32 = 256 << 10;
 /// The most that HTTP/2 allows. Half of it covers 132 such streams.
 const CONNECTION_WINDOW: u32 = (1 << 31) - 1;
 
-/// `Server::builder()`, with windows under which a slow handler holds its client back and never
-/// loses the connection.
+/// tonic's `Server::builder()`, with HTTP/2 windows under which a slow handler pauses its client
+/// instead of losing the connection.
 ///
-/// With tonic's own windows, a connection is closed once about 2,500 short frames lie unread. These
-/// let at least 130 streams on one connection stand still. A stream may have 256 KiB unread, and a
-/// connection any number of streams, so on a public port also set `max_concurrent_streams`. Leave
-/// `http2_adaptive_window` off, since it replaces the windows.
+/// With tonic's default windows, a connection is closed once about 2,500 short frames are unread.
+/// With these windows, at least 130 streams on one connection can stall at once. Each stream may
+/// have 256 KiB unread, and a connection may have any number of streams, so on a public port also
+/// set `max_concurrent_streams`. Leave `http2_adaptive_window` off, since it replaces the windows.
 pub fn server() -> Server {
     Server::builder()
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
 }
 
-/// An `Endpoint` for a URL, or one that you have, with the windows of [`server`]: a slow reader of
-/// responses holds its server back and never loses the connection.
+/// A tonic `Endpoint` with the HTTP/2 windows of [`server`], under which a slow reader of responses
+/// pauses its server instead of losing the connection. `destination` is a URL, or an `Endpoint`
+/// that you have made.
 ///
 /// # Errors
 ///

@@ -26,9 +26,10 @@ pub type DecompressionBody<B> = Body<B>;
 pin_project! {
     /// A body that is compressed, decompressed, or passed through as it is.
     ///
-    /// Trailers are kept. Whenever the inner body is `Pending`, all that it has given is passed
-    /// on. Its errors are passed on as themselves, boxed; ours are a boxed [`Error`](crate::Error).
-    /// It is `Send`, `Sync` and `Unpin` if the inner body is.
+    /// Trailers are kept. Whenever the inner body is `Pending`, all the data that it has given so
+    /// far is flushed. An error of the inner body is passed on boxed, and an error in compressing
+    /// or decompressing is a boxed [`Error`](crate::Error). This body is `Send`, `Sync` and `Unpin`
+    /// if the inner body is.
     pub struct Body<B> {
         #[pin]
         input: Input<B>,

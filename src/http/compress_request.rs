@@ -38,13 +38,18 @@ const DEFAULT_WHOLE_UP_TO: u64 = 16 << 20;
 
 /// Compresses request bodies with one coding.
 ///
-/// HTTP has no way to ask first, so use it only towards a server that is known to read that coding
-/// and to hold its model. [`RequestDecompressionLayer`](super::RequestDecompressionLayer) answers
-/// 415 otherwise. It leaves alone the same bodies as [`CompressionLayer`](super::CompressionLayer).
+/// HTTP has no way to ask a server first, so use this layer only with a server that is known to
+/// read the coding, and to hold the model if there is one. Otherwise a
+/// [`RequestDecompressionLayer`](super::RequestDecompressionLayer) answers 415.
 ///
-/// A request that has a length keeps one, since many servers read nothing without it. So a body in
-/// memory is compressed whole, and a stream of known length goes as it is, unless the request has
-/// `Transfer-Encoding: chunked` or is for HTTP/2. Other streams are compressed as they go.
+/// It leaves alone GET, HEAD, CONNECT and upgrade requests, and requests with the headers, media
+/// types or [`NoCompression`](super::NoCompression) mark that exempt a response from
+/// [`CompressionLayer`](super::CompressionLayer).
+///
+/// Many servers read nothing of a chunked body, so an HTTP/1 request never loses its
+/// `Content-Length`. A body in memory is compressed whole, and gets a new length. A stream of known
+/// length is sent uncompressed, unless the request has `Transfer-Encoding: chunked` or its version
+/// is HTTP/2. Other streams are compressed as they are sent.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct RequestCompressionLayer {
@@ -73,23 +78,26 @@ impl RequestCompressionLayer {
         Self { min_size: bytes, ..self }
     }
 
-    /// The longest body to compress whole, which the service's `call` does without yielding; see
-    /// [`compress_async`](Self::compress_async). A longer one counts as a stream. The default is
-    /// 16 MiB.
+    /// The longest body to compress whole. A longer body is treated as a stream of known length.
+    /// The default is 16 MiB.
+    ///
+    /// The service's `call` blocks its thread while it compresses a whole body, so for long bodies
+    /// see [`compress_async`](Self::compress_async).
     pub fn whole_up_to(self, bytes: u64) -> Self {
         Self { whole_up_to: bytes, ..self }
     }
 
-    /// The bodies that this layer and its clones have compressed.
+    /// Totals for the bodies that this layer and its clones have compressed.
     pub fn sent(&self) -> Stats {
         self.meter.totals()
     }
 
-    /// Does to one request what the layer does, but compresses a long body on tokio's blocking pool.
-    /// Send the result through a client with or without the layer.
+    /// Compresses one request as the layer would, but moves the work for a long body to tokio's
+    /// blocking pool. You may send the result through a client with or without the layer, and it is
+    /// not compressed twice.
     ///
-    /// The layer cannot wait for that pool, because it must hand a request on, with its length, in
-    /// the call that it gets it in.
+    /// The layer itself cannot use the blocking pool, because its `call` must pass the request on
+    /// at once, with the compressed length.
     pub async fn compress_async<B>(&self, request: Request<B>) -> Request<Body<B>>
     where
         B: http_body::Body<Error: Into<BoxError>>,

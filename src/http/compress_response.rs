@@ -24,10 +24,10 @@ const DEFAULT_PREDICT_UP_TO: u64 = 16 << 10;
 
 /// Compresses responses with the best coding that the client accepts.
 ///
-/// By default that is `tw-predict` for a body of unknown length or at most 16 KiB, then `zstd`,
-/// `br`, `gzip` and `deflate`. It leaves alone responses with no body or part of one, any
-/// `Content-Encoding`, `Cache-Control: no-transform`, a digest, gRPC, media that is compressed
-/// already, and a body in memory that would not shrink.
+/// The default order is `tw-predict`, `zstd`, `br`, `gzip` and `deflate`, with `tw-predict` last
+/// for a body that is known to be over 16 KiB. The layer leaves alone empty and partial responses,
+/// gRPC, media that is compressed already, a body in memory that would not shrink, and responses
+/// with any `Content-Encoding`, `Cache-Control: no-transform` or a digest header.
 ///
 /// A response that holds both a secret and text that an attacker chooses leaks the secret through
 /// its compressed size (BREACH). Mark such a response with [`NoCompression`](super::NoCompression).
@@ -69,8 +69,8 @@ impl CompressionLayer {
         Self(Arc::new(Negotiator::new(settings)))
     }
 
-    /// Uses only these codings, each with its own level. Their order breaks ties between those
-    /// that a client likes equally.
+    /// Uses only these codings, each at the level in its [`Config`]. Their order breaks ties
+    /// between codings to which a client gives the same weight.
     pub fn codings(self, codings: impl IntoIterator<Item: Into<Config>>) -> Self {
         self.change(|settings| {
             settings.codings = codings.into_iter().map(Into::into).collect();
@@ -96,53 +96,55 @@ impl CompressionLayer {
         self.change(|settings| settings.min_size = bytes)
     }
 
-    /// Puts `predict` last for bodies that are known to be longer than this, where its time costs
-    /// more than its bytes save. The default is 16 KiB.
+    /// Makes `predict` and `shape` the last choice for bodies that are known to be longer than
+    /// this, where they cost more time than their bytes are worth. The default is 16 KiB.
     pub fn predict_up_to(self, bytes: u64) -> Self {
         self.change(|settings| settings.predict_up_to = bytes)
     }
 
-    /// Compresses only responses for which `predicate` is true, on top of the built-in rules.
+    /// Compresses only responses for which `predicate` is true. The built-in rules still apply.
     pub fn compress_when(self, predicate: impl Fn(&Parts) -> bool + Send + Sync + 'static) -> Self {
         self.change(|settings| settings.predicate = Some(Arc::new(predicate)))
     }
 
-    /// The label `name` on metrics and log events, as [`Config::name`](crate::Config::name).
+    /// Sets the label `name` on metrics and log events, as [`Config::name`](crate::Config::name)
+    /// does.
     pub fn name(self, name: &'static str) -> Self {
         self.change(|settings| settings.naming = Naming::Fixed(name))
     }
 
     /// Takes the label `name` from each request's path, as
-    /// [`Config::name_by`](crate::Config::name_by).
+    /// [`Config::name_by`](crate::Config::name_by) does.
     pub fn name_by(self, name_of: fn(&str) -> &'static str) -> Self {
         self.change(|settings| settings.naming = Naming::By(name_of))
     }
 
-    /// The bodies that this layer and its clones have compressed. Changing a setting makes a new
-    /// layer, which starts from zero.
+    /// Totals for the bodies that this layer and its clones have compressed. Changing a setting
+    /// makes a new layer, whose totals start from zero.
     pub fn sent(&self) -> Stats {
         self.0.meter.totals()
     }
 
-    /// Uses `model` in our codecs, for clients that say they hold it. Others get the same codecs
-    /// without it.
+    /// Uses `model` in the `tw-` codings, for clients that say that they hold it. Other clients get
+    /// the same codings without the model.
     pub fn model(self, model: Model) -> Self {
         self.change(|settings| settings.model = Some(model))
     }
 
-    /// Trains models on the responses that go in our codecs, if they are in memory and at most 64 KiB
-    /// long. A client gets one once its
-    /// [`DecompressionLayer`](super::DecompressionLayer::shared_models) has fetched that from the
-    /// same store. Browsers never do: only `dictionary` serves a model.
+    /// Trains models on the responses that are sent in a `tw-` coding, are in memory, and are at
+    /// most 64 KiB long. A model is used for a client once that client's
+    /// [`DecompressionLayer`](super::DecompressionLayer::shared_models) has fetched the model from
+    /// the same store. These models are never served to browsers.
     pub fn shared_models(self, models: &SharedModels) -> Self {
         self.change(|settings| settings.shared = Some(models.clone()))
     }
 
-    /// Offers `model`'s sample to browsers as a compression dictionary (RFC 9842), for the URLs
-    /// that match `pattern`, such as `"/api/*"`. Those that hold it get `dcz` in place of `zstd`.
+    /// Offers the sample messages in `model` to browsers as a compression dictionary (RFC 9842),
+    /// for the URLs that match `pattern`, such as `"/api/*"`. A browser that holds the dictionary
+    /// gets `dcz` in place of `zstd`.
     ///
-    /// The layer serves it at [`dictionary_path`](Self::dictionary_path), and links to it from HTML
-    /// responses. **Anyone can then read the messages that the model was trained on.**
+    /// The layer serves the dictionary at [`dictionary_path`](Self::dictionary_path), and links to
+    /// it from HTML responses. **Anyone can then read the messages that the model was trained on.**
     ///
     /// # Errors
     ///

@@ -40,9 +40,9 @@ const CONNECTION_MEMORY_FACTOR: usize = 4;
 /// | over a limit | 413 |
 /// | corrupt or cut short | 400 |
 ///
-/// The handler sees an unknown model and the last two as an error in the body, and the layer
-/// replaces the status and body of whatever it then answers. Requests with no coding or no body
-/// pass through, with no limit.
+/// Most faults show only during decoding. The handler then gets an error from the body, and the
+/// layer replaces the status and body of whatever the handler answers. A request with no
+/// `Content-Encoding` passes through untouched, and no limit applies to it.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct RequestDecompressionLayer {
@@ -89,8 +89,8 @@ impl RequestDecompressionLayer {
         Self { decoders: self.decoders.with_algorithms(algorithms), ..self }
     }
 
-    /// The same as [`codings`](Self::codings), under the name that it has in
-    /// [`Config`](crate::Config::accept_only).
+    /// Another name for [`codings`](Self::codings), to match
+    /// [`Config::accept_only`](crate::Config::accept_only).
     pub fn accept_only(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
         self.codings(algorithms)
     }
@@ -101,9 +101,9 @@ impl RequestDecompressionLayer {
         Self { decoders: self.decoders.with_switch(name, enable), ..self }
     }
 
-    /// Whether a request in codings that the layer does not read goes to the handler as it is,
-    /// `Content-Encoding` included, instead of getting a 415. Off by default. A coding of ours that
-    /// names a model is always refused.
+    /// Whether a request in a coding that the layer does not read goes to the handler unchanged,
+    /// `Content-Encoding` included, instead of getting a 415. Off by default. A `tw-` coding that
+    /// names a model which the layer lacks gets a 415 in either case.
     pub fn pass_through_unaccepted(self, enable: bool) -> Self {
         Self { passes_unaccepted: enable, ..self }
     }
@@ -113,31 +113,33 @@ impl RequestDecompressionLayer {
         self.with_config(|config| config.max_total(bytes))
     }
 
-    /// The most memory that a body's header may ask for. The default is 16 MiB. The requests on
-    /// one HTTP/2 connection may hold four times this together, and any more wait.
+    /// The largest window or tables that a compressed body may ask for. The default is 16 MiB. The
+    /// requests on one HTTP/2 connection may together hold four times this, and further requests
+    /// wait.
     pub fn max_memory(self, bytes: usize) -> Self {
         self.with_config(|config| config.max_memory(bytes))
     }
 
-    /// Makes requests wait while all that share `budget` hold too much together, as
+    /// Makes a request wait while the readers that share `budget` have used it up, as
     /// [`Config::memory_budget`] does.
     pub fn memory_budget(self, budget: MemoryBudget) -> Self {
         self.with_config(|config| config.memory_budget(budget))
     }
 
-    /// The label `name` on metrics and log events, as [`Config::name`](crate::Config::name).
+    /// Sets the label `name` on metrics and log events, as [`Config::name`](crate::Config::name)
+    /// does.
     pub fn name(self, name: &'static str) -> Self {
         self.with_config(|config| config.name(name))
     }
 
     /// Takes the label `name` from each request's path, as
-    /// [`Config::name_by`](crate::Config::name_by).
+    /// [`Config::name_by`](crate::Config::name_by) does.
     pub fn name_by(self, name_of: fn(&str) -> &'static str) -> Self {
         self.with_config(|config| config.name_by(name_of))
     }
 
-    /// The bodies that this layer and its clones have decompressed. Changing a setting makes a new
-    /// layer, which starts from zero.
+    /// Totals for the bodies that this layer and its clones have decompressed. Changing a setting
+    /// makes a new layer, whose totals start from zero.
     pub fn received(&self) -> Stats {
         self.decoders.meter.totals()
     }

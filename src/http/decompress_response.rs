@@ -31,8 +31,9 @@ use crate::{
 
 /// Tells servers which codings and models this client has, and decompresses what they send.
 ///
-/// A request that has its own `Accept-Encoding`, or a `Range`, goes as it is. A response in a coding
-/// that the layer cannot undo, or a partial one, comes as it is, `Content-Encoding` included.
+/// The layer adds no headers to a request that already has `Accept-Encoding` or `Range`. It returns
+/// a response unchanged, `Content-Encoding` included, if the response is partial or is in a coding
+/// that the layer does not read.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct DecompressionLayer {
@@ -67,8 +68,8 @@ impl DecompressionLayer {
         Self { decoders: self.decoders.with_algorithms(algorithms), ..self }
     }
 
-    /// The same as [`codings`](Self::codings), under the name that it has in
-    /// [`Config`](crate::Config::accept_only).
+    /// Another name for [`codings`](Self::codings), to match
+    /// [`Config::accept_only`](crate::Config::accept_only).
     pub fn accept_only(self, algorithms: impl IntoIterator<Item = Algorithm>) -> Self {
         self.codings(algorithms)
     }
@@ -85,24 +86,25 @@ impl DecompressionLayer {
         Self { decoders: self.decoders.with_config(|config| config.max_total(bytes)), ..self }
     }
 
-    /// The most memory that a body's header may ask for. The default is 16 MiB.
+    /// The largest window or tables that a compressed body may ask for. The default is 16 MiB.
     pub fn max_memory(self, bytes: usize) -> Self {
         Self { decoders: self.decoders.with_config(|config| config.max_memory(bytes)), ..self }
     }
 
-    /// The label `name` on metrics and log events, as [`Config::name`](crate::Config::name).
+    /// Sets the label `name` on metrics and log events, as [`Config::name`](crate::Config::name)
+    /// does.
     pub fn name(self, name: &'static str) -> Self {
         Self { decoders: self.decoders.with_config(|config| config.name(name)), ..self }
     }
 
     /// Takes the label `name` from each request's path, as
-    /// [`Config::name_by`](crate::Config::name_by).
+    /// [`Config::name_by`](crate::Config::name_by) does.
     pub fn name_by(self, name_of: fn(&str) -> &'static str) -> Self {
         Self { decoders: self.decoders.with_config(|config| config.name_by(name_of)), ..self }
     }
 
-    /// The bodies that this layer and its clones have decompressed. Changing a setting makes a new
-    /// layer, which starts from zero.
+    /// Totals for the bodies that this layer and its clones have decompressed. Changing a setting
+    /// makes a new layer, whose totals start from zero.
     pub fn received(&self) -> Stats {
         self.decoders.meter.totals()
     }
@@ -111,14 +113,14 @@ impl DecompressionLayer {
         self.decoders.meter.named(path).into_owned()
     }
 
-    /// Tells servers that this client holds `model`, and reads what they write with it. It may be
-    /// called for several; the last is also announced as a dictionary for `dcz`.
+    /// Tells servers that this client holds `model`, and reads responses that are compressed with
+    /// it. Call it once for each model. The last model is also announced as a dictionary for `dcz`.
     pub fn accept_model(self, model: Model) -> Self {
         Self { decoders: self.decoders.with_config(|config| config.accept_model(model)), ..self }
     }
 
-    /// Reads responses with the models that servers have trained and put in the same store. See
-    /// [`CompressionLayer::shared_models`](super::CompressionLayer::shared_models).
+    /// Reads responses that are compressed with models which servers have trained and put in the
+    /// same store. See [`CompressionLayer::shared_models`](super::CompressionLayer::shared_models).
     pub fn shared_models(self, models: &SharedModels) -> Self {
         let response_models = Some(Arc::new(ResponseModels::new(models.clone())));
         Self { decoders: self.decoders.with_shared_models(models), response_models }

@@ -36,11 +36,11 @@ const KEEP_ALIVE_INTERVAL: Duration = Duration::from_secs(15);
 /// }
 /// ```
 ///
-/// | The page gets | For |
-/// | --- | --- |
-/// | a `message` event | a message in UTF-8. Each of its line breaks arrives as a line feed |
-/// | a `base64` event | any other message |
-/// | a `lagged` event, with a number | that many messages that it was too slow for |
+/// | Event type | When the page gets it | Its data |
+/// | --- | --- | --- |
+/// | `message` | the message is valid UTF-8 | the message, with each line break as a line feed |
+/// | `base64` | the message is not valid UTF-8 | the message in Base64 |
+/// | `lagged` | the page read too slowly | the number of messages that it missed |
 #[derive(Debug)]
 pub struct EventStream {
     events: EventSubscriber,
@@ -51,7 +51,8 @@ pub struct EventStream {
 }
 
 impl EventStream {
-    /// Subscribes from the next message on, for a request with the headers `request`.
+    /// Subscribes to the messages that are sent from now on. The headers in `request` decide
+    /// whether the body is in gzip.
     pub fn new(broadcast: &Broadcast, request: &HeaderMap) -> Self {
         let is_gzip = Accepted::parse(request).named_or_any(&GZIP).is_some_and(|weight| weight > 0);
         let events = broadcast.subscribe_events(is_gzip);

@@ -5,9 +5,10 @@
 //! | on a server | [`CompressionLayer`] | [`RequestDecompressionLayer`] |
 //! | on a client | [`DecompressionLayer`] | [`RequestCompressionLayer`] |
 //!
-//! They speak `gzip`, `deflate`, `br` and `zstd` with anyone. Our own codecs go under the tokens
-//! `tw-<name>`, and only to a client that names them. With the `reqwest` feature, the two client
-//! layers are also middleware for reqwest-middleware.
+//! They use `gzip`, `deflate`, `br` and `zstd` with any peer. tightwire's own codecs have the
+//! content codings `tw-<name>`, which a server sends only to a client that names them. With the
+//! `reqwest` feature, the two client layers are also middleware for reqwest-middleware.
+//! `docs/http.md` is the guide.
 //!
 //! ```
 //! use axum::{Router, routing::post};

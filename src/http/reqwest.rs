@@ -58,15 +58,15 @@ impl Middleware for DecompressionLayer {
 }
 
 /// Add it with `reqwest_middleware::ClientBuilder::with`. A request that is given
-/// `with_extension(NoCompression)` goes as it is.
+/// `with_extension(NoCompression)` is sent uncompressed.
 ///
-/// A body of known length, up to `whole_up_to`, is collected and compressed whole, a long one on
-/// tokio's blocking pool. It keeps a length, and reqwest can send it again after a redirect. One
-/// that is not all there within a quarter of a second goes as it is.
+/// A body of known length, up to `whole_up_to`, is collected and compressed whole, on tokio's
+/// blocking pool if it is long. It gets a new `Content-Length`, and reqwest can send it again after
+/// a redirect. A body that cannot be collected within 250 ms is sent uncompressed.
 ///
-/// Middleware cannot see a client's default headers. So a body that starts as gzip, zlib, zstd or
-/// tightwire does, or that is whole and does not shrink, goes as it is, and keeps a default
-/// `Content-Encoding`.
+/// Middleware cannot see a client's default headers, which may say that the body is compressed
+/// already. So the layer leaves alone a body that starts with the magic bytes of gzip, zlib, zstd
+/// or tightwire, and a whole body that does not shrink.
 #[async_trait]
 impl Middleware for RequestCompressionLayer {
     async fn handle(

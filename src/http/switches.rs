@@ -13,7 +13,7 @@ pub enum CompressionLevel {
     /// The level in each coding's [`Config`].
     #[default]
     Default,
-    /// This level, or the nearest that a coding has. See [`Config::level`].
+    /// This level, or the nearest level that each coding has. See [`Config::level`].
     Precise(i32),
 }
 

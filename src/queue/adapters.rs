@@ -18,8 +18,9 @@ type Opened<M> = Result<M, UnpackError<M>>;
 type OnArrival<M> = Box<dyn Fn(&mut M, bool) + Send + Sync>;
 
 impl Producer {
-    /// Packs every message that goes into `sink`, on the thread that sends it. For messages that may
-    /// be long, call [`pack_message_async`](Self::pack_message_async) before a plain sink instead.
+    /// Packs every message that goes into `sink`, on the thread that sends it. If messages may be
+    /// long, do not wrap the sink, and call [`pack_message_async`](Self::pack_message_async) on
+    /// each message instead.
     pub fn sink<S>(&self, sink: S) -> PackSink<S> {
         PackSink { sink, producer: self.clone() }
     }
@@ -31,7 +32,8 @@ impl Consumer {
         self.stream_with(stream, None)
     }
 
-    /// The same for a stream with errors of its own, which are the outer `Result`.
+    /// Like [`stream`](Self::stream), for a stream that has errors of its own. Those are in the
+    /// outer `Result` of each item, and errors in unpacking are in the inner one.
     pub fn try_stream<S: Stream<Item = Result<M, E>>, M, E>(
         &self,
         stream: S,

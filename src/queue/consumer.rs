@@ -40,17 +40,18 @@ impl ConsumerBuilder {
         self
     }
 
-    /// Takes only [marked](Message::is_marked) messages for envelopes, if their type has headers.
-    /// By default the first byte is enough, which is right for text and JSON but not for binary
-    /// payloads.
+    /// Treats a message as an envelope only if it is [marked](Message::is_marked) by a header,
+    /// provided that its type has headers. By default a consumer goes by the payload's first byte,
+    /// which is safe for text and JSON, but can mistake an uncompressed binary payload for an
+    /// envelope.
     pub fn marked(mut self, marked: bool) -> Self {
         self.marked = marked;
         self
     }
 
     /// How much memory fetched models may hold, with the tables and decompressors made for them.
-    /// The least recently used go first, and one always stays. The default is 512 MiB, enough for
-    /// 50 of the largest that training makes.
+    /// The least recently used models are dropped first, and the last model is kept whatever its
+    /// size. The default is 512 MiB, enough for 50 of the largest models that training makes.
     ///
     /// If models in use do not fit, each is fetched again and again, and `tracing` gets a warning.
     pub fn max_cache_bytes(mut self, bytes: usize) -> Self {
@@ -64,21 +65,22 @@ impl ConsumerBuilder {
         self
     }
 
-    /// The largest model to fetch. The default is [`Model::DEFAULT_MAX_LEN`](crate::Model::DEFAULT_MAX_LEN).
+    /// The largest model to fetch. The default is
+    /// [`Model::DEFAULT_MAX_LEN`](crate::Model::DEFAULT_MAX_LEN).
     pub fn max_model_len(mut self, bytes: usize) -> Self {
         self.cache.max_model_len = bytes;
         self
     }
 
     /// How long to wait for each answer from the store. The default is 10 seconds. With this
-    /// crate's stores it starts again whenever a part of a model arrives.
+    /// crate's stores, the time starts again whenever a part of a model arrives.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.cache.timeout = timeout;
         self
     }
 
-    /// How long an answer from the store stands before the same question is put again. The
-    /// default is one second.
+    /// After a fetch has failed or has not found a model, how long to wait before asking the store
+    /// for that model again. The default is one second.
     pub fn retry_after(mut self, delay: Duration) -> Self {
         self.cache.retry_after = delay;
         self

@@ -17,17 +17,18 @@ pub struct UnpackError<M> {
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Cause {
-    /// The message is damaged, is over a limit, or is beyond this build. Trying again here will
-    /// not help.
+    /// The message is damaged, is over a limit, or is in a codec that this consumer lacks or does
+    /// not accept. Trying again with this consumer will not help.
     #[error(transparent)]
     Undecodable(Error),
 
-    /// Its model could not be had just now.
+    /// The message's model could not be fetched. A later try may succeed.
     #[error("model {model} is not available: {reason}")]
     ModelUnavailable {
-        /// The model that it names.
+        /// The model that the message names.
         model: ModelTag,
-        /// Of kind `NotFound` if the store answered and does not have it.
+        /// Why the fetch failed. Its kind is `NotFound` if the store answered, and does not have
+        /// the model.
         reason: Arc<io::Error>,
     },
 }
@@ -35,7 +36,8 @@ pub enum Cause {
 impl<M> UnpackError<M> {
     /// Whether the same message may open later.
     ///
-    /// Damage to the three bytes that name a model looks like this too, so cap the retries.
+    /// This is also true of a message in which the name of the model is damaged, which will never
+    /// open. So limit the retries.
     pub fn is_retryable(&self) -> bool {
         matches!(self.cause, Cause::ModelUnavailable { .. })
     }

@@ -23,8 +23,8 @@ impl<S> Layer<S> for Producer {
 
 /// Packs each message on its way to a service that publishes it. A [`Producer`] is its layer.
 ///
-/// It packs within `call`. For messages that may be long, call
-/// [`Producer::pack_message_async`] before a plain service instead.
+/// It packs within `call`, on the calling thread. If messages may be long, do not use this layer,
+/// and call [`Producer::pack_message_async`] on each message instead.
 #[derive(Clone, Debug)]
 pub struct Pack<S> {
     inner: S,

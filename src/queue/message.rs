@@ -2,7 +2,8 @@
 
 use bytes::Bytes;
 
-/// A message of some broker. Everything but its payload and its mark is left as it is.
+/// A message of some broker. Producers and consumers change only its payload, and the header that
+/// [marks](Self::is_marked) an envelope.
 ///
 /// ```
 /// use bytes::Bytes;
@@ -16,7 +17,7 @@ use bytes::Bytes;
 /// }
 /// ```
 pub trait Message {
-    /// Chooses the model, if the producer has one for each topic.
+    /// The message's topic, which chooses the model if the producer has one for each topic.
     fn topic(&self) -> &str {
         ""
     }
@@ -30,12 +31,12 @@ pub trait Message {
     /// Whether a header of the broker's says that the payload is an envelope. Only queues of
     /// binary payloads need one; see [`ProducerBuilder::marked`](super::ProducerBuilder::marked).
     ///
-    /// `None` means that this type has no headers, and leaves a consumer to go by the first byte.
+    /// `None` means that this type has no headers, so a consumer goes by the payload's first byte.
     fn is_marked(&self) -> Option<bool> {
         None
     }
 
-    /// Adds or removes that header.
+    /// Adds or removes the header that [`is_marked`](Self::is_marked) reads.
     fn set_marked(&mut self, _marked: bool) {}
 
     /// Whether to send this message uncompressed, and never train on it.

@@ -1,9 +1,10 @@
 //! Compressed payloads on any message queue, with models that distribute themselves.
 //!
-//! A [`Producer`] packs each payload in an envelope, and a [`Consumer`] opens it. Given a
-//! [`ModelStore`] that both can reach, one replica of a producer trains a model on its traffic,
-//! the others take it up, and a consumer fetches it when it first meets it. Plain messages pass
-//! through a consumer, so upgrade consumers first.
+//! A [`Producer`] packs each payload in an *envelope*, which is compressed and can be decoded
+//! without any other message. A [`Consumer`] opens the envelope. Given a [`ModelStore`] that all of
+//! them can reach, one producer trains a model on its traffic, the other producers adopt that
+//! model, and a consumer fetches it when a message first names it. Messages that are not envelopes
+//! pass through a consumer, so upgrade consumers first. `docs/queues.md` is the guide.
 //!
 //! ```
 //! use bytes::Bytes;
@@ -12,19 +13,21 @@
 //! # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), tower::BoxError> {
 //! # let folder = tempfile::tempdir()?;
 //! let store = FolderStore::new(folder.path());
-//! let producer = Producer::builder(Config::default()).self_training(store.clone(), Training::new()).build()?;
+//! let producer = Producer::builder(Config::default())
+//!     .self_training(store.clone(), Training::new())
+//!     .build()?;
 //! let consumer = Consumer::builder(Config::default()).store(store).build();
 //!
-//! let payload = producer.pack("sensors", br#"{"celsius":71}"#)?;
+//! let payload = producer.pack_async("sensors", br#"{"celsius":71}"#).await?;
 //! // ... any broker carries `payload` ...
 //! let payload: Bytes = consumer.unpack(payload).await?;
 //! assert_eq!(payload, r#"{"celsius":71}"#);
 //! # Ok(()) }
 //! ```
 //!
-//! Both are cheap to clone, are tower `Layer`s, and adapt a `Sink` or `Stream` of any [`Message`].
-//! A consumer opens long messages on tokio's blocking pool, and
-//! [`Producer::pack_async`] packs them there.
+//! Producers and consumers are cheap to clone, are tower `Layer`s, and adapt a `Sink` or `Stream`
+//! of any [`Message`]. A consumer opens long messages on tokio's blocking pool, and
+//! [`Producer::pack_async`] packs long messages there.
 
 mod adapters;
 mod consumer;

@@ -71,27 +71,31 @@ pub struct ProducerBuilder {
 }
 
 impl ProducerBuilder {
-    /// Starts `topic` with a model of its own. Consumers must hold it, or find it in their store.
+    /// Packs `topic` with `model`, until training replaces it. Consumers must hold the model, or
+    /// find it in their store.
     pub fn topic_model(mut self, topic: impl Into<String>, model: Model) -> Self {
         self.models.push((topic.into(), model));
         self
     }
 
-    /// Trains a model for each name that `group` makes of a topic, instead of one for all:
-    /// `|topic| topic` for one each, or a prefix of it. Beyond 64 names, the rest share one.
+    /// Trains a model for each name that `group` returns for a topic, instead of one model for all
+    /// topics. For example, `|topic| topic` gives each topic its own model. Beyond 64 names, any
+    /// further names share one model.
     ///
-    /// Producers share models with those that use the same store and the same name, which is empty
-    /// by default. So `|_| "orders"` keeps one service apart from others.
+    /// Producers share a model if they use the same store and the same name, which is empty by
+    /// default. So `|_| "orders"` keeps one service's models apart from those of other services.
     pub fn model_per(mut self, group: impl Fn(&str) -> &str + Send + Sync + 'static) -> Self {
         self.grouping = Some(Box::new(group));
         self
     }
 
-    /// Uses the model that other replicas have put in `store`, if it suits this producer's traffic.
-    /// If none does, now or after a drift, one replica trains and the others take up its model.
+    /// Uses a model that other replicas have put in `store`, if one suits this producer's traffic.
+    /// If none does, now or after the traffic has changed, one replica trains a model and the
+    /// others adopt it.
     ///
-    /// A model is used only if it proves itself on messages that it was not trained on, and only
-    /// once `store` has confirmed it. The work is done on tokio's blocking pool, and needs its timers.
+    /// A model is used only if it saves bytes on messages that it was not trained on, and only once
+    /// `store` lists it. Training runs on tokio's blocking pool, and the runtime must have its
+    /// timers enabled.
     ///
     /// **Whoever can read the store can read the sampled messages.** Send secrets with
     /// [`Producer::store`].
@@ -107,8 +111,8 @@ impl ProducerBuilder {
         self
     }
 
-    /// Treats each payload for which `is_secret(topic, payload)` is true as [`Producer::store`]
-    /// would. Each call of this adds to the earlier ones.
+    /// Leaves uncompressed, as [`Producer::store`] does, each payload for which `is_secret(topic,
+    /// payload)` is true. Calling this again adds another rule.
     pub fn store_if(
         mut self,
         is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static,
@@ -173,8 +177,9 @@ impl Producer {
         }
     }
 
-    /// An envelope of `payload`, packed on this thread. See [`Packer::pack`] for what its size gives
-    /// away. In async code, use [`pack_async`](Self::pack_async) for a payload that may be long.
+    /// Packs `payload` in an envelope, on this thread. In async code, use
+    /// [`pack_async`](Self::pack_async) for a payload that may be long. [`Packer::pack`] describes
+    /// what the size of an envelope can reveal.
     ///
     /// An empty payload stays empty, since brokers give that a meaning: it clears a retained MQTT
     /// message, or marks a tombstone.
@@ -218,7 +223,8 @@ impl Producer {
         self.count(topic, &group, &packers, payload, packed)
     }
 
-    /// An envelope of `payload` uncompressed, unless that is empty. It is never sampled for training.
+    /// Puts `payload` in an envelope without compressing it, and never samples it for training. Use
+    /// it for a secret. An empty payload stays empty.
     ///
     /// # Errors
     ///
@@ -229,8 +235,8 @@ impl Producer {
 
     /// Replaces the payload of `message` with its envelope, or on an error leaves it as it was.
     ///
-    /// A message that is [marked](Message::is_marked) as an envelope already, such as one that did
-    /// not open and is being sent on, is left as it is.
+    /// A message that is already [marked](Message::is_marked) as an envelope is left as it is. So a
+    /// marked message that failed to open can be forwarded without being packed twice.
     ///
     /// # Errors
     ///

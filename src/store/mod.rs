@@ -1,11 +1,12 @@
 //! Where models are kept, and how senders train them on their own traffic.
 //!
-//! A [`ModelStore`] is somewhere that all of a service's replicas can reach. Senders put the models
-//! that they train there, as [`Training`] says, and receivers fetch the ones that messages name.
+//! A [`ModelStore`] is a place that all of a service's replicas can reach. Senders train models,
+//! with the settings in [`Training`], and put them in the store. Receivers fetch the models that
+//! messages name.
 //!
 //! | For | Give the store to |
 //! | --- | --- |
-//! | gRPC and HTTP | `SharedModels`, and that to each layer |
+//! | gRPC and HTTP | a `SharedModels`, and give that to each layer |
 //! | a queue | the builders of `Producer` and `Consumer` |
 //!
 //! `docs/models.md` is the guide.
@@ -47,19 +48,23 @@ pub(crate) const MAX_GROUPS: usize = 64;
 
 /// Somewhere that producers put models and consumers get them.
 ///
-/// A model is filed under its identity and never changes, so a store needs no locking or
-/// versioning. Callers add timeouts and verify hashes.
+/// A model is filed under its identity, which is a hash of its content, and never changes. So a
+/// store needs no locking or versioning. tightwire adds timeouts to the calls, and verifies the
+/// hashes.
 ///
-/// Three methods are enough. With [`read_note`](Self::read_note) and
-/// [`write_note`](Self::write_note) too, the replicas of a producer share one model.
+/// Only [`put`](Self::put), [`find`](Self::find) and [`get`](Self::get) are required. Implement
+/// [`read_note`](Self::read_note) and [`write_note`](Self::write_note) too, so that replicas share
+/// one model instead of each training its own.
 pub trait ModelStore: Send + Sync + 'static {
     /// Stores `model`, and returns only once it is durable and others can get it.
     fn put(&self, model: &Model) -> impl Future<Output = io::Result<()>> + Send;
 
-    /// The identities in the store that `tag` [matches](ModelTag::matches): nearly always one.
+    /// The identities of the stored models that `tag` [matches](ModelTag::matches). A tag is the
+    /// start of an identity, so there is nearly always just one.
     fn find(&self, tag: ModelTag) -> impl Future<Output = io::Result<Vec<ModelId>>> + Send;
 
-    /// The file of a model. It need read no more than one byte past `max_len`.
+    /// The file of the model `id`. A file that is longer than `max_len` will be refused, so you may
+    /// stop reading after `max_len + 1` bytes.
     fn get(&self, id: ModelId, max_len: usize) -> impl Future<Output = io::Result<Vec<u8>>> + Send;
 
     /// The text last written under `name`, or `None` if there is none.
@@ -81,12 +86,13 @@ pub trait ModelStore: Send + Sync + 'static {
         async { Err(io::ErrorKind::Unsupported.into()) }
     }
 
-    /// Every identity in the store, for one where each [`find`](Self::find) is costly.
+    /// The identities of all the models in the store. Implement it if each [`find`](Self::find) is
+    /// costly.
     ///
-    /// A consumer then answers all tags from one listing, and limits the rate of listings that
-    /// find nothing new. If its listing lacks a tag, it looks for an identity in the note `<tag>.tag`, which
-    /// [`put`](Self::put) may leave. By default this fails as
-    /// [`Unsupported`](io::ErrorKind::Unsupported), and a consumer finds each tag by itself.
+    /// A consumer then looks up all tags in one cached listing, and limits the rate of listings
+    /// that find nothing new. If its listing lacks a tag, it reads the note `<tag>.tag`, in which
+    /// [`put`](Self::put) may leave the model's identity. By default this fails as
+    /// [`Unsupported`](io::ErrorKind::Unsupported), and a consumer calls `find` for each tag.
     fn list_models(&self) -> impl Future<Output = io::Result<Vec<ModelId>>> + Send {
         async { Err(io::ErrorKind::Unsupported.into()) }
     }

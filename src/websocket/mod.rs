@@ -1,17 +1,19 @@
 //! Compressed WebSockets, for axum and tokio-tungstenite.
 //!
-//! Each has a module behind the feature of its name, which makes the handshake and gives a
-//! [`WebSocket`]. That socket speaks tightwire's subprotocol with tightwire's peers,
-//! permessage-deflate with standard ones, and is plain with the rest. `docs/websocket.md` is the
-//! guide.
+//! Each library has a module, behind the feature of the same name, which makes the handshake and
+//! returns a [`WebSocket`]. That socket uses tightwire's subprotocol with peers that have
+//! tightwire, permessage-deflate with standard peers, and no compression with the rest.
+//! `docs/websocket.md` is the guide.
 //!
 //! # Errors
 //!
-//! Errors are the library's own. Where tightwire is the cause they wrap an [`Error`](crate::Error):
-//! in tungstenite's `Io`, for [`Error::from_io`](crate::Error::from_io), and as the source of
-//! axum's. Bad input closes the connection with its
-//! [`close_code`](crate::wire::websocket::close_code), gives one error once the peer has
-//! answered or a second has passed, and ends the stream.
+//! Errors have axum's or tungstenite's own type. Where tightwire is the cause, they wrap an
+//! [`Error`](crate::Error). With tungstenite it is inside the variant `Io`, where
+//! [`Error::from_io`](crate::Error::from_io) finds it. With axum it is the error's `source`.
+//!
+//! On bad input, a socket sends a close frame with the error's
+//! [`close_code`](crate::wire::websocket::close_code), and waits up to a second for the peer's
+//! close frame. Its stream then yields the error, and ends.
 
 #[cfg(feature = "axum")]
 pub mod axum;

@@ -22,7 +22,8 @@ const NORMAL_CLOSURE: u16 = 1000;
 pub enum Event<Message> {
     /// The peer has sent this.
     Received(Message),
-    /// The peer reads too slowly, and has missed messages. Only you can tell it so.
+    /// The peer reads too slowly, and has missed messages. The peer is not told, unless you send it
+    /// a message of your own.
     Lagged(Lagged),
 }
 
@@ -32,10 +33,12 @@ impl<S: Transport> WebSocket<S> {
         broadcast.subscribe(self.form())
     }
 
-    /// Sends the peer what `subscriber` gets, until there is an event for you. Call it again to go
-    /// on. It is cancel safe, and you may send messages of your own between calls.
+    /// Sends the messages of `subscriber` to the peer, until there is an [`Event`] for you to
+    /// handle. Call it again to go on. It is cancel safe, and you may send messages of your own
+    /// between calls.
     ///
-    /// It gives `None` when the connection has closed. It closes that itself if the broadcast ends.
+    /// It returns `None` when the connection has closed. If the broadcast ends, it closes the
+    /// connection.
     ///
     /// # Errors
     ///

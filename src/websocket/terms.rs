@@ -13,7 +13,7 @@ use crate::{
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Compression {
-    /// It does not.
+    /// Messages are not compressed.
     #[default]
     None,
     /// With permessage-deflate (RFC 7692), which every browser speaks.

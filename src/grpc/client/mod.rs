@@ -33,12 +33,14 @@ use crate::{
     wire::Stats,
 };
 
-/// Unpacks responses, and packs requests once a response has shown that their server has a
-/// [`ServerLayer`](super::ServerLayer). Wrap a `Channel` in it, and give that to a generated client.
+/// Decompresses responses, and compresses requests once a response has shown that the server has a
+/// [`ServerLayer`](super::ServerLayer). Wrap a `Channel` in this layer, and give the result to a
+/// generated client.
 ///
 /// If a server turns out to lack the layer or the model after all, as in a rollback, it refuses the
-/// call before it reads a message. The layer then makes the call again without what the server
-/// lacks, within the same deadline. A request that tonic has compressed itself is left as it is.
+/// call before a handler gets a message. This layer then retries the call, within the same
+/// deadline, in a form that the server reads. A request that tonic has already compressed is left
+/// as it is.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ClientLayer {
@@ -49,35 +51,41 @@ pub struct ClientLayer {
 }
 
 impl ClientLayer {
-    /// A layer with the algorithms, models and [`max_message`](Config::max_message) of `config`.
+    /// A layer with the codec, models and [`max_message`](Config::max_message) of `config`.
+    ///
+    /// It reads that codec, `predict` and `quick`, unless [`Config::accept_only`] gives another
+    /// list. Messages to a peer that does not read this layer's codec go uncompressed.
     pub fn new(config: impl Into<Config>) -> Self {
         let (side, secrets) = (Arc::new(Side::new(config.into())), Secrets::default());
         Self { side, secrets, compresses_first_call: false, response_models: None }
     }
 
-    /// Packs requests without waiting to hear from a server. Use it when the first call is a long
-    /// stream. A server that lacks the layer or the model then costs that call a round trip.
+    /// Compresses requests without first learning which codings the server reads. Use it when the
+    /// first call is a long stream. If the server lacks the layer or the model, it refuses that
+    /// call, and the layer retries. `docs/grpc.md` lists the servers with which the call fails
+    /// instead.
     pub fn compress_first_call(self) -> Self {
         Self { compresses_first_call: true, ..self }
     }
 
-    /// Lets the messages of a streaming call share state, as those on a connection do, where the
-    /// peer's layer has called this too. They then shrink with no model.
+    /// Compresses each message of a streaming call with what was learnt from the call's earlier
+    /// messages, if the peer's layer has called this too. Streams then shrink with no model.
     ///
-    /// Each direction of an open stream holds [`Config::memory`] on each side, 1 MiB by default, or
-    /// the peer's if that is less. A unary call holds nothing. If the first call to a
-    /// service is a stream of requests, the layer asks before it what the server reads, by calling
-    /// the method `TightwireProbe`, which no service has.
+    /// Each streaming direction of an open call holds tables of [`Config::memory`] on each side:
+    /// 1 MiB by default, or the peer's size if that is smaller. A unary call holds none.
     ///
-    /// **A secret can then leak to whoever chooses text in any message of the same stream** (CRIME).
-    /// [`store_if`](Self::store_if) keeps a message out of the state.
+    /// If the first call to a service streams its requests, the layer first learns which codings
+    /// the server reads. It does so by calling the method `TightwireProbe`, which no service has.
+    ///
+    /// **A secret can then leak to an attacker who chooses text in any message of the same stream**
+    /// (CRIME). [`store_if`](Self::store_if) keeps a message out of the tables.
     pub fn stateful_streams(mut self) -> Self {
         Arc::make_mut(&mut self.side).allow_state();
         self
     }
 
-    /// Trains models on the requests that this layer sends, and reads responses with those that its
-    /// peers have trained. The peers need `models` from the same store.
+    /// Trains models on the requests that this layer sends, and reads responses that use the models
+    /// which servers have trained. The servers need `models` from the same store.
     pub fn shared_models(mut self, models: &SharedModels) -> Self {
         Arc::make_mut(&mut self.side).share_models(models, "grpc-requests");
         self.response_models = Some(Arc::new(ResponseModels::new(models.clone())));
@@ -85,7 +93,7 @@ impl ClientLayer {
     }
 
     /// Sends uncompressed each message for which `is_secret(method, message)` is true, where
-    /// `method` is like `/shop.Orders/Place`. Each call of this adds to the earlier ones.
+    /// `method` is like `/shop.Orders/Place`. Calling this again adds another rule.
     ///
     /// Use it for a secret beside text that an attacker chooses (CRIME, BREACH). To mark a whole
     /// request, put [`NoCompression`](crate::grpc::NoCompression) in its extensions.
@@ -97,12 +105,14 @@ impl ClientLayer {
         self
     }
 
-    /// What this layer and its clones have sent under our codings, without gRPC's own framing.
+    /// Totals for what this layer and its clones have sent in tightwire's codings, without gRPC's
+    /// own framing.
     pub fn sent(&self) -> Stats {
         self.side.sent.totals()
     }
 
-    /// What they have received under our codings.
+    /// Totals for what this layer and its clones have received in tightwire's codings, without
+    /// gRPC's own framing.
     pub fn received(&self) -> Stats {
         self.side.received.totals()
     }

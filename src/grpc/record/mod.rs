@@ -30,10 +30,11 @@ const MAX_SAMPLE_LEN: usize = 8 << 20;
 /// Keeps a sample of the requests and responses that pass, to train a [`Model`](crate::Model) on.
 /// It works on a server or a client, changes nothing, and shares its sample with its clones.
 ///
-/// The sample is at most 8 MiB, spread evenly over the layer's life, of messages up to 64 KiB. Put
-/// the layer on the application's side of a [`ServerLayer`](super::ServerLayer) or
-/// [`ClientLayer`](super::ClientLayer). What tonic has compressed is recorded if this crate has the
-/// feature for it, `gzip` or `zstd`.
+/// The sample is at most 8 MiB, is spread evenly over the layer's lifetime, and has no message of
+/// over 64 KiB. Beside a [`ServerLayer`](super::ServerLayer) or
+/// [`ClientLayer`](super::ClientLayer), put this layer on the side that sees plain messages.
+/// Messages that tonic has compressed are recorded only if this crate's feature for that coding,
+/// `gzip` or `zstd`, is on.
 ///
 /// **A model holds many of its samples word for word.** Keep secrets out with
 /// [`skip_if`](Self::skip_if).
@@ -41,11 +42,13 @@ const MAX_SAMPLE_LEN: usize = 8 << 20;
 /// ```no_run
 /// use tightwire::grpc::RecordLayer;
 ///
+/// # async fn example() -> Result<(), tower::BoxError> {
 /// let recorder = RecordLayer::new().skip_if(|method, _| method.starts_with("/shop.Accounts/"));
 /// let server = tonic::transport::Server::builder().layer(recorder.clone());
 /// // ... serve for a while ...
-/// recorder.save("samples.grpc")?; // then: tightwire train samples.grpc -o shop.model
-/// # Ok::<(), std::io::Error>(())
+/// tokio::task::spawn_blocking(move || recorder.save("samples.grpc")).await??;
+/// // Then run: tightwire train samples.grpc -o shop.model
+/// # Ok(()) }
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
@@ -62,10 +65,11 @@ impl RecordLayer {
     }
 
     /// Leaves out each message for which `is_secret(method, message)` is true, where `method` is
-    /// like `/shop.Orders/Place`. Each call of this adds to the earlier ones.
+    /// like `/shop.Orders/Place`. Calling this again adds another rule.
     ///
-    /// [`NoCompression`](super::NoCompression) does the same, but only for what this side sends.
-    /// Another layer's `store_if` does not.
+    /// A request or response that is marked with [`NoCompression`](super::NoCompression) is left
+    /// out too, but only on the side that sends it. Another layer's `store_if` has no effect on the
+    /// sample.
     pub fn skip_if(
         mut self,
         is_secret: impl Fn(&str, &[u8]) -> bool + Send + Sync + 'static,
@@ -80,8 +84,8 @@ impl RecordLayer {
         lock(&self.samples).messages().to_vec()
     }
 
-    /// Writes the sample so far as a file for `tightwire train`, replacing any that is there. It
-    /// waits for the disk, so keep it off an async runtime's threads.
+    /// Writes the sample so far as a file for `tightwire train`, replacing any file at `path`. It
+    /// blocks until the disk has the file, so in async code call it in `spawn_blocking`.
     ///
     /// # Errors
     ///

@@ -22,13 +22,14 @@ use crate::{
 };
 
 impl RequestCompressionLayer {
-    /// Trains models on the requests that this layer sends, and uses one towards a server once that
-    /// has fetched it. The server's
+    /// Trains models on the requests that this layer sends, and uses a model for a server once that
+    /// server has fetched it. The server's
     /// [`RequestDecompressionLayer`](crate::http::RequestDecompressionLayer::shared_models) needs
-    /// `models` from the same store. Set everything else first.
+    /// `models` from the same store. Call this last, since the layer that it returns has no
+    /// settings.
     ///
-    /// It changes nothing unless the layer's coding is one of ours that takes a model, such as
-    /// `predict` or `quick`.
+    /// It has no effect unless the layer's codec takes a model and is not a standard coding.
+    /// `predict`, `shape` and `quick` all qualify.
     pub fn shared_models(self, models: &SharedModels) -> SharedRequestCompressionLayer {
         let sender = super::sender(models, "http-requests", &self.config);
         let uploads = Uploads { plain: self, sender, models: RequestModels::default() };
@@ -49,7 +50,7 @@ pub struct SharedRequestCompressionLayer {
 }
 
 impl SharedRequestCompressionLayer {
-    /// The bodies that this layer and its clones have compressed.
+    /// Totals for the bodies that this layer and its clones have compressed.
     pub fn sent(&self) -> Stats {
         self.uploads.plain.sent()
     }

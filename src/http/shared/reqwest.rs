@@ -12,8 +12,8 @@ use crate::http::{
     reqwest::{is_compressed, take_head},
 };
 
-/// Add it with `reqwest_middleware::ClientBuilder::with`. It treats a body as
-/// [`RequestCompressionLayer`](crate::http::RequestCompressionLayer) does there.
+/// Add it with `reqwest_middleware::ClientBuilder::with`. It chooses which bodies to compress as
+/// [`RequestCompressionLayer`](crate::http::RequestCompressionLayer) does under reqwest.
 #[async_trait]
 impl Middleware for SharedRequestCompressionLayer {
     async fn handle(

@@ -15,7 +15,9 @@
 //! let bucket = object_store::Config { bucket: "models".into(), ..Default::default() };
 //! let store = jetstream::new(connection.clone()).create_object_store(bucket).await?;
 //!
-//! let producer = Producer::builder(Config::default()).self_training(store.clone(), Training::new()).build()?;
+//! let producer = Producer::builder(Config::default())
+//!     .self_training(store.clone(), Training::new())
+//!     .build()?;
 //! let consumer = Consumer::builder(Config::default()).store(store).build();
 //! let client = nats::Client::new(connection, producer, consumer);
 //!
@@ -61,8 +63,9 @@ async fn pack(
 /// [`UnpackError`](super::UnpackError) for a reply. For anything more, pack a message yourself
 /// with [`Producer::pack_message`].
 ///
-/// A payload that this client's consumer could not open may be published again, as to a subject for
-/// retries. It is recognised, and goes as it came instead of being packed twice.
+/// If this client has failed to open a payload, you may publish that payload again, for example to
+/// a subject for retries. The client recognises it, and sends it unchanged instead of packing it
+/// twice.
 #[derive(Clone, Debug)]
 pub struct Client {
     inner: async_nats::Client,
@@ -85,8 +88,9 @@ impl Client {
 
     /// Publishes a payload. This is also how to answer a request.
     ///
-    /// A plain request gets a plain answer, if it came through a subscription of this client or a
-    /// clone of it. So upgrade responders first.
+    /// The answer to a request that was not packed is not packed either, provided that the request
+    /// came through a subscription of this client or of a clone. So upgrade responders before
+    /// requesters.
     pub async fn publish(&self, subject: impl ToSubject, payload: Bytes) -> Result<(), Error> {
         self.send(OutboundMessage {
             subject: subject.to_subject(),

@@ -29,12 +29,13 @@ type Grouping = Arc<dyn Fn(&str) -> &str + Send + Sync>;
 /// Gives gRPC and HTTP layers models that nobody has to train or ship. Make one for the process,
 /// and pass it to the `shared_models` method of each layer, on servers and on their clients.
 ///
-/// A layer takes up the model that other replicas have put in the store, if it suits what the layer
-/// sends. If none does, now or after the traffic has changed, one replica trains and the others take
-/// up its model. A peer fetches that from the store too: no model is ever sent to a peer.
+/// A layer adopts a model that other replicas have put in the store, if one suits what the layer
+/// sends. If none does, now or after the traffic has changed, one replica trains a model and the
+/// others adopt it. Peers fetch the model from the store too, so no model is ever sent to a peer.
 ///
-/// No call waits for the store or fails because of it. While either side lacks a model, calls go
-/// without. The work is done in tasks and on tokio's blocking pool, and needs its timers.
+/// No call waits for the store, or fails because of it. While either side lacks a model, calls are
+/// compressed without it. The work runs in background tasks and on tokio's blocking pool, and the
+/// runtime must have its timers enabled.
 ///
 /// **A model holds many of its samples word for word**, so whoever can read the store can read
 /// those messages. What `store_if` or `NoCompression` marks as secret is never sampled; leave out
@@ -70,8 +71,8 @@ impl SharedModels {
     }
 
     /// Never samples a message for which `is_secret(key, message)` is true, where `key` is a gRPC
-    /// method like `/shop.Orders/Place`, or an HTTP path. The message is still compressed. Each
-    /// call of this adds to the earlier ones.
+    /// method like `/shop.Orders/Place`, or an HTTP path. The message is still compressed. Calling
+    /// this again adds another rule.
     ///
     /// A layer samples only what it sends, so give the rule to servers and to clients.
     pub fn skip_if(
@@ -82,9 +83,9 @@ impl SharedModels {
         self
     }
 
-    /// Trains a model for each name that `group` makes of a gRPC method or an HTTP path. Beyond 64
-    /// names, the rest share one. Requests and responses always have separate models. Give servers
-    /// and their clients the same function.
+    /// Trains a model for each name that `group` returns for a gRPC method or an HTTP path. Beyond
+    /// 64 names, any further names share one model. Requests and responses always have separate
+    /// models. Give servers and their clients the same function.
     ///
     /// By default the name is a gRPC method's service, and is empty for HTTP. So where several HTTP
     /// services share a store, keep each apart with `|_| "orders"` or the like.

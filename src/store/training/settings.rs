@@ -38,8 +38,8 @@ impl Training {
         }
     }
 
-    /// How many messages to sample for each round: 2,500 by default, and at least 10. Sampling
-    /// also stops at 2 MiB.
+    /// How many messages to sample before each attempt to train: 2,500 by default, and at least 10.
+    /// Sampling also stops at 2 MiB.
     pub fn messages(self, count: usize) -> Self {
         Self { messages: count.max(2 * HELD_OUT_SHARE), ..self }
     }
@@ -49,18 +49,20 @@ impl Training {
         Self { min_gain: if share > 0.0 { share } else { 0.0 }, ..self }
     }
 
-    /// The least time between a producer's rounds for one group, which also limits how fast the
-    /// store grows. The default is ten minutes. After a failure of the store it is at most 30
-    /// seconds. Taking up another replica's model does not wait for it.
+    /// The least time between two attempts to train for one group of messages, which also limits
+    /// how fast the store grows. The default is ten minutes. After a failure of the store, the wait
+    /// is at most 30 seconds. Adopting another replica's model is not delayed.
     ///
-    /// Unless this is called, `SharedModels` answer a change in the traffic sooner: after five
-    /// seconds, and after twice as long for each new model within ten minutes of the last.
+    /// Unless you call this, the layers that use a `SharedModels` react sooner when their
+    /// compression ratio worsens. They wait five seconds, and that wait doubles, up to ten minutes,
+    /// each time a new model follows the last within ten minutes.
     pub fn min_interval(self, interval: Duration) -> Self {
         Self { min_interval: interval, drift_interval: Some(interval), ..self }
     }
 
     /// How long to wait for each answer from the store. The default is 10 seconds. With this
-    /// crate's stores it starts again whenever a part of a model has moved.
+    /// crate's stores, the time starts again whenever a part of a model has been transferred,
+    /// except during an upload to a `BucketStore`.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }

@@ -71,17 +71,18 @@ impl<S: Send + Sync> FromRequestParts<S> for WebSocketUpgrade {
 }
 
 impl<F> WebSocketUpgrade<F> {
-    /// The codec for tightwire's own clients, and the limits for all.
+    /// Sets the codec for clients that speak tightwire's subprotocol, and the limits for all
+    /// clients.
     ///
-    /// Unless it has an [`accept_only`](Config::accept_only), the socket reads deflate, `predict`,
-    /// `quick` and the codec of `config`. A list without `Algorithm::Deflate` turns
-    /// permessage-deflate off.
+    /// The socket reads permessage-deflate, `predict`, `quick` and the codec of `config`, unless
+    /// [`accept_only`](Config::accept_only) gives another list. A list without `Algorithm::Deflate`
+    /// turns permessage-deflate off.
     pub fn config(mut self, config: impl Into<Config>) -> Self {
         self.config = Some(config.into());
         self
     }
 
-    /// What to ask of a client that offers permessage-deflate.
+    /// The parameters to require of a client that offers permessage-deflate.
     pub fn deflate(mut self, options: DeflateOptions) -> Self {
         self.deflate = options;
         self
@@ -112,7 +113,8 @@ impl<F> WebSocketUpgrade<F> {
         self
     }
 
-    /// The longest frame to receive, as it travels. By default any message fits in one.
+    /// The longest frame to receive, before decompression. By default, the longest allowed message
+    /// fits in one frame.
     pub fn max_frame_size(mut self, max: usize) -> Self {
         self.library.max_frame_size = Some(max);
         self
@@ -164,7 +166,8 @@ impl<F> WebSocketUpgrade<F> {
         }
     }
 
-    /// Gives the response to return, and calls `callback` in a new task once it has been sent.
+    /// Returns the response for the handler to return, and calls `callback` in a new task once the
+    /// connection has been upgraded.
     #[must_use = "the connection is only set up if this response is returned"]
     pub fn on_upgrade<C, Done>(self, callback: C) -> Response
     where

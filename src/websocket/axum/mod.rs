@@ -47,8 +47,8 @@ pub trait UpgradeExt: Sealed {
     /// Like `on_upgrade`, but compresses if the client offers tightwire's subprotocol. Any other
     /// client is served plainly, through the same type.
     ///
-    /// Choose your own subprotocol first, with `protocols`. The upgrade's limits on sizes hold for
-    /// messages as they travel, and those of `config` for what they decode to.
+    /// To choose a subprotocol of your own, call `protocols` before this. axum's limits on sizes
+    /// apply to messages before decompression, and the limits of `config` apply after it.
     #[must_use = "the connection is only set up if this response is returned"]
     fn on_compressed_upgrade<Done>(
         self,

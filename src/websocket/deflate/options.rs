@@ -5,8 +5,8 @@ use crate::algorithm::deflate::WINDOW_BITS;
 
 /// The four parameters of permessage-deflate (RFC 7692, section 7.1), for a server or a client.
 ///
-/// The default asks for none, which gives the fewest bytes. What the peer asks for is always
-/// granted, so each parameter ends up at the stricter of the two.
+/// The default sets none of them, which gives the fewest bytes. What the peer asks for is always
+/// granted, so each parameter gets the stricter of the two ends' values.
 ///
 /// ```
 /// use tightwire::websocket::DeflateOptions;
@@ -19,7 +19,7 @@ use crate::algorithm::deflate::WINDOW_BITS;
 pub struct DeflateOptions(pub(super) Parameters);
 
 impl DeflateOptions {
-    /// Asks for nothing.
+    /// Options that set no parameter.
     pub fn new() -> Self {
         Self::default()
     }
@@ -42,8 +42,8 @@ impl DeflateOptions {
         self
     }
 
-    /// The client refers back at most `2^bits` bytes, if it lets the server choose, as browsers do.
-    /// `bits` is brought into the range 8 to 15.
+    /// The client refers back at most `2^bits` bytes. A server can set this only if the client's
+    /// offer allows it, as a browser's does. `bits` is brought into the range 8 to 15.
     pub fn client_max_window_bits(mut self, bits: u8) -> Self {
         self.0.client.max_window_bits = Some(clamp(bits));
         self

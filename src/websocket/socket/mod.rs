@@ -33,9 +33,10 @@ use crate::{
 
 /// A `Stream` and `Sink` of a library's own messages, which compresses them if the peer agreed.
 ///
-/// Text stays text, binary stays binary, and ping, pong and close pass untouched. The limits of its
-/// [`Config`] hold on a plain connection too. A direction takes no tables until it is used, and
-/// long work, such as compressing a message of over 64 KiB, goes to tokio's blocking pool.
+/// Text stays text, binary stays binary, and ping, pong and close pass untouched. The limits of the
+/// socket's [`Config`] apply on an uncompressed connection too. A direction takes no memory for
+/// compression until it is used. Long work, such as compressing a message of over 64 KiB, goes to
+/// tokio's blocking pool.
 pub struct WebSocket<S: Transport> {
     inner: S,
     /// Boxed, since a future tends to hold a socket twice.
@@ -162,8 +163,8 @@ impl<S: Transport> WebSocket<S> {
         self.compression != Compression::None
     }
 
-    /// How it compresses. Behind a proxy that answers the handshake itself, a client learns only
-    /// from its first message that the server speaks tightwire's subprotocol.
+    /// How this socket compresses. Behind a proxy that answers the handshake itself, a client's
+    /// value changes to [`Compression::Tightwire`] only when the server's first message arrives.
     pub fn compression(&self) -> Compression {
         self.compression
     }
@@ -201,8 +202,9 @@ impl<S: Transport> WebSocket<S> {
         self.send_with(|socket| Pin::new(socket).start_send(message)).await
     }
 
-    /// Sends a broadcast's message and flushes. Its shared code goes out if the peer can read that,
-    /// and otherwise the message is sent like any other.
+    /// Sends a broadcast's message and flushes. If the peer can decode the compressed copy that
+    /// subscribers share, that copy is sent. Otherwise the socket sends the message as one of its
+    /// own.
     ///
     /// # Errors
     ///
@@ -220,19 +222,19 @@ impl<S: Transport> WebSocket<S> {
         self.secrets.next = true;
     }
 
-    /// Treats every message of your own for which `is_secret` is true as
-    /// [`store_next`](Self::store_next) would. Unlike that, it still works after a `split`. Each
-    /// call of this adds to the earlier ones.
+    /// Sends uncompressed, as [`store_next`](Self::store_next) does, every message for which
+    /// `is_secret` is true. The rule still works after a `split`, and does not apply to a
+    /// broadcast's messages. Calling this again adds another rule.
     pub fn store_if(&mut self, is_secret: impl Fn(&[u8]) -> bool + Send + Sync + 'static) {
         self.secrets.rules.add(move |_, message| is_secret(message));
     }
 
-    /// What has been sent, without WebSocket's own framing.
+    /// Totals for what has been sent, without WebSocket's own framing.
     pub fn sent(&self) -> Stats {
         self.sent
     }
 
-    /// What has been received, without WebSocket's own framing.
+    /// Totals for what has been received, without WebSocket's own framing.
     pub fn received(&self) -> Stats {
         self.received
     }

@@ -24,21 +24,24 @@ use crate::{
 pub struct Acceptor(Settings);
 
 impl Acceptor {
-    /// An acceptor with the codec of `config` for tightwire's own clients, and its limits for all.
+    /// An acceptor that uses the codec of `config` for clients that speak tightwire's subprotocol,
+    /// and the limits of `config` for all clients.
     ///
-    /// Unless `config` has an [`accept_only`](Config::accept_only), sockets read deflate, `predict`,
-    /// `quick` and its own codec. A list without `Algorithm::Deflate` turns permessage-deflate off.
+    /// Its sockets read permessage-deflate, `predict`, `quick` and the codec of `config`, unless
+    /// [`accept_only`](Config::accept_only) gives another list. A list without `Algorithm::Deflate`
+    /// turns permessage-deflate off.
     pub fn new(config: impl Into<Config>) -> Self {
         Self(Settings::new(config.into()))
     }
 
-    /// What to ask of a client that offers permessage-deflate.
+    /// The parameters to require of a client that offers permessage-deflate.
     pub fn deflate(mut self, options: DeflateOptions) -> Self {
         self.0.deflate = options;
         self
     }
 
-    /// tungstenite's own settings. Their `max_message_size` holds for what a message decodes to.
+    /// tungstenite's own settings. Their `max_message_size` applies to a message after
+    /// decompression.
     pub fn settings(mut self, settings: WebSocketConfig) -> Self {
         self.0.library = Some(settings);
         self

@@ -23,8 +23,8 @@ use crate::Config;
 /// Like `connect_async`, but compresses if the server speaks tightwire's subprotocol. Name your own
 /// subprotocols in `request` as usual. For `wss`, turn on one of tokio-tungstenite's TLS features.
 ///
-/// It offers no permessage-deflate, as a [`Connector`](super::Connector) does.
-/// A server that turns down the offer gets a second, plain connection.
+/// Unlike a [`Connector`](super::Connector), this does not offer permessage-deflate. If the server
+/// refuses tightwire's subprotocol, this connects a second time, with no compression.
 ///
 /// # Errors
 ///

@@ -32,8 +32,8 @@ use crate::{
     wire::websocket::Invitation,
 };
 
-/// Takes the place of `connect_async`. It gets tightwire's subprotocol from a server that speaks
-/// that, permessage-deflate from a standard one, and otherwise a plain connection.
+/// Takes the place of `connect_async`. It uses tightwire's subprotocol if the server speaks it, or
+/// else permessage-deflate if the server supports it, or else no compression.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Connector {
@@ -42,28 +42,31 @@ pub struct Connector {
 }
 
 impl Connector {
-    /// A connector with the codec of `config` for tightwire's own servers, and its limits for all.
+    /// A connector that uses the codec of `config` for servers that speak tightwire's subprotocol,
+    /// and the limits of `config` for all servers.
     ///
-    /// Unless `config` has an [`accept_only`](Config::accept_only), sockets read deflate, `predict`,
-    /// `quick` and its own codec. A list without `Algorithm::Deflate` turns permessage-deflate off.
+    /// Its sockets read permessage-deflate, `predict`, `quick` and the codec of `config`, unless
+    /// [`accept_only`](Config::accept_only) gives another list. A list without `Algorithm::Deflate`
+    /// turns permessage-deflate off.
     pub fn new(config: impl Into<Config>) -> Self {
         Self { settings: Settings::new(config.into()), is_deflate_only: false }
     }
 
-    /// Offers no subprotocol of tightwire's, and so never connects a second time. Use it for a
-    /// server that is not yours, and for a URL that works only once.
+    /// Does not offer tightwire's subprotocol, and so never connects a second time. Use it for a
+    /// server that does not use tightwire, and for a URL that works only once.
     pub fn deflate_only(mut self) -> Self {
         self.is_deflate_only = true;
         self
     }
 
-    /// What to ask of a server that takes permessage-deflate.
+    /// The parameters of permessage-deflate to ask the server for.
     pub fn deflate(mut self, options: DeflateOptions) -> Self {
         self.settings.deflate = options;
         self
     }
 
-    /// tungstenite's own settings. Their `max_message_size` holds for what a message decodes to.
+    /// tungstenite's own settings. Their `max_message_size` applies to a message after
+    /// decompression.
     pub fn settings(mut self, settings: WebSocketConfig) -> Self {
         self.settings.library = Some(settings);
         self
@@ -71,7 +74,8 @@ impl Connector {
 
     /// Connects, with Nagle's algorithm off. Name your own subprotocols in `request` as usual.
     ///
-    /// A server that turns down tightwire's subprotocol gets a second connection without it.
+    /// If the handshake fails in a way that the offer of tightwire's subprotocol may have caused,
+    /// this connects a second time without the offer.
     ///
     /// # Errors
     ///
@@ -85,8 +89,8 @@ impl Connector {
     }
 
     /// Like [`connect`](Self::connect), on a connection of your own making, such as through a proxy
-    /// or with other TLS. `open` makes one to the URL that it is given, with no WebSocket handshake,
-    /// and is called once or twice.
+    /// or with other TLS. `open` opens a connection to the URL that it is given, and makes no
+    /// WebSocket handshake. It is called once or twice.
     ///
     /// # Errors
     ///

@@ -1,7 +1,8 @@
 //! Compressed WebSockets with tokio-tungstenite, as a client or a server.
 //!
-//! An [`Acceptor`] and a [`Connector`] use the best that their peer speaks: tightwire's subprotocol,
-//! permessage-deflate, or neither. The functions [`accept`] and [`connect`] know only the first.
+//! An [`Acceptor`] and a [`Connector`] use the best compression that their peer supports:
+//! tightwire's subprotocol, permessage-deflate, or none. The functions [`accept`] and [`connect`]
+//! support only tightwire's subprotocol.
 //!
 //! ```
 //! use tightwire::websocket::tungstenite::{Acceptor, Connector};
