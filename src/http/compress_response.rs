@@ -97,7 +97,8 @@ impl CompressionLayer {
     }
 
     /// Makes `predict` and `shape` the last choice for bodies that are known to be longer than
-    /// this, where they cost more time than their bytes are worth. The default is 16 KiB.
+    /// this, on which they save too little for the extra time that they take. The default is
+    /// 16 KiB.
     pub fn predict_up_to(self, bytes: u64) -> Self {
         self.change(|settings| settings.predict_up_to = bytes)
     }
