@@ -172,8 +172,11 @@ impl Config {
     }
 
     /// Reads only these algorithms, and fails on any other with [`Error::NotAccepted`]. By default
-    /// every algorithm in the build is read, so a stranger may pick the slowest: set this on a
-    /// public port. It does not change what is written, and a later call replaces the list.
+    /// most transports read every algorithm in the build, so a stranger may pick the slowest: set
+    /// this on a public port. WebSockets and the gRPC layers by default read only `predict`,
+    /// `quick` and the algorithm that they write, so there it can also allow more.
+    ///
+    /// It does not change what is written, and a later call replaces the list.
     ///
     /// ```
     /// use tightwire::{Algorithm, Config};

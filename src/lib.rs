@@ -125,7 +125,9 @@ pub use crate::{
 /// Makes `cargo test` run the snippets in the manual.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/codecs.md")]
 #[doc = include_str!("../docs/connections.md")]
+#[doc = include_str!("../docs/limits.md")]
 #[doc = include_str!("../docs/http.md")]
 #[doc = include_str!("../docs/queues.md")]
 #[doc = include_str!("../docs/shape.md")]

@@ -1,5 +1,5 @@
 //! What the containers and transports know of an algorithm: its settings, its costs, and how to
-//! build its coders. No transport names an algorithm to learn any of this.
+//! build its coders.
 
 use std::ops::RangeInclusive;
 

@@ -23,7 +23,8 @@ impl Settings {
     }
 
     fn accepted(&self) -> AlgorithmSet {
-        let usual = [Algorithm::Predict, Algorithm::Quick, self.config.algorithm()];
+        let universal = Algorithm::ALL.iter().filter(|other| other.spec().traits().is_universal);
+        let usual = universal.copied().chain([self.config.algorithm()]);
         self.config.accepted_algorithms.unwrap_or(AlgorithmSet::from_iter(usual).with_deflate())
     }
 

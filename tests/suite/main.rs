@@ -28,6 +28,8 @@ mod payloads;
 mod peers;
 mod process;
 mod queue;
+#[cfg(all(feature = "axum", feature = "grpc"))]
+mod readme;
 #[cfg(target_os = "linux")]
 mod residency;
 mod rule;
