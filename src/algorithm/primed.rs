@@ -97,10 +97,13 @@ pub(super) fn footprint(are_long: bool) -> Footprint {
     Footprint { shared: len, each: len }
 }
 
-/// What a peer's state can cost each time, as bytes of tables.
-pub(super) fn setup_len(sample_len: usize, size_log: u8) -> usize {
-    match size_log {
-        ..=DEFAULT_SIZE_LOG => 1 << size_log,
-        _ => (2 << size_log) + sample_len * TABLE_BYTES_PER_SAMPLE_BYTE,
+/// What a peer's state can cost each time, as bytes of tables. `sample_len` is that of its model,
+/// if it has one.
+pub(super) fn setup_len(sample_len: Option<usize>, size_log: u8) -> usize {
+    match sample_len {
+        Some(len) if size_log > DEFAULT_SIZE_LOG => {
+            (2 << size_log) + len * TABLE_BYTES_PER_SAMPLE_BYTE
+        }
+        _ => reader_memory(size_log).unwrap_or(0),
     }
 }

@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 use super::front::{FRONT_LEN, Front, Task, dispatch};
 use crate::{Error, Result};
 
-/// Runs are found this many bytes at a time, so that their notes stay in the cache.
+/// Runs are found this many bytes at a time, so that their notes are quick to set up.
 const BATCH_LEN: usize = 512;
 /// Digits that are written at once.
 const DIGITS_AT_ONCE: usize = 4;

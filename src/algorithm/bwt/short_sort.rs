@@ -7,8 +7,8 @@
 const MAX_BLOCK_LEN: usize = 2048;
 /// The bytes of each suffix that the radix sort goes by.
 const RADIX_PASSES: usize = 4;
-/// The insertion sort may move suffixes this many rows, for each byte of the block.
-const MOVES_PER_BYTE: usize = 4;
+/// How many keys the insertion sort may compare, for each byte of the block.
+const COMPARISONS_PER_BYTE: usize = 8;
 /// The bytes of each suffix that are compared as one number.
 const KEY_LEN: usize = 8;
 
@@ -60,31 +60,80 @@ fn radix_sort<'a>(
     rows
 }
 
+/// Finishes the order of `rows`, or gives up with `None`.
 fn insertion_sort(block: &[u8], rows: &mut [u32]) -> Option<()> {
     let mut padded = [0; MAX_BLOCK_LEN + KEY_LEN];
     padded[..block.len()].copy_from_slice(block);
     let key = |suffix: usize| {
         padded[suffix % MAX_BLOCK_LEN..].first_chunk().map_or(0, |&key| u64::from_be_bytes(key))
     };
-    let is_before = |first: u32, second: u32| {
+    let mut comparisons_left = COMPARISONS_PER_BYTE * block.len();
+    let mut is_before = |first: u32, second: u32| {
         let (mut first, mut second) = (first as usize, second as usize);
-        while key(first) == key(second) {
+        loop {
+            comparisons_left = comparisons_left.checked_sub(1)?;
+            if key(first) != key(second) {
+                return Some(key(first) < key(second));
+            }
             (first, second) = (first + KEY_LEN, second + KEY_LEN);
             if first.max(second) >= block.len() {
-                return first > second;
+                // One suffix has ended, so it is a prefix of the other.
+                return Some(first > second);
             }
         }
-        key(first) < key(second)
     };
-    let mut moves_left = MOVES_PER_BYTE * block.len();
     for start in 1..rows.len() {
         let (suffix, mut row) = (rows[start], start);
-        while row > 0 && is_before(suffix, rows[row - 1]) {
+        while row > 0 && is_before(suffix, rows[row - 1])? {
             rows[row] = rows[row - 1];
             row -= 1;
         }
         rows[row] = suffix;
-        moves_left = moves_left.checked_sub(start - row)?;
     }
     Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn by_definition(block: &[u8]) -> (i32, Vec<u8>) {
+        let mut rows = Vec::from_iter(0..=block.len());
+        rows.sort_by_key(|&suffix| &block[suffix..]);
+        let primary = rows.iter().position(|&suffix| suffix == 0).unwrap();
+        rows.remove(primary);
+        (primary as i32, rows.iter().map(|&suffix| block[suffix - 1]).collect())
+    }
+
+    fn by_sorting(block: &[u8]) -> Option<(i32, Vec<u8>)> {
+        let mut sorted = vec![0; block.len()];
+        Some((transform(block, &mut sorted, &mut vec![7; 9])?, sorted))
+    }
+
+    #[test]
+    fn long_repeats_are_given_up_and_the_longest_ordinary_block_is_not() {
+        assert_eq!(by_sorting(&[0; MAX_BLOCK_LEN]), None);
+        assert_eq!(by_sorting(&b"abcdefg".repeat(200)), None);
+        let mut next = crate::testing::numbers(1);
+        let block = Vec::from_iter((0..MAX_BLOCK_LEN).map(|_| next() as u8));
+        assert_eq!(by_sorting(&block), Some(by_definition(&block)));
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(2000))]
+
+        /// Zeros matter, since they also follow the block's end.
+        #[test]
+        fn the_order_is_that_of_whole_suffixes(
+            start in prop::collection::vec(prop::sample::select(&[0, 0, 1, 255][..]), 1..60),
+            repeated_len in 0..30usize,
+        ) {
+            let block = [&start, &start[..repeated_len.min(start.len())]].concat();
+            let sorted = by_sorting(&block);
+            prop_assume!(sorted.is_some());
+            prop_assert_eq!(sorted, Some(by_definition(&block)));
+        }
+    }
 }

@@ -164,3 +164,28 @@ impl Context {
         (skeleton.wrapping_mul(MULTIPLIER) >> 32) << 5 | u64::from(self.word_len.min(31))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::algorithm::{cpu::Portable, mixing::history::MAX_SPAN};
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(4096))]
+
+        #[test]
+        fn a_span_gives_what_its_bytes_give_one_by_one(
+            (recent, skeleton, word_len): (u64, u64, u32),
+            window in prop::collection::vec(prop::sample::select(&b"abcXY09\xc3\"=, \0"[..]), WINDOW),
+            len in 0..=MAX_SPAN,
+        ) {
+            let [mut whole, mut each] = [Context { recent, skeleton, word_len }; 2];
+            whole.push_span(Portable, &read(&window, 0), len);
+            window[..len].iter().for_each(|&byte| each.push(byte));
+            let fields = |context: Context| (context.recent, context.skeleton, context.word_len);
+            prop_assert_eq!(fields(whole), fields(each));
+        }
+    }
+}

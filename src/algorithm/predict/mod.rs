@@ -21,8 +21,8 @@ pub(crate) use self::frozen::{Frozen, train};
 pub(super) use self::message::Message;
 use self::{alone::Alone, learner::Learner};
 use super::{
-    Algorithm, Block, Compress, Decompress, EitherRole, Footprint, Params, Primer, STATELESS,
-    Setting, Spec, Traits,
+    Algorithm, Block, Compress, Decompress, EitherRole, Footprint, Params, Primer, Setting, Spec,
+    Traits,
     primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
 };
 use crate::Result;
@@ -72,11 +72,8 @@ impl Spec for Predict {
     }
 
     fn setup_len(&self, params: &Params) -> usize {
-        match (params.size_log, params.primer.as_deref().and_then(Primer::trained)) {
-            (STATELESS, _) => 1 << DEFAULT_SIZE_LOG,
-            (size_log, Some(model)) => primed::setup_len(model.text().len(), size_log),
-            (size_log, None) => 1 << size_log,
-        }
+        let model = params.primer.as_deref().and_then(Primer::trained);
+        primed::setup_len(model.map(|model| model.text().len()), params.size_log)
     }
 
     fn idle_len(&self, params: &Params) -> usize {

@@ -37,7 +37,7 @@ use self::{
     stream::{Origin, StreamReader, StreamWriter},
 };
 use super::{
-    Block, Compress, Decompress, Footprint, Params, Primer, STATELESS, Setting, Spec, Traits,
+    Block, Compress, Decompress, Footprint, Params, Primer, Setting, Spec, Traits,
     primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
 };
 use crate::Result;
@@ -76,12 +76,7 @@ impl Spec for Quick {
     }
 
     fn setup_len(&self, params: &Params) -> usize {
-        match &params.primer {
-            Some(primer) if params.size_log != STATELESS => {
-                primed::setup_len(primer.messages_len(), params.size_log)
-            }
-            _ => self.idle_len(params),
-        }
+        primed::setup_len(params.primer.as_deref().map(Primer::messages_len), params.size_log)
     }
 
     fn idle_len(&self, params: &Params) -> usize {

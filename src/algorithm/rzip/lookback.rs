@@ -216,3 +216,22 @@ fn copy_repeat(Repeat { distance, len }: Repeat, out: &mut Vec<u8>) {
         crate::algorithm::matching::repeat(distance, len, out);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn earlier_blocks_change_nothing_even_when_positions_run_out() {
+        let encode = |finder: &mut Finder, block: &[u8]| {
+            let mut out = Vec::new();
+            finder.encode(block, &mut out);
+            out
+        };
+        let mut finder = Finder { base: u32::MAX - 5000, ..Finder::new() };
+        for block in crate::testing::events(300).chunks(3).map(<[_]>::concat) {
+            assert_eq!(encode(&mut finder, &block), encode(&mut Finder::new(), &block));
+        }
+        assert!(finder.base < u32::MAX / 2);
+    }
+}

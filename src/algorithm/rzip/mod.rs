@@ -113,6 +113,18 @@ mod tests {
     }
 
     #[test]
+    fn a_block_leaves_no_counts_for_the_next() {
+        let (mut veteran, runs) = (Encoder::new(), b"aaab aaaab abab ".repeat(3));
+        for block in
+            crate::testing::events(60).chunks(3).flat_map(|three| [three.concat(), runs.clone()])
+        {
+            let mut out = Vec::new();
+            veteran.compress(&block, &mut out).unwrap();
+            assert_eq!(out, encode(&block).as_bytes());
+        }
+    }
+
+    #[test]
     fn outer_pairs_apply_to_inner_headers() {
         // `Y` is "Xa", which opens the header of `X`, and `Z` is the doubled control character.
         assert_eq!(decode("Z~~YXaYbZXY~-~004").unwrap(), b"ababa~~~~~");

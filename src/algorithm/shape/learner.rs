@@ -51,7 +51,7 @@ impl Learner {
     pub(super) fn new(size_log: u8) -> Self {
         let size = 1usize << size_log;
         work::count_tables(size);
-        // Few streams have more fields or kinds than the default size holds.
+        // Few streams have more fields or kinds than twice the default size holds.
         let unit = (size >> 14).min(1 << (DEFAULT_SIZE_LOG + 1 - 14));
         let (kinds, columns, fields, dictionary) = (unit.max(2), 12 * unit, unit.max(6), 4 * unit);
         let rows = size / 2 / size_of::<Row>();

@@ -24,8 +24,7 @@ mod tree;
 pub(super) use self::model::Derived;
 use self::{alone::Alone, learner::Learner};
 use super::{
-    Block, Compress, Decompress, EitherRole, Footprint, Params, Primer, STATELESS, Setting, Spec,
-    Traits,
+    Block, Compress, Decompress, EitherRole, Footprint, Params, Primer, Setting, Spec, Traits,
     primed::{self, Asker, DEFAULT_SIZE_LOG, SIZE_LOGS},
 };
 use crate::Result;
@@ -67,12 +66,7 @@ impl Spec for Shape {
     }
 
     fn setup_len(&self, params: &Params) -> usize {
-        match &params.primer {
-            Some(primer) if params.size_log != STATELESS => {
-                primed::setup_len(primer.messages_len(), params.size_log)
-            }
-            _ => self.idle_len(params),
-        }
+        primed::setup_len(params.primer.as_deref().map(Primer::messages_len), params.size_log)
     }
 
     fn idle_len(&self, params: &Params) -> usize {
