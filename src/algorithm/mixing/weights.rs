@@ -235,10 +235,7 @@ impl Learning<'_> {
             rows[slot] = kernel.permuted(&relative, lane);
             self.rest.changed_rows.note([slot]);
         }
-        for slot in slots {
-            kernel.apply(&mut rows[slot], correction);
-        }
-        self.rest.changed_rows.note(slots);
+        correct(kernel, rows, slots, correction, &mut self.rest.changed_rows);
         choice
     }
 }
@@ -278,14 +275,7 @@ impl Weights for Learning<'_> {
             Question::Offset => OFFSET_RATE,
         };
         let correction = kernel.correction(sums, choice.lane, rate);
-        for slot in slots {
-            kernel.apply(&mut rows[slot], correction);
-        }
-        if IS_SLIM {
-            self.rest.changed_rows.note(slots);
-        } else if self.rest.changed_rows.is_open() {
-            note_rows(&mut self.rest.changed_rows, rows, each(slots, |slot| &rows[slot]));
-        }
+        correct(kernel, rows, slots, correction, &mut self.rest.changed_rows);
         choice
     }
 
@@ -293,6 +283,25 @@ impl Weights for Learning<'_> {
     fn prefetch<const N: usize>(&self, question: Question, keys: [Key; N]) {
         let rows = non_empty(&self.rows[..]);
         keys.into_iter().for_each(|key| prefetch(&rows[question.slot(key, rows.len())]));
+    }
+}
+
+/// Adds `correction` to the rows in `slots`, and notes that they have changed.
+#[inline(always)]
+fn correct<K: Kernel, const N: usize>(
+    kernel: K,
+    rows: &mut [Row],
+    slots: [usize; N],
+    correction: K::Vector,
+    journal: &mut Journal,
+) {
+    for slot in slots {
+        kernel.apply(&mut rows[slot], correction);
+    }
+    if IS_SLIM {
+        journal.note(slots);
+    } else if journal.is_open() {
+        note_rows(journal, rows, each(slots, |slot| &rows[slot]));
     }
 }
 
