@@ -1,5 +1,7 @@
 //! Finding and copying repeats.
 
+use super::IS_SLIM;
+
 /// How many bytes at the start of `a` and `b` are equal.
 #[inline(always)]
 pub(super) fn common_prefix_len(a: &[u8], b: &[u8]) -> usize {
@@ -10,6 +12,12 @@ pub(super) fn common_prefix_len(a: &[u8], b: &[u8]) -> usize {
             return len + difference.trailing_zeros() as usize / 8;
         }
         len += 8;
+    }
+    let end = a.len().min(b.len());
+    if let (false, Some(&a), Some(&b)) = (IS_SLIM, a[..end].last_chunk(), b[..end].last_chunk()) {
+        // The last eight bytes overlap some that are known to be equal, which spares a loop.
+        return end - 8
+            + (u64::from_le_bytes(a) ^ u64::from_le_bytes(b)).trailing_zeros() as usize / 8;
     }
     len + a[len..].iter().zip(&b[len..]).take_while(|(a, b)| a == b).count()
 }

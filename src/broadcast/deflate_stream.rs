@@ -74,6 +74,9 @@ impl DeflateStream {
         counts: SubscriberCounts,
         forms: impl Iterator<Item = (Form, Reach)>,
     ) {
+        if self.readers.is_empty() && counts.joined.is_empty() {
+            return;
+        }
         self.readers.retain(|readers| counts.present.contains(readers.form));
         let has_joined = |form| counts.joined.contains(form) && counts.present.contains(form);
         for (form, limit) in forms.filter(|&(form, _)| has_joined(form)) {

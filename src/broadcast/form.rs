@@ -57,6 +57,10 @@ impl FormSet {
         self.0 >> form.index() & 1 == 1
     }
 
+    pub(super) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
     pub(super) fn has_deflate(self) -> bool {
         !self.0.is_multiple_of(1 << DEFLATE_FORMS)
     }

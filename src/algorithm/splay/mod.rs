@@ -1,8 +1,13 @@
 //! Splay-tree coding, compatible with Ben Wiederhake's splaycompress.
 
+mod parents;
+mod rotation;
 mod tree;
 
-use self::tree::{Tree, Walk};
+use self::{
+    parents::Parents,
+    tree::{Tree, Walk},
+};
 use super::{
     Algorithm, Budget, Compress, Decompress, Mode, Outcome, Params, ReadStream, STEP_LEN, Spec,
     WriteStream, check_len, take_up_to,
@@ -80,6 +85,8 @@ impl Form {
 
 struct Coder<const SYMBOLS: usize> {
     tree: Tree<SYMBOLS>,
+    /// Only the writer of a stream has these, from its first block on.
+    parents: Option<Parents<SYMBOLS>>,
     form: Form,
     mode: Mode,
     writer: BitWriter,
@@ -96,6 +103,7 @@ impl<const SYMBOLS: usize> Coder<SYMBOLS> {
         Self {
             walk: tree.start_walk(),
             tree,
+            parents: None,
             form,
             mode,
             writer: BitWriter::default(),
@@ -115,21 +123,26 @@ impl<const SYMBOLS: usize> Coder<SYMBOLS> {
         bytes.last().copied().filter(|_| Self::PAIRS && bytes.len() % 2 == 1)
     }
 
+    /// The whole symbols in `bytes`.
     #[inline(always)]
-    fn visit(&mut self, bytes: &[u8], emit: impl FnMut(u64, u32)) {
-        if Self::PAIRS {
-            let form = self.form;
-            let pairs = bytes.as_chunks().0.iter();
-            self.tree.encode(pairs.map(|&pair| form.reorder(u16::from_le_bytes(pair))), emit);
-        } else {
-            self.tree.encode(bytes.iter().map(|&byte| byte.into()), emit);
-        }
+    fn symbols(form: Form, bytes: &[u8]) -> impl Iterator<Item = u16> {
+        bytes.chunks_exact(1 + usize::from(Self::PAIRS)).map(move |symbol| match *symbol {
+            [low, high] => form.reorder(u16::from_le_bytes([low, high])),
+            _ => symbol[0].into(),
+        })
     }
 
     /// Codes the whole symbols in `bytes`.
     fn encode(&mut self, bytes: &[u8], out: &mut Vec<u8>) {
-        let mut writer = self.writer;
-        self.visit(bytes, |code, len| writer.put(code, len, out));
+        let (symbols, mut writer) = (Self::symbols(self.form, bytes), self.writer);
+        let emit = |code, len| writer.put(code, len, out);
+        match self.mode {
+            Mode::Alone => self.tree.encode(symbols, emit),
+            Mode::Stream => {
+                let parents = self.parents.get_or_insert_with(|| Parents::of(&self.tree));
+                parents.encode(&mut self.tree, symbols, emit);
+            }
+        }
         self.writer = writer;
     }
 
@@ -199,7 +212,7 @@ impl<const SYMBOLS: usize> Decompress for Coder<SYMBOLS> {
     }
 
     fn learn(&mut self, block: &[u8]) {
-        self.visit(block, |_, _| {});
+        self.tree.encode(Self::symbols(self.form, block), |_, _| {});
     }
 
     fn reset(&mut self) {

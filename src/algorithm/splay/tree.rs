@@ -5,18 +5,16 @@
 
 use std::hint::select_unpredictable;
 
+use super::rotation::{LEAF, Rising};
 use crate::{algorithm::journal::Journal, entropy::bits::BitWriter, work};
-
-/// Stands for whichever leaf belongs in that place.
-const LEAF: u16 = u16::MAX;
 
 /// A tree over `SYMBOLS` leaves, a power of two.
 pub(super) struct Tree<const SYMBOLS: usize> {
     /// Left and right child of each inner node.
-    children: Box<[[u16; 2]]>,
+    pub(super) children: Box<[[u16; 2]]>,
     /// The inner nodes from the root to the current symbol.
     path: Box<[u16]>,
-    root: u16,
+    pub(super) root: u16,
     changed: Journal,
 }
 
@@ -103,7 +101,8 @@ impl<const SYMBOLS: usize> Tree<SYMBOLS> {
             bits <<= 1;
             path[depth % SYMBOLS] = node;
             depth += 1;
-            let child = children[usize::from(node) % SYMBOLS][side];
+            // Choosing the side first keeps that off the chain from one node to the next.
+            let child = children.as_flattened()[side..][2 * (usize::from(node) % SYMBOLS)];
             if child == LEAF {
                 emit(node + side as u16);
                 self.changed.note(path.iter().take(depth).map(|&node| node.into()));
@@ -117,41 +116,18 @@ impl<const SYMBOLS: usize> Tree<SYMBOLS> {
     }
 
     /// Rotates the last of `depth` nodes on the path up to the root, and returns it.
-    ///
-    /// Whether a zig-zig or a zig-zag comes next is as unpredictable as the compressed bits, so
-    /// nothing branches on it. The rising node's children stay in registers until it arrives: in
-    /// memory, each step would have to wait for the stores of the step before.
     #[inline(always)]
     fn splay(children: &mut [[u16; 2]], path: &[u16], depth: usize) -> u16 {
-        let index = |node: u16| usize::from(node) % SYMBOLS;
         let mut level = depth - 1;
-        let target = path[level % SYMBOLS];
-        let [mut left, mut right] = children[index(target)];
+        let at = |level: usize| usize::from(path[level % SYMBOLS]);
+        let node = at(level);
+        let mut rising = Rising::<SYMBOLS>::new(children, node);
         while level >= 2 {
-            let (parent, grandparent) = (path[(level - 1) % SYMBOLS], path[(level - 2) % SYMBOLS]);
-            let (is_right, is_right_above) = (target > parent, target > grandparent);
-            let is_zig_zig = is_right == is_right_above;
-            // The target's child on the parent's side is `inner`, and the parent takes its place.
-            let (inner, outer) = select_unpredictable(is_right, (left, right), (right, left));
-            let (own, other) = (usize::from(is_right), usize::from(!is_right));
-            let sibling = children[index(parent)][other];
-            children[index(parent)][own] = inner;
-            children[index(parent)][other] = select_unpredictable(is_zig_zig, grandparent, sibling);
-            children[index(grandparent)][usize::from(is_right_above)] =
-                select_unpredictable(is_zig_zig, sibling, outer);
-            let outer = select_unpredictable(is_zig_zig, outer, grandparent);
-            (left, right) = select_unpredictable(is_right, (parent, outer), (outer, parent));
+            rising.pass(children, at(level - 1), at(level - 2));
             level -= 2;
         }
-        // A last zig. With no level left it writes to the spare last node, which nothing reads.
-        let (has_zig, root, is_right) = (level == 1, path[0], target > path[0]);
-        children[select_unpredictable(has_zig, index(root), SYMBOLS - 1)][usize::from(is_right)] =
-            select_unpredictable(is_right, left, right);
-        children[index(target)] = [
-            select_unpredictable(has_zig & is_right, root, left),
-            select_unpredictable(has_zig & !is_right, root, right),
-        ];
-        target
+        rising.arrive(children, at(0), level == 1);
+        node as u16
     }
 
     /// The path to the leftmost inner node at `depth`: bits that complete no symbol.

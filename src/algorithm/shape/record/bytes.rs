@@ -42,7 +42,7 @@ impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
         let is_discriminant = place == self.kind.discriminant && place < PLACES;
         let method = match is_discriminant || self.repeat.hard_matched > 1 {
             true => Method::Literal,
-            false => column.method(predictor, slot.uses),
+            false => column.method(slot.uses),
         };
         let wants_repeat = method == Method::Literal || self.breaks > 0;
         if method == Method::Raw && !(wants_repeat || learns) && self.repeat.trust.matched < 3 {
@@ -72,7 +72,7 @@ impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
                 let predicted = Predicted {
                     byte: predictions[predictor] as u8,
                     predictor,
-                    cost: column.costs[predictor],
+                    cost: column.best_cost(),
                     step: guesses
                         .reference
                         .wrapping_sub(self.history.byte(self.kind.earlier + self.offset))

@@ -53,8 +53,14 @@ impl Column {
     }
 
     #[inline(always)]
-    pub(super) fn method(self, predictor: usize, uses: u8) -> Method {
-        match self.costs[predictor] {
+    pub(super) fn best_cost(self) -> u8 {
+        let [first, second, third] = self.costs;
+        first.min(second).min(third)
+    }
+
+    #[inline(always)]
+    pub(super) fn method(self, uses: u8) -> Method {
+        match self.best_cost() {
             cost if self.literal_cost <= cost.saturating_add(MARGIN) => Method::Literal,
             cost if cost > NOISE_COST && uses > 2 => Method::Raw,
             _ => Method::Residual,
