@@ -10,7 +10,6 @@ use crate::{
     decompress::Decompress,
     failure::usage,
     input::{Event, Input},
-    interrupt,
     models::{Models, OneModel},
     options::{self, Limits, MaxMessage, Threads},
     output::{Content, Destination},
@@ -46,7 +45,7 @@ pub struct Compress {
     max_message: MaxMessage,
 
     /// End a frame after every line, as a live connection would, and end the stream properly on
-    /// SIGINT or SIGTERM
+    /// SIGHUP, SIGINT or SIGTERM
     #[arg(long)]
     lines: bool,
 
@@ -124,9 +123,7 @@ impl Compress {
         }
         compressor.finish(&mut code)?;
         output.drain(&mut code)?;
-        output.commit()?;
-        interrupt::obey();
-        Ok(())
+        output.commit()
     }
 }
 

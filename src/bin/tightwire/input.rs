@@ -110,8 +110,8 @@ impl Input {
         self.bar_allowed = allowed;
     }
 
-    /// Makes SIGINT and SIGTERM end the input, after what has already arrived. The caller must
-    /// then end `output` and [obey](interrupt::obey).
+    /// Makes SIGHUP, SIGINT and SIGTERM end the input, after what has already arrived. The caller
+    /// then ends `output` as usual, and `main` dies of the signal.
     ///
     /// A named file that is made from another is left out, since it appears whole or not at all.
     pub fn end_on_interrupt(&mut self, output: &Output) -> Result<()> {
@@ -121,7 +121,7 @@ impl Input {
         self.last_chunks = Some(LAST_CHUNKS);
         let sender = self.sender.clone();
         // If the channel is full, nobody is waiting on it.
-        Ok(interrupt::plead_first(move || drop(sender.try_send(Piece::Interrupt)))?)
+        Ok(interrupt::stop_gracefully(move || drop(sender.try_send(Piece::Interrupt)))?)
     }
 
     /// The next event, or `None` at the end.

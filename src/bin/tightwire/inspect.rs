@@ -45,9 +45,6 @@ impl Inspect {
         let mut input = Input::open(self.file.as_deref())?;
         let mut start = Vec::new();
         input.fill(&mut start, PREFIX_LEN)?;
-        if let Some(foreign) = Foreign::recognise(&start) {
-            bail!("{}: {foreign}", input.name());
-        }
         let verified = match Description::of(&start) {
             Ok(description) => {
                 describe(&description)?;
@@ -63,7 +60,10 @@ impl Inspect {
                 unpack::unpack_all(start, &mut input, &mut unpacker, &self.limits.sizes, None)
                     .map(|()| unpacker.stats())
             }
-            Err(error) => return Err(error).with_context(|| input.name().to_owned()),
+            Err(error) => match Foreign::recognise(&start) {
+                Some(foreign) => bail!("{}: {foreign}", input.name()),
+                None => return Err(error).with_context(|| input.name().to_owned()),
+            },
         };
         Ok(summarise(verified?)?)
     }

@@ -1,87 +1,124 @@
-//! SIGINT and SIGTERM: what must happen before the program dies of one.
+//! What must happen before the program dies of a signal: a stream is ended, and a temporary file is
+//! removed. The program then raises the signal again, so that its exit status shows it.
 
 use std::{
-    io,
-    path::{Path, PathBuf},
-    sync::{Mutex, MutexGuard, PoisonError},
+    fs, io,
+    path::PathBuf,
+    sync::{
+        Arc, LazyLock, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicUsize, Ordering},
+    },
 };
 
-/// Asks a command to stop reading and end its output.
-type Plea = Box<dyn Fn() + Send>;
+use tempfile::NamedTempFile;
 
-struct Plan {
+/// The number of the last signal that was caught, or 0. The handler itself sets it, so a thread
+/// whose `write` fails with SIGXFSZ finds it set already.
+static CAUGHT: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+
+struct Cleanup {
     is_watching: bool,
-    unfinished_file: Option<PathBuf>,
-    plea: Option<Plea>,
-    signal: Option<i32>,
+    temporary_file: Option<PathBuf>,
+    /// Asks the command to stop reading and end its output.
+    on_stop: Option<Box<dyn Fn() + Send>>,
 }
 
-fn plan() -> MutexGuard<'static, Plan> {
-    static PLAN: Mutex<Plan> =
-        Mutex::new(Plan { is_watching: false, unfinished_file: None, plea: None, signal: None });
-    PLAN.lock().unwrap_or_else(PoisonError::into_inner)
+fn cleanup() -> MutexGuard<'static, Cleanup> {
+    static CLEANUP: Mutex<Cleanup> =
+        Mutex::new(Cleanup { is_watching: false, temporary_file: None, on_stop: None });
+    CLEANUP.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn amend(change: impl FnOnce(&mut Plan)) -> io::Result<()> {
-    let mut plan = plan();
-    change(&mut plan);
-    if std::mem::replace(&mut plan.is_watching, true) { Ok(()) } else { platform::watch() }
+/// Starts to catch signals. None is acted on until the guard is dropped.
+fn watch() -> io::Result<MutexGuard<'static, Cleanup>> {
+    let mut cleanup = cleanup();
+    if !std::mem::replace(&mut cleanup.is_watching, true) {
+        platform::watch()?;
+    }
+    Ok(cleanup)
 }
 
-/// Removes `path` if it is still there.
-pub fn remove_first(path: &Path) -> io::Result<()> {
-    amend(|plan| plan.unfinished_file = Some(path.to_owned()))
+/// Calls `create`, and removes its file if a signal ends the program, however soon that comes.
+pub fn guard_file(create: impl FnOnce() -> io::Result<NamedTempFile>) -> io::Result<NamedTempFile> {
+    let mut cleanup = watch()?;
+    let file = create()?;
+    cleanup.temporary_file = Some(file.path().to_owned());
+    Ok(file)
 }
 
-/// Calls `plea`, and gives the command a few seconds to finish and [`obey`].
-pub fn plead_first(plea: impl Fn() + Send + 'static) -> io::Result<()> {
-    amend(|plan| plan.plea = Some(Box::new(plea)))
+/// Makes SIGHUP, SIGINT and SIGTERM call `on_stop`, and gives the command a few seconds to finish.
+pub fn stop_gracefully(on_stop: impl Fn() + Send + 'static) -> io::Result<()> {
+    watch()?.on_stop = Some(Box::new(on_stop));
+    Ok(())
+}
+
+fn caught() -> Option<i32> {
+    i32::try_from(CAUGHT.load(Ordering::SeqCst)).ok().filter(|&signal| signal != 0)
 }
 
 pub fn has_come() -> bool {
-    plan().signal.is_some()
+    caught().is_some()
 }
 
-/// Dies of the signal, if one has come, so that a shell knows that the input was cut off.
-pub fn obey() {
-    let plan = plan();
-    if let Some(signal) = plan.signal {
-        if let Some(path) = &plan.unfinished_file {
-            let _ = std::fs::remove_file(path);
-        }
-        platform::die_of(signal);
+/// Dies of the signal that was caught, if there is one.
+pub fn die_if_caught() {
+    let Some(signal) = caught() else { return };
+    // It stays locked, so that no file is created after this.
+    let cleanup = cleanup();
+    if let Some(path) = &cleanup.temporary_file {
+        let _ = fs::remove_file(path);
     }
+    platform::die_of(signal);
+}
+
+/// Dies of the signal that was caught, unless it is one on which the command ends its output.
+pub fn die_unless_stopping() {
+    if caught().is_some_and(|signal| !is_graceful(&cleanup(), signal)) {
+        die_if_caught();
+    }
+}
+
+fn is_graceful(cleanup: &Cleanup, signal: i32) -> bool {
+    cleanup.on_stop.is_some() && platform::is_stop_request(signal)
 }
 
 #[cfg(unix)]
 mod platform {
-    use std::{io, thread, time::Duration};
+    use std::{io, sync::atomic::Ordering, thread, time::Duration};
 
-    use signal_hook::{
-        consts::{SIGINT, SIGTERM},
-        iterator::Signals,
-        low_level::emulate_default_handler,
-    };
+    use signal_hook::{flag, iterator::Signals, low_level::emulate_default_handler};
 
-    /// The output may be a pipe that nobody reads.
+    use super::{CAUGHT, cleanup, die_if_caught, is_graceful};
+    use crate::signals::{OTHER_FATAL, STOP_REQUESTS, catchable};
+
+    /// How long a command may take to end its output, which may be a pipe that nobody reads.
     const GRACE: Duration = Duration::from_secs(5);
 
     pub fn watch() -> io::Result<()> {
-        let mut signals = Signals::new([SIGINT, SIGTERM])?;
-        let watch = move || {
-            let signal = signals.forever().next();
-            let plea = {
-                let mut plan = super::plan();
-                plan.signal = signal;
-                plan.plea.take()
-            };
-            if let Some(plea) = plea {
-                plea();
-                thread::sleep(GRACE);
-            }
-            super::obey();
-        };
-        thread::Builder::new().spawn(watch).map(drop)
+        let numbers = catchable(STOP_REQUESTS.into_iter().chain(OTHER_FATAL));
+        let mut signals = Signals::new(&numbers)?;
+        for signal in numbers {
+            flag::register_usize(signal, CAUGHT.clone(), signal as usize)?;
+        }
+        let wait = move || signals.forever().next().map(act_on);
+        thread::Builder::new().spawn(wait).map(drop)
+    }
+
+    fn act_on(signal: i32) {
+        // The handler that woke this thread may not have set it yet.
+        CAUGHT.store(signal as usize, Ordering::SeqCst);
+        let cleanup = cleanup();
+        let on_stop = cleanup.on_stop.as_ref().filter(|_| is_graceful(&cleanup, signal));
+        let is_stopping = on_stop.inspect(|on_stop| on_stop()).is_some();
+        drop(cleanup);
+        if is_stopping {
+            thread::sleep(GRACE);
+        }
+        die_if_caught();
+    }
+
+    pub fn is_stop_request(signal: i32) -> bool {
+        STOP_REQUESTS.contains(&signal)
     }
 
     pub fn die_of(signal: i32) {
@@ -94,6 +131,10 @@ mod platform {
 mod platform {
     pub fn watch() -> std::io::Result<()> {
         Ok(())
+    }
+
+    pub fn is_stop_request(_: i32) -> bool {
+        false
     }
 
     pub fn die_of(_: i32) {}

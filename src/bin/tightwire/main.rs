@@ -17,6 +17,8 @@ mod output;
 mod pack;
 mod progress;
 mod samples;
+#[cfg(unix)]
+mod signals;
 mod staged;
 mod train;
 mod tunnel;
@@ -81,6 +83,8 @@ fn main() -> ExitCode {
         Command::Completions(command) => command.run(program.clone()),
         Command::Manual(command) => command.run(program.clone()),
     };
+    // A signal explains any failure that followed it, such as a write to a pipe that it closed.
+    interrupt::die_if_caught();
     outcome.map_or_else(|error| failure::report(&error, command), |()| ExitCode::SUCCESS)
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use tightwire::{Algorithm, Error, Limit, wire::Packer};
 
@@ -74,9 +74,7 @@ impl Pack {
                 say(format_args!("read {}", samples.account));
             }
         }
-        sink.output.commit()?;
-        interrupt::obey();
-        Ok(())
+        sink.output.commit()
     }
 
     fn pack_as_it_comes(&self, framing: Framing, sink: &mut Sink) -> Result<()> {
@@ -93,6 +91,11 @@ impl Pack {
             is_in_doubt
                 .get_or_insert_with(|| self.format.is_none() && samples::is_not_lines(&chunk));
             pending.extend_from_slice(&chunk);
+            // Searching all of a long line again after each read would take quadratic time.
+            if framing.terminator().is_some_and(|end| memchr::memchr(end, &chunk).is_none()) {
+                self.check_len(pending.len() as u64).with_context(|| sink.place(noun))?;
+                continue;
+            }
             let mut rest = &pending[..];
             framing.records(&mut rest).try_for_each(|message| sink.pack(message, noun))?;
             self.check_start(framing, rest).with_context(|| sink.place(noun))?;
@@ -101,6 +104,8 @@ impl Pack {
         match framing.terminator() {
             _ if pending.is_empty() => {}
             Some(_) => sink.pack(&pending, noun)?,
+            // The signal cut this record off. Those before it are whole, and are kept.
+            None if interrupt::has_come() => {}
             None => return Err(Error::Truncated).with_context(|| sink.place(noun)),
         }
         if is_in_doubt == Some(true) {
@@ -111,14 +116,17 @@ impl Pack {
 
     /// Refuses a record as soon as its start shows that it is wrong, or endless.
     fn check_start(&self, framing: Framing, start: &[u8]) -> Result<()> {
-        let max = self.max_message.bytes as u64;
         match framing.split(start) {
             Front::Malformed => bail!("it is not {}; check --format", framing.name()),
-            Front::Part { min_len: size } if size > max => {
-                Err(Error::LimitExceeded { limit: Limit::Message, size, max }.into())
-            }
-            Front::Part { .. } | Front::Record { .. } => Ok(()),
+            Front::Part { min_len } => self.check_len(min_len),
+            Front::Record { .. } => Ok(()),
         }
+    }
+
+    fn check_len(&self, size: u64) -> Result<()> {
+        let max = self.max_message.bytes as u64;
+        ensure!(size <= max, Error::LimitExceeded { limit: Limit::Message, size, max });
+        Ok(())
     }
 }
 

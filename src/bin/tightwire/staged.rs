@@ -26,11 +26,12 @@ impl Staged {
         let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty());
         let mut options = File::options();
         keep_private(options.write(true).create_new(true), inputs);
-        let (file, hidden) = tempfile::Builder::new()
-            .prefix(".tightwire-")
-            .make_in(folder.unwrap_or(Path::new(".")), |path| options.open(path))?
-            .into_parts();
-        interrupt::remove_first(&hidden)?;
+        let create = || {
+            tempfile::Builder::new()
+                .prefix(".tightwire-")
+                .make_in(folder.unwrap_or(Path::new(".")), |path| options.open(path))
+        };
+        let (file, hidden) = interrupt::guard_file(create)?.into_parts();
         if let Ok(replaced) = fs::metadata(&target) {
             file.set_permissions(replaced.permissions())?;
         }
@@ -43,6 +44,8 @@ impl Staged {
 
     /// Without this call, the file is removed.
     pub fn commit(self) -> io::Result<()> {
+        // Ctrl-C also stops the program that feeds this one, which looks like the end of the input.
+        interrupt::die_unless_stopping();
         if !self.replace {
             return Ok(self.hidden.persist_noclobber(self.target)?);
         }

@@ -14,6 +14,7 @@ mod program {
     pub mod models;
     pub mod output;
     pub mod samples;
+    pub mod signals;
     pub mod staged;
 }
 

@@ -1,4 +1,4 @@
-//! The program among other tools: their files, their pipes and their signals.
+//! The program among other tools: their files and their pipes.
 
 use super::*;
 
@@ -27,8 +27,8 @@ fn what_gzip_and_zstd_read_is_read_or_refused_for_the_true_reason() {
         ("decompress --max-memory 9G --model m", with_window(28), "with a model"),
         ("decompress", zstd_frame(&[1, 0, 77], plain), "zstd --train"),
         ("decompress", desk.run("compress --raw --codec zstd --model m", &text(300)), "--model"),
-        ("decompress", liblzma::encode_all(&plain[..], 1).unwrap(), "this is xz"),
-        ("inspect", liblzma::encode_all(&plain[..], 1).unwrap(), "this is xz"),
+        ("decompress", liblzma::encode_all(&plain[..], 1).unwrap(), "this is XZ"),
+        ("inspect", liblzma::encode_all(&plain[..], 1).unwrap(), "this is XZ"),
         ("inspect", b"plain text".to_vec(), "check the file\n"),
     ] {
         desk.fails(1, line, &file, words);
@@ -93,37 +93,6 @@ fn an_open_file_under_another_name_is_never_truncated() {
     );
     assert_eq!(desk.get("log").unwrap(), format!("old\n{}", "new\n".repeat(12)).as_bytes());
     assert_eq!(desk.get("fresh").unwrap(), b"new\nlast\n");
-}
-
-#[cfg(unix)]
-#[test]
-fn a_signal_ends_a_stream_of_lines_so_that_more_can_be_appended() {
-    use std::os::unix::process::ExitStatusExt;
-
-    // More than a pipe holds, so the program is past setting itself up.
-    let (desk, plain) = (Desk::new(), lines(&events(1, 4000)));
-    let interrupt = |line: &str, signal: i32| {
-        let mut child = desk.command(line).stdin(Stdio::piped()).spawn().unwrap();
-        let (mut input, mut output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
-        let reader = std::thread::spawn(move || {
-            let mut written = Vec::new();
-            output.read_to_end(&mut written).map(|_| written).unwrap()
-        });
-        input.write_all(&plain).unwrap();
-        desk.shell(&format!("kill -{signal} {0}; kill -{signal} {0} || true", child.id()));
-        assert_eq!(child.wait().unwrap().signal(), Some(signal), "{line}");
-        reader.join().unwrap()
-    };
-    for (line, back) in [
-        ("compress --lines", "decompress"),
-        ("compress --lines --raw --codec gzip", "decompress"),
-        ("pack --codec quick", "unpack"),
-    ] {
-        let log = [interrupt(line, 2), interrupt(line, 15), desk.run(line, &plain)].concat();
-        assert!(desk.run(back, &log) == plain.repeat(3), "{line}");
-    }
-    interrupt("compress --lines -o out", 15);
-    assert!(desk.run("decompress out", b"") == plain);
 }
 
 #[cfg(target_os = "linux")]

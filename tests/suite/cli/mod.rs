@@ -1,9 +1,13 @@
 //! The program, run as a user runs it.
 
 mod compare;
+#[cfg(target_os = "linux")]
+mod cost;
 mod files;
 mod records;
 mod samples;
+#[cfg(target_os = "linux")]
+mod signals;
 
 use std::{
     fs,
@@ -68,7 +72,7 @@ impl Desk {
     }
 
     /// Runs a shell's script, in which `tightwire` is the program.
-    #[cfg(unix)]
+    #[cfg(target_os = "linux")]
     fn shell(&self, script: &str) {
         let folder = std::path::Path::new(PROGRAM).parent().unwrap().display();
         let path = format!("{folder}:{}", std::env::var("PATH").unwrap());
@@ -122,6 +126,16 @@ fn framings(messages: &[Vec<u8>]) -> Vec<(&'static str, Vec<u8>)> {
         (name, messages.iter().flat_map(record).collect())
     };
     headers.map(file).into()
+}
+
+fn tar_of(files: &[(String, Vec<u8>)]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, bytes) in files {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(bytes.len() as u64);
+        archive.append_data(&mut header, name, &bytes[..]).unwrap();
+    }
+    archive.into_inner().unwrap()
 }
 
 /// Like protobuf: a line feed first, and any bytes after.
@@ -197,20 +211,6 @@ fn the_output_of_a_private_file_is_private() {
     assert_eq!(mode & 0o777, 0o600);
 }
 
-#[cfg(unix)]
-#[test]
-fn an_interrupt_leaves_no_partial_file() {
-    let desk = Desk::new();
-    let mut compress = desk.command("compress -o out").stdin(Stdio::piped()).spawn().unwrap();
-    // More than a pipe holds, so the program is past opening its output.
-    let mut input = compress.stdin.take().unwrap();
-    input.write_all(&text(2 * MIB)).unwrap();
-    assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 1);
-    desk.shell(&format!("kill -TERM {}", compress.id()));
-    assert_eq!(compress.wait().unwrap().code(), None);
-    assert_eq!(fs::read_dir(&desk.0).unwrap().count(), 0);
-}
-
 #[test]
 fn raw_zstd_is_recognised_with_the_one_model_given() {
     let (desk, plain) = (Desk::new(), text(500));
@@ -277,6 +277,25 @@ fn a_trained_model_packs_streams_and_is_asked_for() {
         assert!(desk.text("inspect --model m", &packed).contains("53"));
         assert!(desk.text("inspect m", b"").contains("tightwire model"));
     }
+}
+
+#[test]
+fn shape_is_chosen_by_name_with_a_trained_model_or_with_none() {
+    let (desk, plain) = (Desk::new(), lines(&events(2, 50)));
+    desk.run("train --codec shape -o m", &lines(&events(1, 300)));
+    for (writer, reader) in [("compress --lines", "decompress"), ("pack", "unpack")] {
+        let untrained = desk.run(&format!("{writer} --codec shape"), &plain);
+        assert_eq!(desk.run(reader, &untrained), plain);
+
+        let trained = desk.run(&format!("{writer} --codec shape --model m"), &plain);
+        assert_eq!(desk.run(&format!("{reader} --model m"), &trained), plain);
+        desk.fails(1, reader, &trained, "--model");
+        assert!(trained.len() < untrained.len(), "{writer}");
+        // The model's own codec is predict, so the name must have overridden it.
+        assert_ne!(trained, desk.run(&format!("{writer} --model m"), &plain), "{writer}");
+    }
+    let stream = desk.run("compress --codec shape --model m", &plain);
+    assert!(desk.text("inspect --model m", &stream).contains("codec         shape\n"));
 }
 
 #[test]

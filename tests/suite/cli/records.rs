@@ -28,6 +28,7 @@ fn binary_records_of_every_kind_come_back_byte_for_byte() {
 fn a_record_that_cannot_be_right_is_refused_at_once() {
     let desk = Desk::new();
     desk.fails(1, "pack --format u64be", b"a line of text\n", "--max-message");
+    desk.fails(1, "pack --max-message 200K", &vec![b'a'; MIB], "line 1");
     desk.fails(1, "pack --format netstring", b"3:abc,3:abcd", "record 2: it is not netstring");
     desk.fails(1, "pack --format bson", b"\0\0\0\0", "not bson");
     let packed = desk.run("pack", &[vec![b'a'; 255], vec![b'b'; 256]].join(&b'\n'));

@@ -51,12 +51,52 @@ fn samples_as_people_save_them_train_like_clean_ones() {
     });
     assert!(desk.run("train folder", b"") == expected);
 
-    for mark in ["\u{feff}", ""] {
-        let wide: Vec<u8> =
-            format!("{mark}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-        desk.fails(1, "train", &wide, "UTF-16");
-    }
     desk.fails(1, "train", &records[..records.len() - 1], "record 120");
+}
+
+#[test]
+fn a_byte_order_mark_makes_utf16_text_and_no_other_bytes_are_decoded() {
+    let (desk, text) = (Desk::new(), "{\"to\":\"Köln 🚂\"}\r\n".repeat(30));
+    let messages: Vec<_> = text.lines().map(Vec::from).collect();
+    let little: fn(u16) -> [u8; 2] = u16::to_le_bytes;
+    for (name, to_bytes) in [("UTF-16LE", little), ("UTF-16BE", u16::to_be_bytes)] {
+        let file: Vec<_> = format!("\u{feff}{text}").encode_utf16().flat_map(to_bytes).collect();
+        desk.reads("", &file, &messages, &format!("(in {name}) as lines"));
+        let pack = |kind: &str| desk.run(&format!("pack --codec zstd --format {kind}"), &file);
+        assert_eq!(desk.run("unpack", &pack("json")), lines(&messages));
+        assert_eq!(desk.run("unpack", &pack("whole")), lines(std::slice::from_ref(&file)));
+        desk.says("train --codec skrot-lz4 --format lines", &file, name);
+        desk.fails(1, "train", &file[2..], &format!("iconv -f {name}"));
+    }
+    let characters = format!("\u{feff}{text}").chars().map(u32::from).collect::<Vec<_>>();
+    let utf32: Vec<_> = characters.into_iter().flat_map(u32::to_le_bytes).collect();
+    desk.fails(1, "train", &utf32, "UTF-32");
+
+    let latin1 = vec![b"K\xf6ln".to_vec(); 30];
+    desk.reads("", &[&b"\xef\xbb\xbf"[..], &lines(&latin1)].concat(), &latin1, "as lines");
+    // The first length has the bytes of a mark.
+    let records = [vec![7; 0xfeff], vec![7; 9]];
+    let file = framings(&records).into_iter().find(|file| file.0 == "u16le").unwrap().1;
+    desk.reads("", &file, &records, "u16le records");
+}
+
+#[test]
+fn a_short_signature_refuses_a_file_only_if_its_name_agrees() {
+    let desk = Desk::new();
+    for start in ["BZh", "PAR1", "LZIP", "MSCF", "0707", "ARROW1", "!<arch>", "PK00", "MZ", "%PDF"]
+    {
+        let messages = vec![format!("{start} is how it starts").into_bytes(); 30];
+        desk.reads("", &lines(&messages), &messages, "as lines");
+    }
+    let starts = [&b"\x1f\x9d"[..], b"\xc7\x71", b"BZh"];
+    let messages = starts.map(|start| [start, &noise(90)].concat());
+    messages.iter().enumerate().for_each(|(n, message)| desk.put(&format!("in/{n}"), message));
+    desk.reads("in", b"", &messages, "whole files");
+
+    desk.put("in/3.bz2", &messages[2]);
+    desk.fails(1, "train in", b"", "`bzip2 -dc FILE`");
+    desk.put("in/3", &liblzma::encode_all(&b"hello"[..], 1).unwrap());
+    desk.fails(1, "train in", b"", "`xz -dc FILE`");
 }
 
 #[test]
@@ -98,6 +138,13 @@ fn json_in_any_layout_gives_its_records_and_the_program_says_in_which_form() {
     desk.reads("", b"[{\n\"z\": 1.50,\n\"a\": \"\\u00e9\"\n}, 1E3]", &spelled, "2 messages");
     let mixed = [vec![br#"id":3}"#.to_vec(), b"[1, 2]".to_vec()], compact].concat();
     desk.reads("", &lines(&mixed), &mixed, "as lines");
+}
+
+#[test]
+fn a_long_array_on_one_unended_line_is_not_taken_for_cut_records() {
+    let items = (10_000..23_000).map(|id| format!(r#"{{"id":{id},"v":"abc","ok":true}}"#));
+    let array = format!("[{}]", Vec::from_iter(items).join(","));
+    Desk::new().says("train --codec skrot-lz4", array.as_bytes(), "13000 messages as the elements");
 }
 
 #[test]
@@ -178,16 +225,6 @@ fn records_are_found_behind_any_kind_of_length_and_a_cut_file_is_named() {
     let in_a_row: Vec<_> = log_lines(1, 300).into_iter().flat_map(message_pack).collect();
     desk.fails(1, "train", &in_a_row, "no known kind of length");
     desk.fails(1, "train --format u32be", &text(500), "record 1 runs past the end");
-}
-
-fn tar_of(files: &[(String, Vec<u8>)]) -> Vec<u8> {
-    let mut archive = tar::Builder::new(Vec::new());
-    for (name, bytes) in files {
-        let mut header = tar::Header::new_gnu();
-        header.set_size(bytes.len() as u64);
-        archive.append_data(&mut header, name, &bytes[..]).unwrap();
-    }
-    archive.into_inner().unwrap()
 }
 
 fn zip_of(files: &[(String, Vec<u8>)]) -> Vec<u8> {

@@ -1,14 +1,17 @@
 //! How the input was read, in a phrase.
 
-use std::collections::BTreeSet;
+use std::{
+    cmp::Reverse,
+    collections::{BTreeSet, HashMap},
+};
 
 /// Arrays under many different names would otherwise make it endless.
 const MAX_WAYS: usize = 4;
 
 #[derive(Default)]
 pub struct Account {
-    /// Each way of splitting a file, and the messages that came of it.
-    ways: Vec<(String, usize)>,
+    /// For each way of splitting a file: the first such file's number, and the messages in all.
+    ways: HashMap<String, (usize, usize)>,
     files: usize,
     wrappers: BTreeSet<String>,
     skipped: usize,
@@ -17,10 +20,8 @@ pub struct Account {
 impl Account {
     pub fn add_file(&mut self, way: String, messages: usize) {
         self.files += 1;
-        match self.ways.iter_mut().find(|known| known.0 == way) {
-            Some(known) => known.1 += messages,
-            None if messages > 0 => self.ways.push((way, messages)),
-            None => {}
+        if messages > 0 {
+            self.ways.entry(way).or_insert((self.files, 0)).1 += messages;
         }
     }
 
@@ -32,7 +33,7 @@ impl Account {
         self.skipped += 1;
     }
 
-    pub fn summary(mut self, messages: usize) -> String {
+    pub fn summary(self, messages: usize) -> String {
         let mut phrase = counted(messages, "message");
         if self.files > 1 {
             phrase += &format!(" from {} files", self.files);
@@ -40,12 +41,13 @@ impl Account {
         if !self.wrappers.is_empty() {
             phrase += &format!(" (in {})", Vec::from_iter(self.wrappers).join(", "));
         }
-        self.ways.sort_by_key(|way| std::cmp::Reverse(way.1));
-        if let [(way, _)] = &self.ways[..] {
+        let mut ways = Vec::from_iter(self.ways);
+        ways.sort_by_key(|&(_, (first_file, messages))| (Reverse(messages), first_file));
+        if let [(way, _)] = &ways[..] {
             phrase += &format!(" as {way}");
-        } else if !self.ways.is_empty() {
-            let ways = self.ways.iter().map(|(way, messages)| format!("{messages} as {way}"));
-            let more = (self.ways.len() > MAX_WAYS).then(|| "and more".to_owned());
+        } else if !ways.is_empty() {
+            let more = (ways.len() > MAX_WAYS).then(|| "and more".to_owned());
+            let ways = ways.iter().map(|(way, (_, messages))| format!("{messages} as {way}"));
             phrase += &format!(": {}", Vec::from_iter(ways.take(MAX_WAYS).chain(more)).join("; "));
         }
         if self.skipped > 0 {

@@ -1,7 +1,6 @@
 //! From the paths that were named to plain files: down folders, into archives, out of compression.
 
 use std::{
-    cmp::Ordering,
     collections::HashSet,
     fs,
     path::{Path, PathBuf},
@@ -18,6 +17,8 @@ use crate::{input::Input, output::named};
 
 /// A gzip file in a tar archive in a zip archive is three deep.
 const MAX_DEPTH: usize = 6;
+/// Each member's name repeats this much of its archive's name, which can be of any length.
+const MAX_ARCHIVE_NAME_LEN: usize = 500;
 
 pub struct File {
     pub name: String,
@@ -67,7 +68,7 @@ impl Gatherer<'_> {
         let names = fs::read_dir(folder)
             .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
         let mut names: Vec<_> = names.with_context(|| cannot_read(folder))?;
-        names.sort_by(|a, b| in_natural_order(a.as_encoded_bytes(), b.as_encoded_bytes()));
+        names.sort_by_cached_key(|name| natural_order(name.as_encoded_bytes()));
         for name in names {
             let path = folder.join(&name);
             if is_hidden(&name.to_string_lossy()) || !(path.is_dir() || path.is_file()) {
@@ -108,12 +109,12 @@ impl Gatherer<'_> {
         if members.iter().any(|(name, _)| name == "[Content_Types].xml" || name == "mimetype") {
             bail!("{}: this is an Office document; export its messages as text", file.name);
         }
-        members.sort_by(|a, b| in_natural_order(a.0.as_bytes(), b.0.as_bytes()));
+        members.sort_by_cached_key(|(name, _)| natural_order(name.as_bytes()));
         for (name, bytes) in members {
             if name.split(['/', '\\']).any(is_hidden) {
                 self.account.skip();
             } else {
-                let name = format!("{}: {}", file.name, name.escape_debug());
+                let name = format!("{:.MAX_ARCHIVE_NAME_LEN$}: {}", file.name, name.escape_debug());
                 self.add(File { name, bytes, is_member: true }, depth + 1)?;
             }
         }
@@ -127,18 +128,19 @@ fn is_hidden(name: &str) -> bool {
         || matches!(name, "__MACOSX" | "Thumbs.db" | "desktop.ini")
 }
 
-/// Puts `9.json` before `10.json`, since numbered files were sent in that order.
-fn in_natural_order(a: &[u8], b: &[u8]) -> Ordering {
-    fn pieces(name: &[u8]) -> impl Iterator<Item = (u8, usize, &[u8])> {
-        name.chunk_by(|a, b| a.is_ascii_digit() && b.is_ascii_digit()).map(|piece| match piece {
+/// A sort key that puts `9.json` before `10.json`, since numbered files were sent in that order.
+fn natural_order(name: &[u8]) -> (Vec<u8>, Vec<u8>) {
+    let mut key = Vec::new();
+    for piece in name.chunk_by(|a, b| a.is_ascii_digit() && b.is_ascii_digit()) {
+        match *piece {
             [b'0'..=b'9', ..] => {
                 let number = &piece[piece.iter().take_while(|&&digit| digit == b'0').count()..];
-                (b'0', number.len(), number)
+                key.extend([&b"0"[..], &number.len().to_be_bytes(), number].concat());
             }
             // An archive's paths then sort as a walk down its folders would.
-            [b'/'] | [] => (0, 0, piece),
-            [byte, ..] => (*byte, 0, piece),
-        })
+            [b'/'] => key.push(0),
+            _ => key.extend(piece),
+        }
     }
-    pieces(a).cmp(pieces(b)).then(a.cmp(b))
+    (key, name.to_vec())
 }

@@ -11,12 +11,12 @@ mod wrappers;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use clap::{Args, ValueEnum, builder::PossibleValue};
 
 pub use self::split::is_not_lines;
 use self::{account::Account, split::Splitter};
-use crate::framing::Framing;
+use crate::{foreign::Foreign, framing::Framing};
 
 pub type Messages = Vec<Vec<u8>>;
 
@@ -73,7 +73,8 @@ impl Reading {
         let gathered = files::gather(paths, &mut account)?;
         let mut splitter = Splitter::new(self, &gathered, &mut account);
         for file in gathered.files {
-            splitter.split(&file).context(file.name)?;
+            let by_name = |error| Foreign::recognise(&file.bytes).map_or(error, |it| anyhow!(it));
+            splitter.split(&file).map_err(by_name).context(file.name)?;
         }
         let messages = splitter.into_messages();
         Ok(Samples { account: account.summary(messages.len()), messages })

@@ -60,8 +60,11 @@ impl<'a> Splitter<'a> {
     }
 
     pub fn split(&mut self, file: &File) -> Result<()> {
+        let framing = self.guess_lengths(file);
+        let decoded = if framing.is_none() { self.decode(file) } else { None };
+        let file = decoded.as_ref().unwrap_or(file);
         let (bytes, earlier) = (&file.bytes[..], self.messages.len());
-        let way = match self.choose(file)? {
+        let way = match framing.map_or_else(|| self.choose(file), |it| Ok(Cut::Records(it)))? {
             Cut::Lines(page) => {
                 self.extend(text::lines(bytes).map(Vec::from))?;
                 page.describe().to_owned()
@@ -101,21 +104,35 @@ impl<'a> Splitter<'a> {
         Ok(())
     }
 
+    /// The kind of length that stands before each record, if the format is left to be guessed.
+    fn guess_lengths(&self, file: &File) -> Option<Framing> {
+        if self.reading.format != Format::Auto {
+            return None;
+        }
+        let chain = lengths::whole(&file.bytes)?;
+        let is_believed = !may_be_one(file, self.has_many_files)
+            || (chain.count >= 2 && (chain.is_certain() || self.has_short_lengths));
+        is_believed.then_some(chain.framing)
+    }
+
+    /// `file` in UTF-8, if it is in another encoding and is not to be taken byte for byte.
+    fn decode(&mut self, file: &File) -> Option<File> {
+        let (Format::Auto | Format::Json | Format::Framed(Framing::Lines)) = self.reading.format
+        else {
+            return None;
+        };
+        let (encoding, text) = text::decode(&file.bytes)?;
+        self.account.add_wrapper(encoding);
+        Some(File { name: file.name.clone(), bytes: text.into(), is_member: file.is_member })
+    }
+
     fn choose<'f>(&self, file: &'f File) -> Result<Cut<'f>> {
         let bytes = &file.bytes[..];
         match self.reading.format {
-            Format::Auto => {
-                let may_be_one = may_be_one(file, self.has_many_files);
-                let is_believed = |chain: &Chain<'_>| {
-                    !may_be_one
-                        || (chain.count >= 2 && (chain.is_certain() || self.has_short_lengths))
-                };
-                match lengths::whole(bytes).filter(is_believed) {
-                    Some(chain) => Ok(Cut::Records(chain.framing)),
-                    None if may_be_one && self.has_many_files => guess_among_many(file),
-                    None => guess(bytes, may_be_one),
-                }
-            }
+            Format::Auto => match may_be_one(file, self.has_many_files) {
+                true if self.has_many_files => guess_among_many(file),
+                may_be_one => guess(bytes, may_be_one),
+            },
             Format::Whole => Ok(Cut::Whole),
             Format::Json => {
                 text::refuse_wide(bytes, true)?;
@@ -168,7 +185,11 @@ fn guess(bytes: &[u8], may_be_one: bool) -> Result<Cut<'_>> {
     if text::is_ended_by_zeros(bytes) {
         return Ok(Cut::Records(Framing::Nul));
     }
-    if !may_be_one && let Some(chain) = lengths::broken(bytes) {
+    // Through regular JSON on one line, any two letters lead on as a length would.
+    if !may_be_one
+        && let Some(chain) = lengths::broken(bytes)
+        && Document::parse(text::without_mark(bytes)).is_err()
+    {
         chain.check_whole()?;
     }
     let guessed = match text::is_textual(bytes) {

@@ -1,11 +1,25 @@
 //! Telling text from other bytes, and cutting it into lines.
 
 use anyhow::{Result, bail};
+use encoding_rs::{Encoding, UTF_8};
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// The start of a file is enough to judge it by.
 const MAX_EXAMINED_LEN: usize = 256 << 10;
 const USUAL_LINE_LEN: usize = 200;
+
+/// The name of its encoding and the text, if a byte-order mark says that `bytes` is UTF-16. Other
+/// bytes need no decoding: a message is sent as it is, even if it is not valid UTF-8.
+pub fn decode(bytes: &[u8]) -> Option<(&'static str, String)> {
+    let (encoding, _) = Encoding::for_bom(bytes)?;
+    (encoding != UTF_8 && !is_utf32(bytes))
+        .then(|| (encoding.name(), encoding.decode(bytes).0.into()))
+}
+
+/// Its little-endian mark starts with UTF-16's.
+fn is_utf32(bytes: &[u8]) -> bool {
+    matches!(bytes, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..])
+}
 
 pub fn without_mark(bytes: &[u8]) -> &[u8] {
     bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(bytes)
@@ -66,7 +80,8 @@ pub fn is_ended_by_zeros(bytes: &[u8]) -> bool {
     body.contains(&0) && body.split(|&byte| byte == 0).all(is_text)
 }
 
-/// Fails on UTF-16 or UTF-32: by its byte-order mark or, if `guess`, by every other byte being zero.
+/// Fails on UTF-32 and, if `guess`, on UTF-16 that has no byte-order mark. The zeros in their
+/// characters would otherwise pass for the ends of records.
 pub fn refuse_wide(bytes: &[u8], guess: bool) -> Result<()> {
     let pairs = bytes[..bytes.len().min(512)].as_chunks::<2>().0;
     let mostly_zero = |side: usize| {
@@ -74,9 +89,9 @@ pub fn refuse_wide(bytes: &[u8], guess: bool) -> Result<()> {
             > pairs.len() * 3
     };
     let encoding = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "UTF-32",
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => "UTF-16",
-        _ if guess && (mostly_zero(0) || mostly_zero(1)) => "UTF-16",
+        _ if is_utf32(bytes) => "UTF-32",
+        _ if guess && mostly_zero(0) => "UTF-16BE",
+        _ if guess && mostly_zero(1) => "UTF-16LE",
         _ => return Ok(()),
     };
     bail!(

@@ -36,7 +36,7 @@ impl Opener {
             ("zip".into(), self.zip(bytes).context("cannot read this zip archive")?)
         } else if let Some(wrapper) = compression(bytes) {
             (wrapper, self.expand(ByteDecompressor::detect(self.config()), bytes)?)
-        } else if let Some(foreign) = Foreign::recognise(bytes) {
+        } else if let Some(foreign) = Foreign::recognise(bytes).filter(|it| it.is_certain(name)) {
             bail!("{foreign}");
         } else if bytes.len() > PREFIX_LEN && is_model(&bytes[..PREFIX_LEN]) {
             bail!("this is a tightwire model, not a file of messages");

@@ -89,7 +89,7 @@ struct Settings {
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     handshake_timeout: Duration,
 
-    /// How long open connections get to finish after SIGINT or SIGTERM
+    /// How long open connections get to finish after SIGHUP, SIGINT or SIGTERM
     #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = seconds)]
     grace: Duration,
 }
@@ -202,25 +202,29 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-/// SIGINT and SIGTERM, caught from the moment that this is made.
+/// SIGHUP, SIGINT and SIGTERM, caught from the moment that this is made, unless they are ignored.
 struct Signals {
     #[cfg(unix)]
-    both: [tokio::signal::unix::Signal; 2],
+    caught: Vec<tokio::signal::unix::Signal>,
 }
 
 #[cfg(unix)]
 impl Signals {
     fn new() -> io::Result<Self> {
-        use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self { both: [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?] })
+        use crate::signals::{STOP_REQUESTS, catchable};
+        let catch = |number: i32| tokio::signal::unix::signal(number.into());
+        Ok(Self {
+            caught: catchable(STOP_REQUESTS).into_iter().map(catch).collect::<io::Result<_>>()?,
+        })
     }
 
     async fn next(&mut self) {
-        let [interrupt, terminate] = &mut self.both;
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
+        use std::{future::poll_fn, task::Poll};
+        poll_fn(|cx| match self.caught.iter_mut().any(|signal| signal.poll_recv(cx).is_ready()) {
+            true => Poll::Ready(()),
+            false => Poll::Pending,
+        })
+        .await
     }
 }
 
