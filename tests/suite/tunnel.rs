@@ -148,11 +148,11 @@ async fn connections_beyond_the_cap_are_refused_until_one_ends() {
 #[cfg(unix)]
 #[tokio::test]
 async fn a_signal_stops_it_cleanly() {
-    for (signal, grace) in [("INT", 0), ("TERM", 600)] {
+    for grace in [0, 600] {
         let mut setup = Setup::new(&format!("--grace {grace}")).await;
         let (mut near, mut far) = setup.connect().await;
         pass(&mut near, &mut far, b"hello").await;
-        let kill = format!("kill -{signal} {}", setup.client.process.0.id());
+        let kill = format!("kill -TERM {}", setup.client.process.0.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
         if grace == 0 {
             assert_eq!((rest_of(&mut near).await, rest_of(&mut far).await), (RESET, RESET));

@@ -10,11 +10,13 @@ pub struct Foreign {
     format: FileFormat,
     /// A command that writes its contents to standard output.
     opener: Option<&'static str>,
+    /// Whether so much of a header is there that no message would start that way.
+    is_unmistakable: bool,
 }
 
 impl Foreign {
-    /// For input that could not be read. Some signatures are so short that messages may start with
-    /// them, so this alone is no reason to refuse a file.
+    /// Some signatures are so short that messages may start with them, so refuse a file that can
+    /// be read as messages only if the result [`is_certain`](Self::is_certain).
     pub fn recognise(bytes: &[u8]) -> Option<Self> {
         use FileFormat::*;
         let format = FileFormat::from_bytes(bytes);
@@ -32,29 +34,22 @@ impl Foreign {
             CompoundFileBinary | PcapDump | PcapNextGenerationDump => None,
             _ => return None,
         };
-        Some(Self { format, opener })
+        // The crate goes by as few as two bytes for some formats.
+        let is_unmistakable = match format {
+            Bzip2 => bytes.get(4..10) == Some(b"1AY&SY"),
+            UnixArchiver => bytes.starts_with(b"!<arch>\n"),
+            Cpio => bytes.starts_with(b"07070100"),
+            Lzip | UnixCompress | Zip | Cabinet => false,
+            ApacheParquet | ApacheArrowColumnar | PcapNextGenerationDump => false,
+            _ => true,
+        };
+        Some(Self { format, opener, is_unmistakable })
     }
 
     /// Whether the file called `name` cannot be messages that start with the signature by chance.
-    /// The signatures listed here are too short to tell, so the file's extension must agree.
     pub fn is_certain(&self, name: &str) -> bool {
-        use FileFormat::*;
-        match self.format {
-            Bzip2
-            | LempelZivMarkovChainAlgorithm
-            | Lzip
-            | UnixCompress
-            | Zip
-            | Cabinet
-            | UnixArchiver
-            | Cpio
-            | ApacheParquet
-            | ApacheArrowColumnar
-            | PcapNextGenerationDump => {
-                name.split('.').skip(1).any(|it| it.eq_ignore_ascii_case(self.format.extension()))
-            }
-            _ => true,
-        }
+        let is_usual = |extension: &str| extension.eq_ignore_ascii_case(self.format.extension());
+        self.is_unmistakable || name.split('.').skip(1).any(is_usual)
     }
 }
 

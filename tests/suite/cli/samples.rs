@@ -66,6 +66,7 @@ fn a_byte_order_mark_makes_utf16_text_and_no_other_bytes_are_decoded() {
         assert_eq!(desk.run("unpack", &pack("json")), lines(&messages));
         assert_eq!(desk.run("unpack", &pack("whole")), lines(std::slice::from_ref(&file)));
         desk.says("train --codec skrot-lz4 --format lines", &file, name);
+        desk.fails(1, "train", &file[..file.len() - 1], &format!("not valid {name}"));
         desk.fails(1, "train", &file[2..], &format!("iconv -f {name}"));
     }
     let characters = format!("\u{feff}{text}").chars().map(u32::from).collect::<Vec<_>>();
@@ -92,6 +93,11 @@ fn a_short_signature_refuses_a_file_only_if_its_name_agrees() {
     let messages = starts.map(|start| [start, &noise(90)].concat());
     messages.iter().enumerate().for_each(|(n, message)| desk.put(&format!("in/{n}"), message));
     desk.reads("in", b"", &messages, "whole files");
+
+    for (header, advice) in [(&b"BZh91AY&SY"[..], "bzip2 -dc"), (b"!<arch>\n", "extract")] {
+        desk.put("other/unnamed", &[header, b"a line\n"].concat());
+        desk.fails(1, "train other", b"", advice);
+    }
 
     desk.put("in/3.bz2", &messages[2]);
     desk.fails(1, "train in", b"", "`bzip2 -dc FILE`");

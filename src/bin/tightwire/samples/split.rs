@@ -61,7 +61,7 @@ impl<'a> Splitter<'a> {
 
     pub fn split(&mut self, file: &File) -> Result<()> {
         let framing = self.guess_lengths(file);
-        let decoded = if framing.is_none() { self.decode(file) } else { None };
+        let decoded = if framing.is_none() { self.decode(file)? } else { None };
         let file = decoded.as_ref().unwrap_or(file);
         let (bytes, earlier) = (&file.bytes[..], self.messages.len());
         let way = match framing.map_or_else(|| self.choose(file), |it| Ok(Cut::Records(it)))? {
@@ -116,14 +116,14 @@ impl<'a> Splitter<'a> {
     }
 
     /// `file` in UTF-8, if it is in another encoding and is not to be taken byte for byte.
-    fn decode(&mut self, file: &File) -> Option<File> {
+    fn decode(&mut self, file: &File) -> Result<Option<File>> {
         let (Format::Auto | Format::Json | Format::Framed(Framing::Lines)) = self.reading.format
         else {
-            return None;
+            return Ok(None);
         };
-        let (encoding, text) = text::decode(&file.bytes)?;
+        let Some((encoding, text)) = text::decode(&file.bytes)? else { return Ok(None) };
         self.account.add_wrapper(encoding);
-        Some(File { name: file.name.clone(), bytes: text.into(), is_member: file.is_member })
+        Ok(Some(File { name: file.name.clone(), bytes: text.into(), is_member: file.is_member }))
     }
 
     fn choose<'f>(&self, file: &'f File) -> Result<Cut<'f>> {

@@ -1,6 +1,6 @@
 //! Telling text from other bytes, and cutting it into lines.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use encoding_rs::{Encoding, UTF_8};
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -10,10 +10,15 @@ const USUAL_LINE_LEN: usize = 200;
 
 /// The name of its encoding and the text, if a byte-order mark says that `bytes` is UTF-16. Other
 /// bytes need no decoding: a message is sent as it is, even if it is not valid UTF-8.
-pub fn decode(bytes: &[u8]) -> Option<(&'static str, String)> {
-    let (encoding, _) = Encoding::for_bom(bytes)?;
-    (encoding != UTF_8 && !is_utf32(bytes))
-        .then(|| (encoding.name(), encoding.decode(bytes).0.into()))
+pub fn decode(bytes: &[u8]) -> Result<Option<(&'static str, String)>> {
+    let marked = Encoding::for_bom(bytes).filter(|marked| marked.0 != UTF_8 && !is_utf32(bytes));
+    let Some((encoding, _)) = marked else { return Ok(None) };
+    let (name, (text, _, is_damaged)) = (encoding.name(), encoding.decode(bytes));
+    ensure!(
+        !is_damaged,
+        "this has a byte-order mark, but is not valid {name}; check the file, or name its --format"
+    );
+    Ok(Some((name, text.into())))
 }
 
 /// Its little-endian mark starts with UTF-16's.
