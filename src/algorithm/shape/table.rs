@@ -38,6 +38,11 @@ impl<T: Copy + Default + PartialEq> Table<T> {
     /// Finds the entry for `key`, or else puts `new` in the place of the least used.
     #[inline(always)]
     pub(super) fn find_or_insert(&mut self, key: Key, new: T) -> Slot {
+        self.find_or_insert_with(key, || new)
+    }
+
+    #[inline(always)]
+    pub(super) fn find_or_insert_with(&mut self, key: Key, new: impl FnOnce() -> T) -> Slot {
         const ONES: u64 = 0x0001_0001_0001_0001;
         let (index, tag) = (((key >> 16) as usize * self.sets.len()) >> 16, key & 0xffff | 1);
         self.changed.note([index]);
@@ -63,12 +68,12 @@ impl<T: Copy + Default + PartialEq> Table<T> {
 impl<T> Set<T> {
     #[cold]
     #[inline(never)]
-    fn evict(&mut self, tag: u64, new: T) -> usize {
+    fn evict(&mut self, tag: u64, new: impl FnOnce() -> T) -> usize {
         let way = (0..WAYS).min_by_key(|&way| self.uses[way]).unwrap_or(0);
         // Entries that were busy long ago must give way in the end.
         self.uses = self.uses.map(|uses| (uses - uses.div_ceil(8)).max(uses.min(1)));
         self.tags = self.tags & !(0xffff << (16 * way)) | tag << (16 * way);
-        (self.uses[way], self.entries[way]) = (0, new);
+        (self.uses[way], self.entries[way]) = (0, new());
         way
     }
 }

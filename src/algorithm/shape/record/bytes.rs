@@ -34,8 +34,11 @@ impl<'m, K: Kernel, S: FieldSide<'m>> Walk<'_, K, S> {
     pub(super) fn code_byte(&mut self, broke: bool) {
         let place = self.offset + 1;
         let column_key = key!(Column, self.kind.id, place);
-        let slot =
-            self.records.columns.find_or_insert(column_key, Column::continuing(self.carrying));
+        let carrying = self.carrying;
+        let slot = self
+            .records
+            .columns
+            .find_or_insert_with(column_key, move || Column::continuing(carrying));
         let mut column = self.records.columns[slot];
         let learns = slot.uses < u8::MAX || self.lot < LEARNING_LOTS;
         let predictor = column.best_predictor();

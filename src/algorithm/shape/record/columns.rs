@@ -74,9 +74,18 @@ impl Column {
 
     #[inline(always)]
     pub(super) fn learn_residuals(&mut self, errors: [i32; PREDICTORS], uses: u8) {
+        /// What a residual costs, by its low byte.
+        static COSTS: [u8; 256] = {
+            let (mut costs, mut residual) = ([0; 256], 1);
+            while residual < costs.len() {
+                costs[residual] =
+                    ((residual as i8).unsigned_abs().ilog2() * UNITS_PER_BIT + 68) as u8;
+                residual += 1;
+            }
+            costs
+        };
         for (cost, error) in self.costs.iter_mut().zip(errors) {
-            let bits = (error as i8).unsigned_abs().checked_ilog2();
-            approach(cost, bits.map_or(0, |bits| bits * UNITS_PER_BIT + 68) as u8, uses);
+            approach(cost, COSTS[usize::from(error as u8)], uses);
         }
     }
 
