@@ -12,13 +12,16 @@ use super::{
     scout::Scout,
 };
 use crate::{
-    algorithm::masks::first_bits,
-    algorithm::mixing::{
-        Key,
-        history::{History, MAX_SPAN, Window, read},
-        kernel::{Kernel, LANES, Task},
-        side::{END, Side},
-        weights::{Question, Weights},
+    algorithm::{
+        IS_SLIM,
+        masks::first_bits,
+        mixing::{
+            Key,
+            history::{History, MAX_SPAN, Window, read},
+            kernel::{Kernel, LANES, Task},
+            side::{END, Side},
+            weights::{Question, Weights},
+        },
     },
     entropy::range::{ONE, PRECISION},
 };
@@ -275,5 +278,8 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
 /// How much of a span's worth of `window` belongs to one message.
 #[inline(always)]
 fn line_len(kernel: impl Kernel, window: &Window) -> usize {
+    if IS_SLIM {
+        return memchr::memchr(TERMINATOR, &window[..MAX_SPAN]).unwrap_or(MAX_SPAN);
+    }
     (kernel.equal(window, &[TERMINATOR; _]) | 1 << MAX_SPAN).trailing_zeros() as usize
 }

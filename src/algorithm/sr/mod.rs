@@ -1,5 +1,6 @@
 //! Symbol ranking, after dee0xeed's srz.
 
+mod cells;
 mod ranker;
 mod srz4;
 
