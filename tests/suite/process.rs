@@ -4,12 +4,13 @@
 use std::{
     fs::{self, File},
     io::{BufRead, BufReader},
-    net::{TcpListener, TcpStream},
+    net::{SocketAddr, TcpStream},
     process::{Child, Command, Stdio},
     thread,
     time::Duration,
 };
 
+use socket2::{Domain, Socket, Type};
 use tempfile::{NamedTempFile, TempDir};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_tightwire");
@@ -67,10 +68,22 @@ fn status_bytes(process_id: u32, field: &str) -> usize {
     line.split_whitespace().nth(1).unwrap().parse::<usize>().unwrap() << 10
 }
 
-pub fn free_ports<const N: usize>() -> [u16; N] {
-    [(); N]
-        .map(|()| TcpListener::bind("127.0.0.1:0").unwrap())
-        .map(|listener| listener.local_addr().unwrap().port())
+/// A loopback port for a server that must be told its port. It is bound and does not listen, so
+/// the system gives it to no other socket, and it refuses connections until the server is up.
+/// Linux lets the server bind it too, since both sockets have `SO_REUSEADDR`.
+pub struct ReservedPort(Socket);
+
+impl ReservedPort {
+    pub fn new() -> Self {
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        socket.set_reuse_address(true).unwrap();
+        socket.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
+        Self(socket)
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.0.local_addr().unwrap().as_socket().unwrap()
+    }
 }
 
 /// Polls for up to two minutes.
@@ -89,60 +102,66 @@ pub struct Server {
     #[cfg_attr(not(feature = "object-store"), allow(dead_code, reason = "it is only dropped"))]
     process: Process,
     pub port: u16,
+    _reserved: Vec<ReservedPort>,
     _folder: TempDir,
 }
 
 impl Server {
-    /// Runs `line` in a folder of its own that holds `config`, and waits until `port` is open.
-    fn start(line: &str, config: &str, port: u16) -> Self {
+    /// Runs `line` in a folder of its own that holds `config`, and waits until the first of the
+    /// `reserved` ports is open.
+    fn start(line: &str, config: &str, reserved: Vec<ReservedPort>) -> Self {
+        let address = reserved[0].address();
         let (folder, mut words) = (TempDir::new().unwrap(), line.split_whitespace());
         fs::write(folder.path().join("config"), config).unwrap();
         let mut command = Command::new(words.next().unwrap());
         let process = Process::start(
             command.args(words).current_dir(&folder).stdout(Stdio::null()).stderr(Stdio::null()),
         );
-        wait_for(line, || TcpStream::connect(("127.0.0.1", port)).ok());
-        Self { process, port, _folder: folder }
+        wait_for(line, || TcpStream::connect(address).ok());
+        Self { process, port: address.port(), _reserved: reserved, _folder: folder }
     }
 
     pub fn nats(config: &str) -> Self {
-        let [port] = free_ports();
-        let options = format!("--jetstream --store_dir . --addr 127.0.0.1 --port {port}");
-        Self::start(&format!("nats-server --config config {options}"), &format!("{config}\n"), port)
+        let reserved = ReservedPort::new();
+        let config = format!("listen: {}\n{config}\n", reserved.address());
+        Self::start(
+            "nats-server --config config --jetstream --store_dir .",
+            &config,
+            vec![reserved],
+        )
     }
 
     /// Three nodes, named `node0` to `node2`.
     pub fn nats_cluster() -> [Self; 3] {
-        let listens = free_ports::<3>().map(|port| format!("127.0.0.1:{port}"));
-        let routes = listens.each_ref().map(|listen| format!("nats://{listen}"));
-        [0, 1, 2].map(|index| {
-            let cluster = format!("name: test, listen: {:?}, routes: {routes:?}", listens[index]);
-            Self::nats(&format!("server_name: node{index}\ncluster {{ {cluster} }}"))
+        let reserved = [0, 1, 2].map(|index| (index, ReservedPort::new()));
+        let routes = reserved.each_ref().map(|(_, port)| format!("nats://{}", port.address()));
+        reserved.map(|(index, port)| {
+            let cluster = format!("name: test, listen: \"{}\", routes: {routes:?}", port.address());
+            let mut node =
+                Self::nats(&format!("server_name: node{index}\ncluster {{ {cluster} }}"));
+            node._reserved.push(port);
+            node
         })
     }
 
     pub fn mosquitto() -> Self {
-        let [port] = free_ports();
-        Self::start(
-            "mosquitto -c config",
-            &format!("listener {port} 127.0.0.1\nallow_anonymous true\n"),
-            port,
-        )
+        let reserved = ReservedPort::new();
+        let port = reserved.address().port();
+        let config = format!("listener {port} 127.0.0.1\nallow_anonymous true\n");
+        Self::start("mosquitto -c config", &config, vec![reserved])
     }
 
     pub fn redis() -> Self {
-        let [port] = free_ports();
-        Self::start(
-            "redis-server config",
-            &format!("bind 127.0.0.1\nport {port}\nsave \"\"\n"),
-            port,
-        )
+        let reserved = ReservedPort::new();
+        let config = format!("bind 127.0.0.1\nport {}\nsave \"\"\n", reserved.address().port());
+        Self::start("redis-server config", &config, vec![reserved])
     }
 
     /// A gRPC proxy that takes `upstreams` in turn. It is one process, so that it stops with this.
     #[cfg(feature = "grpc")]
     pub fn nginx_for_grpc(upstreams: &[String]) -> Self {
-        let [port] = free_ports();
+        let reserved = ReservedPort::new();
+        let address = reserved.address();
         let servers: String =
             upstreams.iter().map(|address| format!("server {address};")).collect();
         let folders = ["client_body", "fastcgi", "proxy", "scgi", "uwsgi"];
@@ -152,16 +171,17 @@ impl Server {
             http {{
                 access_log off; client_max_body_size 0; keepalive_requests 1000000; {folders}
                 upstream replicas {{ {servers} keepalive 8; }}
-                server {{ listen 127.0.0.1:{port} http2; location / {{ grpc_pass replicas; }} }}
+                server {{ listen {address} http2; location / {{ grpc_pass replicas; }} }}
             }}"
         );
-        Self::start("nginx -p . -c config -e stderr", &config, port)
+        Self::start("nginx -p . -c config -e stderr", &config, vec![reserved])
     }
 
     /// An S3 server whose key and secret are `test`. `WEED` names its program, if that is not on the path.
     #[cfg(feature = "object-store")]
     pub fn seaweedfs() -> Self {
-        let ports = free_ports::<8>();
+        let reserved = [(); 8].map(|()| ReservedPort::new());
+        let ports = reserved.each_ref().map(|port| port.address().port());
         let services = ["s3", "master", "volume", "filer"];
         let flags = services.iter().zip(ports.chunks(2)).map(|(service, ports)| {
             format!(" -{service}.port={} -{service}.port.grpc={}", ports[0], ports[1])
@@ -177,7 +197,7 @@ impl Server {
         Self::start(
             &line,
             &format!(r#"{{"identities":[{{{user},"actions":["Admin"]}}]}}"#),
-            ports[0],
+            reserved.into(),
         )
     }
 

@@ -8,7 +8,7 @@ use tokio::{
     net::{TcpListener, TcpStream},
 };
 
-use crate::{hostile, process::*, support::*};
+use crate::{binary, hostile, process::*, support::*};
 
 struct Setup {
     target: TcpListener,
@@ -57,7 +57,7 @@ const RESET: Result<Vec<u8>, io::ErrorKind> = Err(io::ErrorKind::ConnectionReset
 
 #[tokio::test]
 async fn either_side_may_speak_first_and_half_close_is_kept() {
-    for options in ["", "--codec quick", "--codec zstd", "--codec bwt"] {
+    for options in ["", "--codec quick", "--codec shape", "--codec zstd", "--codec bwt"] {
         let setup = Setup::new(options).await;
         let (mut near, mut far) = setup.connect().await;
         pass(&mut far, &mut near, b"220 ready\r\n").await;
@@ -100,19 +100,45 @@ async fn an_abort_is_passed_on_as_an_abort() {
 }
 
 #[tokio::test]
-async fn strangers_never_reach_the_target_and_a_dead_target_is_a_reset() {
-    let setup = Setup::new("--handshake-timeout 0.5").await;
-    assert!(is_reset(&setup.server.address).await);
-    setup.server.lines_with("handshake timed out", 1);
+async fn strangers_never_reach_the_target() {
+    let target = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let onward = target.local_addr().unwrap().to_string();
+    let hasty = TunnelEnd::start("server", &onward, "--handshake-timeout 0.5");
+    assert!(is_reset(&hasty.address).await);
+    hasty.lines_with("handshake timed out", 1);
 
-    let mut stranger = TcpStream::connect(&setup.server.address).await.unwrap();
+    let patient = TunnelEnd::start("server", &onward, "--handshake-timeout 600");
+    let mut stranger = TcpStream::connect(&patient.address).await.unwrap();
     stranger.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
     assert_eq!(rest_of(&mut stranger).await, RESET);
-    assert!(tokio::time::timeout(Duration::from_millis(50), setup.target.accept()).await.is_err());
 
-    drop(setup.target);
-    assert!(is_reset(&setup.client.address).await);
-    setup.server.lines_with("cannot connect", 1);
+    // Connections are accepted in order, so one made for a stranger would come before this one.
+    let own = TcpStream::connect(&onward).await.unwrap();
+    assert_eq!(target.accept().await.unwrap().1, own.local_addr().unwrap());
+}
+
+#[tokio::test]
+async fn a_dead_target_is_a_reset() {
+    let target = ReservedPort::new();
+    let [client, server] = TunnelEnd::pair(&target.address().to_string(), "");
+    assert!(is_reset(&client.address).await);
+    server.lines_with("cannot connect", 1);
+}
+
+#[tokio::test]
+async fn shape_carries_protobuf_in_fewer_bytes_than_predict() {
+    let wire_bytes = async |codec| {
+        let setup = Setup::new(&format!("--codec {codec} --accept-only {codec}")).await;
+        let (mut near, mut far) = setup.connect().await;
+        for message in binary::fleet_positions(500) {
+            pass(&mut near, &mut far, &message).await;
+            pass(&mut far, &mut near, &message).await;
+        }
+        drop((near, far));
+        setup.client.totals(1)[1]
+    };
+    let (shape, predict) = (wire_bytes("shape").await, wire_bytes("predict").await);
+    assert!(shape < predict, "{shape} bytes against {predict}");
 }
 
 #[tokio::test]
@@ -237,12 +263,21 @@ async fn a_reset_after_a_complete_exchange_is_no_failure() {
 
 #[tokio::test]
 async fn a_reset_that_strands_bytes_is_a_failure() {
-    let setup = Setup::new("").await;
-    let (near, mut far) = setup.connect().await;
     let plain = noise(MIB);
-    while tokio::time::timeout(Duration::from_secs(1), far.write_all(&plain)).await.is_ok() {}
-    drop(near);
-    setup.client.lines_with("aborted", 1);
+    // A write stalls when the tunnel holds bytes that it cannot pass on, but also when the tunnel
+    // gets no processor time. Only its log tells which, so a stall that was too short is tried again.
+    for stall in [1, 4, 16, 64].map(Duration::from_secs) {
+        let setup = Setup::new("").await;
+        let (near, mut far) = setup.connect().await;
+        while let Ok(written) = tokio::time::timeout(stall, far.write_all(&plain)).await {
+            written.unwrap();
+        }
+        drop(near);
+        if setup.client.lines_with(" bytes carried in ", 1)[0].contains("aborted") {
+            return;
+        }
+    }
+    panic!("the connection was never logged as aborted");
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { setImmediate, setTimeout } from "node:timers/promises";
+import { setImmediate } from "node:timers/promises";
 import * as tightwire from "tightwire";
 import { awkward, events } from "./samples.js";
 import { join, utf8 } from "./support.js";
@@ -55,7 +55,8 @@ test("a bomb is decoded only as far as it is read", async () => {
   const bomb = compress(new Uint8Array(8 << 20), { algorithm: "quick" });
   const source = ReadableStream.from([bomb]);
   const reader = source.pipeThrough(new DecompressStream({ maxTotal: 1 << 20 })).getReader();
-  await setTimeout(20);
+  // A stream decodes a block in each turn, so one that ran ahead would be past its limit after these.
+  for (let turn = 0; turn < 200; turn++) await setImmediate();
   assert.equal((await reader.read()).value.length, 1 << 16);
   await reader.cancel();
 });

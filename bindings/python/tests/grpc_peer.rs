@@ -10,21 +10,21 @@
 //! | Task | Calls | Prints |
 //! | --- | --- | --- |
 //! | a method | that method, and then all | the messages sent and received under our codings |
-//! | `pay` | `Join`, with a message too short to shrink and later a long one | the same |
+//! | `pay` | `Join`, with a message too short to shrink, and a long one after an empty line of input | the same |
 //! | `try` | `Unary`, 100 times | how many have failed |
 
 #[allow(dead_code, reason = "the suite uses the rest")]
 #[path = "../../../tests/suite/grpc/echo.rs"]
 mod echo;
 
-use std::{env, future::ready, io, time::Duration};
+use std::{env, future::ready, io, iter};
 
-use futures_util::{FutureExt, StreamExt, stream};
+use futures_util::{StreamExt, stream};
 use tightwire::{
     Config, Model,
     grpc::{self, ClientLayer, ServerLayer},
 };
-use tokio::{sync::watch, time::sleep};
+use tokio::{sync::watch, task::spawn_blocking};
 use tonic::{
     Request,
     transport::{Endpoint, server::TcpIncoming},
@@ -32,9 +32,6 @@ use tonic::{
 use tower::{BoxError, Layer, ServiceExt, service_fn};
 
 use self::echo::{Client, Echo};
-
-/// Long enough for a handler to get one message before the next is sent.
-const PAUSE: Duration = Duration::from_millis(100);
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
@@ -49,6 +46,10 @@ async fn main() -> Result<(), BoxError> {
     Ok(server.add_service(echo).serve_with_incoming(listener).await?)
 }
 
+fn next_line() -> Option<String> {
+    io::stdin().lines().next()?.ok()
+}
+
 async fn call(config: Config) -> Result<(), BoxError> {
     let (switch, channel) =
         watch::channel(Endpoint::from_static("http://127.0.0.1:0").connect_lazy());
@@ -59,8 +60,7 @@ async fn call(config: Config) -> Result<(), BoxError> {
     let trade = |id| format!(r#"{{"type":"trade","id":{id},"side":"buy","venue":"north"}}"#);
     let trades = Vec::from_iter((0..1000).map(trade).map(String::into_bytes));
 
-    for line in io::stdin().lines() {
-        let line = line?;
+    for line in iter::from_fn(next_line) {
         let (address, task) = line.split_once(' ').ok_or("no task")?;
         switch.send(grpc::endpoint(format!("http://{address}"))?.connect().await?)?;
         match task {
@@ -71,9 +71,9 @@ async fn call(config: Config) -> Result<(), BoxError> {
                 continue;
             }
             "pay" => {
-                let messages = stream::iter(["pay 5".to_owned(), "note ".repeat(100)]);
-                let slowly = messages.then(|message| sleep(PAUSE).map(|()| message.into()));
-                client.call("Join", Request::new(slowly)).await?.into_inner().message().await?;
+                let later = stream::once(spawn_blocking(next_line)).map(|_| "note ".repeat(100));
+                let messages = stream::iter(["pay 5".to_owned()]).chain(later).map(Into::into);
+                client.call("Join", Request::new(messages)).await?.into_inner().message().await?;
             }
             method => {
                 assert_eq!(client.exchange(method, &trades[..1]).await?, trades[..1]);

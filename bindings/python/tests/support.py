@@ -3,7 +3,6 @@
 import asyncio
 import functools
 import random
-import socket
 import struct
 import threading
 import time
@@ -70,17 +69,18 @@ def flipped(data, at):
     return bytes(damaged)
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
 def eventually(attempt):
     deadline = time.monotonic() + 60
     while not (found := attempt()):
         assert time.monotonic() < deadline, "it never came"
         time.sleep(0.01)
     return found
+
+
+async def until(is_so):
+    """Let other tasks run until `is_so()`. The test's own timeout bounds the wait."""
+    while not is_so():  # noqa: ASYNC110
+        await asyncio.sleep(0)
 
 
 @contextmanager

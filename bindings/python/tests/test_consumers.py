@@ -7,6 +7,7 @@ import multiprocessing
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import pytest
 
@@ -14,11 +15,13 @@ from support import (
     TRADE,
     envelope_naming,
     envelope_of,
+    eventually,
     flipped,
     running,
     trades,
     trained,
     turns_during,
+    until,
     visits,
 )
 from tightwire import CODECS, CorruptError, LimitError, MissingModelError, Model, Packer, Unpacker
@@ -42,8 +45,19 @@ class OwnStore:
 
     def get(self, model_id, max_size):
         self.gets += 1
-        time.sleep(0.02)
         return self.files[model_id]
+
+
+class HeldStore(OwnStore):
+    """Gives no model until it is released."""
+
+    def __init__(self, *models):
+        super().__init__(*models)
+        self.released = threading.Event()
+
+    def get(self, model_id, max_size):
+        self.released.wait(60)
+        return super().get(model_id, max_size)
 
 
 class SlowStore:
@@ -234,19 +248,24 @@ def test_the_least_used_model_goes_and_unknown_tags_push_none_out(unpacker, capl
     assert "max_models" in caplog.text
 
 
-def test_many_threads_fetch_a_model_once():
-    consumer, messages = Consumer(store := OwnStore(trained())), trades(200)
+def test_many_threads_fetch_a_model_once(monkeypatch):
+    consumer, messages = Consumer(store := HeldStore(trained())), trades(200)
+    monkeypatch.setattr(consumer, "_fetch", fetch := Mock(wraps=consumer._fetch))
     with ThreadPoolExecutor(16) as pool:
-        assert (
-            list(pool.map(consumer.unpack, Packer(model=trained()).pack_many(messages))) == messages
-        )
+        opened = pool.map(consumer.unpack, Packer(model=trained()).pack_many(messages))
+        eventually(lambda: len(fetch.call_args_list) == 16)
+        store.released.set()
+        assert list(opened) == messages
     assert (store.finds, store.gets) == (1, 1)
 
 
+@pytest.mark.usefixtures("clock")
 async def test_many_tasks_fetch_a_model_once():
-    consumer, messages = AsyncConsumer(store := OwnStore(trained())), trades(200)
-    envelopes = Packer(model=trained()).pack_many(messages)
-    assert await asyncio.gather(*map(consumer.unpack, envelopes)) == messages
+    consumer, messages = AsyncConsumer(store := HeldStore(trained())), trades(200)
+    opened = asyncio.gather(*map(consumer.unpack, Packer(model=trained()).pack_many(messages)))
+    await until(lambda: sum(fetch.waiters for fetch in consumer._fetches._by_tag.values()) == 200)
+    store.released.set()
+    assert await opened == messages
     assert (store.finds, store.gets) == (1, 1)
 
 
@@ -261,10 +280,13 @@ async def test_a_fetch_outlives_the_task_that_began_it_and_holds_up_no_other_mes
     assert await second == TRADE
 
 
-async def test_a_silent_store_times_out_and_gets_another_try():
+async def test_a_silent_store_times_out_and_gets_another_try(clock):
     consumer = AsyncConsumer(store := SlowStore(), timeout=0.5, retry_after=0)
+    opening = asyncio.create_task(consumer.unpack(ENVELOPE))
+    await store.asked.wait()
+    clock.advance(0.6)
     with pytest.raises(MissingModelError, match="no progress"):
-        await consumer.unpack(ENVELOPE)
+        await opening
     store.may_answer.set()
     assert await consumer.unpack(ENVELOPE) == TRADE
 
@@ -306,11 +328,12 @@ def test_a_child_forked_during_a_fetch_does_not_wait_for_it():
     assert child.exitcode == 0
 
 
-async def test_a_store_that_makes_progress_may_take_longer_than_the_timeout():
+async def test_a_store_that_makes_progress_may_take_longer_than_the_timeout(clock):
     class Trickling(SlowStore):
         async def get(self, model_id, max_size):
             for _ in range(150):
-                await asyncio.sleep(0.01)
+                clock.advance(0.1)
+                await asyncio.sleep(0)
                 report_progress()
             return trained().to_bytes()
 

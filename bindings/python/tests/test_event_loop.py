@@ -18,6 +18,7 @@ from support import (
     trades,
     trained,
     turns_during,
+    until,
 )
 from tightwire import CorruptError, MessageCompressor, MissingModelError, Packer
 from tightwire.queue import AsyncConsumer, AsyncProducer
@@ -261,8 +262,7 @@ async def test_fetches_that_nobody_waits_for_do_not_go_first():
     asked, may_answer = [], asyncio.Event()
     consumer = AsyncConsumer(Gated())
     abandoned = [asyncio.create_task(consumer.unpack(envelope_naming(tag))) for tag in range(50)]
-    while len(consumer._fetches._by_tag) < 50 or len(asked) < 4:  # noqa: ASYNC110
-        await asyncio.sleep(0)
+    await until(lambda: len(consumer._fetches._by_tag) >= 50 and len(asked) >= 4)
     for task in abandoned:
         task.cancel()
     await asyncio.wait(abandoned)
@@ -271,7 +271,7 @@ async def test_fetches_that_nobody_waits_for_do_not_go_first():
     assert len(asked) == 5
 
 
-async def test_cancelled_callers_do_not_start_a_producers_first_wait_again(monkeypatch):
+async def test_cancelled_callers_do_not_start_a_producers_first_wait_again(monkeypatch, clock):
     class Silent:
         async def read_note(self, name):
             await asyncio.Event().wait()
@@ -281,7 +281,7 @@ async def test_cancelled_callers_do_not_start_a_producers_first_wait_again(monke
     monkeypatch.setattr("tightwire.queue._producer._FIRST_LOOK_SECONDS", 0.1)
     producer = AsyncProducer(store=Silent(), timeout=999)
     (await begun(producer.pack(b""))).cancel()
-    await asyncio.sleep(0.1)
+    clock.advance(0.2)
     assert (await begun(producer.pack(b""))).done()
 
 

@@ -10,7 +10,7 @@ import pytest
 import trustme
 
 import tightwire
-from support import AWKWARD, TRADE, flipped, noise, trades, turns_during
+from support import AWKWARD, TRADE, flipped, noise, trades, turns_during, until
 from tightwire import MessageCompressor, TruncatedError
 from tightwire.streams import Connection
 
@@ -69,18 +69,25 @@ async def test_a_half_close_leaves_the_other_direction_open(either):
     assert received == AWKWARD
 
 
-async def test_a_sender_that_closes_first_loses_nothing_to_a_peer_that_answers_slowly(either):
+async def test_a_sender_that_closes_first_loses_nothing_to_a_peer_that_answers_slowly(
+    either, clock
+):
     near, far = Connection(*either[0], codec="quick"), Connection(*either[1], codec="quick")
     messages, received = [noise(50_000 + n) for n in range(30)], []
+    # So that everything is sent, and the closing has begun, before the peer reads anything.
+    either[0][1].transport.set_write_buffer_limits(1 << 30)
+    for message in messages:
+        await near.send(message)
 
     async def acknowledge():
         async with far:
             async for message in far:
                 received.append(message)
-                await asyncio.sleep(0.01)
+                clock.advance(0.01)
+                await asyncio.sleep(0)
                 await far.send(b"ok")
 
-    await asyncio.gather(send_all(near, messages), acknowledge())
+    await asyncio.gather(near.close(), acknowledge())
     assert received == messages
 
 
@@ -100,7 +107,7 @@ async def test_a_reset_comes_after_the_messages_before_it_and_fails_a_close(ends
     at_once = struct.pack("ii", 1, 0)
     ends[1][1].get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, at_once)
     far.abort()
-    await asyncio.sleep(0.1)
+    await until(ends[0][0].exception)
     assert await near.recv() == b"last words"
     for attempt in (near.recv, near.close):
         with pytest.raises(ConnectionResetError):

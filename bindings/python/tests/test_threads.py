@@ -11,7 +11,7 @@ from contextlib import suppress
 import pytest
 
 import tightwire
-from support import AWKWARD, TRADE, envelope_of, noise, running, trades, trained
+from support import AWKWARD, TRADE, envelope_of, eventually, noise, running, trades, trained
 from tightwire import MessageCompressor, MessageDecompressor, Model, Packer, Unpacker
 
 TEXT = b"".join(trades(40_000))
@@ -84,7 +84,7 @@ def test_long_work_releases_the_gil(prepare):
         return lets_another_thread_run(lambda: call(argument))
 
     # A busy machine may not wake the other thread in time.
-    assert any(attempt() for _ in range(50))
+    eventually(attempt)
 
 
 @pytest.mark.usefixtures("_no_preemption")

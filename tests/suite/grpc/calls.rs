@@ -178,7 +178,7 @@ async fn one_service_can_have_the_layer_by_itself() {
 
 /// With the windows that the manual gives. At the default ones, h2 takes a few thousand unread
 /// short frames for an attack.
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_reader_that_stands_still_holds_its_writer_back() {
     const COUNT: usize = 100_000;
     let (release, released) = tokio::sync::watch::channel(false);
@@ -189,13 +189,12 @@ async fn a_reader_that_stands_still_holds_its_writer_back() {
             Ok::<_, BoxError>(Echo::default().oneshot(request).await?)
         }
     });
-    let listener = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
-    let endpoint = Endpoint::try_from(format!("http://{}", listener.local_addr().unwrap()));
+    let (channel, incoming) = in_memory(Endpoint::from_static("http://test"));
     let server = grpc::server()
         .initial_stream_window_size(256 << 10)
         .initial_connection_window_size(64 << 20)
         .layer(ServerLayer::new(modelled()))
-        .serve_with_incoming(late_echo, listener.with_nodelay(Some(true)));
+        .serve_with_incoming(late_echo, incoming);
     let _server = AbortOnDropHandle::new(tokio::spawn(server));
 
     // Each goes in a frame of its own.
@@ -204,14 +203,12 @@ async fn a_reader_that_stands_still_holds_its_writer_back() {
         tokio::task::yield_now().await;
         message
     });
-    let client = Client::new(layer.layer(endpoint.unwrap().connect_lazy()));
+    let client = Client::new(layer.layer(channel));
     let watch = async {
-        let mut sent = 0;
-        while sent < 10_000 || sent != layer.sent().messages {
-            sent = layer.sent().messages;
-            tokio::time::sleep(Duration::from_millis(100)).await;
-        }
-        assert!(sent < COUNT as u64);
+        // The clock moves only once the writer is held back, or has written everything.
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        let sent = layer.sent().messages;
+        assert!((10_000..COUNT as u64).contains(&sent), "{sent}");
         Ok(release.send_replace(true))
     };
     let both = async { tokio::try_join!(client.call("Join", Request::new(one_by_one)), watch) };

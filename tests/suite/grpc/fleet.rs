@@ -67,10 +67,16 @@ pub struct Totals {
     pub bytes_by_hand: usize,
 }
 
+/// A server that shuts down once neither the list of replicas nor any call holds this.
+struct Replica {
+    address: String,
+    _stop: oneshot::Sender<()>,
+}
+
 struct Shared {
     traffic: RwLock<Arc<Traffic>>,
     /// As a load balancer would have them.
-    addresses: RwLock<[String; REPLICAS]>,
+    replicas: RwLock<[Option<Arc<Replica>>; REPLICAS]>,
     totals: Mutex<Totals>,
 }
 
@@ -80,8 +86,6 @@ pub struct Fleet<S> {
     /// The time between a client's calls.
     pace: Duration,
     shared: Arc<Shared>,
-    /// Dropping one shuts its replica down, once the calls under way have ended.
-    replicas: [Option<oneshot::Sender<()>>; REPLICAS],
     clients: [Option<AbortOnDropHandle<()>>; CLIENTS],
 }
 
@@ -92,9 +96,9 @@ impl<S: ModelStore + Clone> Fleet<S> {
         pace: Duration,
         traffic: Arc<Traffic>,
     ) -> Self {
-        let (addresses, totals, replicas, clients) = Default::default();
-        let shared = Arc::new(Shared { traffic: RwLock::new(traffic), addresses, totals });
-        let mut fleet = Self { store, training, pace, shared, replicas, clients };
+        let (replicas, totals, clients) = Default::default();
+        let shared = Arc::new(Shared { traffic: RwLock::new(traffic), replicas, totals });
+        let mut fleet = Self { store, training, pace, shared, clients };
         for replica in 0..REPLICAS {
             fleet.restart_replica(replica).await;
         }
@@ -132,11 +136,8 @@ impl<S: ModelStore + Clone> Fleet<S> {
             listener.with_nodelay(Some(true)),
             async { _ = stopped.await },
         ));
-        self.shared.addresses.write().unwrap()[index] = address;
-        if let Some(old) = self.replicas[index].replace(stop) {
-            // Calls that have chosen the old replica must still find it.
-            tokio::spawn(async { drop((tokio::time::sleep(Duration::from_secs(5)).await, old)) });
-        }
+        let replica = Arc::new(Replica { address, _stop: stop });
+        self.shared.replicas.write().unwrap()[index] = Some(replica);
     }
 
     fn restart_client(&mut self, index: usize) {
@@ -197,15 +198,16 @@ impl Balancer {
         Self { shared, state: Mutex::default() }
     }
 
-    fn next_channel(&self) -> Channel {
+    fn next_replica(&self) -> (Arc<Replica>, Channel) {
         let (calls, channels) = &mut *self.state.lock().unwrap();
         *calls += 1;
         // Measured calls must not all go to one replica.
         let index = (*calls + *calls / 10) % REPLICAS;
-        let address = self.shared.addresses.read().unwrap()[index].clone();
+        let replica = self.shared.replicas.read().unwrap()[index].clone().unwrap();
+        let address = replica.address.clone();
         channels[index].take_if(|(connected_to, _)| *connected_to != address);
         let connect = || (address.clone(), grpc::endpoint(address).unwrap().connect_lazy());
-        channels[index].get_or_insert_with(connect).1.clone()
+        (replica, channels[index].get_or_insert_with(connect).1.clone())
     }
 
     async fn carry(
@@ -220,6 +222,8 @@ impl Balancer {
                 shared.totals.lock().unwrap().bytes += len;
             }))
         };
-        Ok(self.next_channel().oneshot(request.map(counted)).await?.map(counted))
+        // A call that has chosen a replica must still find it after a restart.
+        let (_replica, channel) = self.next_replica();
+        Ok(channel.oneshot(request.map(counted)).await?.map(counted))
     }
 }

@@ -8,21 +8,27 @@ mod nginx;
 mod record;
 mod refusals;
 mod rollout;
+mod shape;
 mod shared_models;
 mod slow_readers;
 mod streams;
 
-use std::sync::{Arc, Mutex};
+use std::{
+    future::ready,
+    io,
+    sync::{Arc, Mutex},
+};
 
 use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http::HeaderMap;
 use http_body_util::BodyExt;
+use hyper_util::rt::TokioIo;
 use tightwire::{
     Algorithm, Config, Model,
     grpc::{self, ClientLayer, NoCompression, ServerLayer},
 };
-use tokio::sync::mpsc;
+use tokio::{io::DuplexStream, sync::mpsc};
 use tokio_util::task::AbortOnDropHandle;
 use tonic::{
     Code, Request, Status,
@@ -72,6 +78,18 @@ impl Replica {
     fn messages(&self) -> usize {
         self.echo.log.borrow().messages
     }
+}
+
+/// A channel, and what a server must listen on to be at its other end. No byte is ever in the
+/// system's hands, so a sleep on a paused clock ends only when neither end can go on.
+fn in_memory(endpoint: Endpoint) -> (Channel, impl Stream<Item = io::Result<DuplexStream>>) {
+    let (near, far) = tokio::io::duplex(64 << 10);
+    let mut near = Some(TokioIo::new(near));
+    let connect = service_fn(move |_| ready(near.take().ok_or("the connection was lost")));
+    (
+        endpoint.connect_with_connector_lazy(connect),
+        stream::iter([Ok(far)]).chain(stream::pending()),
+    )
 }
 
 /// One direction of one call, as it was on the wire.

@@ -30,17 +30,15 @@ fn flood(given: Arc<AtomicUsize>) -> Body {
 
 /// Waits until the writer has been held back, and then reads all that it sends.
 async fn read_late(body: Body, given: &AtomicUsize) -> Result<usize, Status> {
-    let mut last = 0;
-    while last == 0 || last != given.load(Relaxed) {
-        last = given.load(Relaxed);
-        sleep(Duration::from_millis(200)).await;
-    }
+    // The clock moves only once the writer is held back, or has written everything.
+    sleep(Duration::from_secs(1)).await;
+    assert!((1..MESSAGES).contains(&given.load(Relaxed)), "{given:?}");
     let chunks = body.into_data_stream();
     let len = chunks.try_fold(0, async |len, chunk| Ok(len + chunk.len())).await?;
     Ok(len / message().len())
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test(start_paused = true)]
 async fn with_our_windows_a_reader_that_pauses_gets_every_message_on_either_side() {
     let given = Arc::new(AtomicUsize::new(0));
     let requests_given = given.clone();
@@ -53,14 +51,13 @@ async fn with_our_windows_a_reader_that_pauses_gets_every_message_on_either_side
             Ok::<_, BoxError>(response.body(flood(given))?)
         }
     });
-    let listener = TcpIncoming::bind("127.0.0.1:0".parse().unwrap()).unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
+    let (channel, incoming) = in_memory(grpc::endpoint("http://test").unwrap());
     let server = grpc::server().layer(ServerLayer::new(Algorithm::Quick).stateful_streams());
     let _server =
-        AbortOnDropHandle::new(tokio::spawn(server.serve_with_incoming(handler, listener)));
+        AbortOnDropHandle::new(tokio::spawn(server.serve_with_incoming(handler, incoming)));
 
     let layer = eager(Algorithm::Quick).stateful_streams();
-    let channel = layer.layer(grpc::endpoint(url).unwrap().connect_lazy());
+    let channel = layer.layer(channel);
     let response =
         without_hanging(channel.oneshot(call().body(flood(given.clone())).unwrap())).await;
     let read = without_hanging(read_late(response.unwrap().into_body(), &given)).await;

@@ -8,7 +8,7 @@ use std::{collections::BTreeMap, env, fs, net::TcpStream, process::Stdio};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::process::{free_ports, wait_for};
+use crate::process::{ReservedPort, wait_for};
 
 const FEW_CASES: &str = "1.1.6 1.2.8 2.3 2.10 3.2 3.4 4.1.3 5.6 5.19 6.2.3 6.3.1 7.1.1 7.5.1 \
     9.1.3 9.4.6 10.1.1 12.1.1 12.2.3 12.3.11 12.5.2 13.1.1 13.2.2 13.3.3 13.4.1 13.5.2 13.6.3 13.7.1";
@@ -56,11 +56,11 @@ fn autobahn_passes_our_server() {
 #[test]
 #[ignore = "needs Autobahn"]
 fn autobahn_passes_our_client() {
-    let (folder, [port]) = (tempfile::tempdir().unwrap(), free_ports());
-    let url = format!("ws://127.0.0.1:{port}");
+    let (folder, port) = (tempfile::tempdir().unwrap(), ReservedPort::new());
+    let url = format!("ws://{}", port.address());
     let mut server = wstest(folder.path(), "fuzzingserver", json!({"url": url}));
     let _server = Process::start(server.args(["--webport", "0"]).stdout(Stdio::null()));
-    wait_for("Autobahn", || TcpStream::connect(("127.0.0.1", port)).ok());
+    wait_for("Autobahn", || TcpStream::connect(port.address()).ok());
 
     let (mut counting, _) =
         tokio_tungstenite::tungstenite::connect(format!("{url}/getCaseCount")).unwrap();

@@ -1,6 +1,6 @@
 //! JetStream's object store on a slow link, under tight limits, and asked about nonsense.
 
-use std::{io, pin::pin, sync::Arc, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
 use async_nats::jetstream::{self, Context, object_store};
 use bytes::Bytes;
@@ -10,10 +10,10 @@ use tightwire::{
     queue::{Consumer, ModelStore, Producer},
 };
 use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
+    io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader},
     net::{TcpListener, TcpStream},
     sync::Mutex,
-    time::{sleep, timeout},
+    time::sleep,
 };
 
 use crate::{process::Server, support::*};
@@ -82,6 +82,31 @@ async fn slow_leader(server: &Server) -> String {
     address
 }
 
+/// The address of a link to `server` that holds back the first answer that an object is missing,
+/// until `meanwhile` is done.
+async fn link_that_pauses_at_a_miss(
+    server: &Server,
+    meanwhile: impl Future<Output = ()> + Send + 'static,
+) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    let (from_far, mut to_far) = TcpStream::connect(server.address()).await.unwrap().into_split();
+    tokio::spawn(async move {
+        let (mut from_near, mut to_near) = listener.accept().await.unwrap().0.into_split();
+        tokio::spawn(async move { tokio::io::copy(&mut from_near, &mut to_far).await });
+        let (mut from_far, mut meanwhile) = (BufReader::new(from_far), Some(meanwhile));
+        let mut line = Vec::new();
+        while let Ok(1..) = from_far.read_until(b'\n', &mut line).await {
+            let is_miss = String::from_utf8_lossy(&line).contains("no message found");
+            if let Some(meanwhile) = meanwhile.take_if(|_| is_miss) {
+                meanwhile.await;
+            }
+            to_near.write_all(&std::mem::take(&mut line)).await.unwrap();
+        }
+    });
+    address
+}
+
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn a_model_comes_from_a_cluster_that_is_slow_to_make_consumers() {
@@ -95,11 +120,10 @@ async fn a_model_comes_from_a_cluster_that_is_slow_to_make_consumers() {
 #[ignore = "needs nats-server"]
 async fn a_model_that_is_a_moment_late_is_waited_for() {
     let (server, model) = (Server::nats(""), model_of(1000));
-    let (_, store) = bucket(&server.address(), 0).await;
-    let mut get = pin!(ModelStore::get(&store, model.id(), MIB));
-    assert!(timeout(Duration::from_millis(10), &mut get).await.is_err());
-    ModelStore::put(&store, &model).await.unwrap();
-    assert_eq!(get.await.unwrap(), model.as_bytes());
+    let ((_, store), late) = (bucket(&server.address(), 0).await, model.clone());
+    let put = async move { ModelStore::put(&store, &late).await.unwrap() };
+    let (_, store) = bucket(&link_that_pauses_at_a_miss(&server, put).await, 0).await;
+    assert_eq!(ModelStore::get(&store, model.id(), MIB).await.unwrap(), model.as_bytes());
 }
 
 #[tokio::test]

@@ -18,7 +18,7 @@ async fn a_model_is_fetched_once_however_many_messages_wait() {
     assert_eq!((shelf.finds, shelf.gets), (1, 1));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_model_that_cannot_be_had_is_worth_a_retry() {
     let (store, (envelope, message)) = (Mock::default(), needing(&model()));
     let consumer =

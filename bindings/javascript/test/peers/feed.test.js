@@ -24,10 +24,14 @@ function assertFollowsFile(messages, count) {
 
 test("early, late, standard and plain subscribers get every line", async () => {
   const page = await open(browser, address);
-  const subscribe = async ([count, delay]) => {
+  const subscribe = async ([count, after]) => {
     const { TightwireSocket } = await import("/tightwire.js");
-    await new Promise((resolve) => setTimeout(resolve, delay));
+    // The late ones join once the first has had so many messages.
+    while ((globalThis.first?.received.messages ?? 0) < after) {
+      await new Promise((resolve) => setTimeout(resolve));
+    }
     const [socket, messages] = [new TightwireSocket("/feed"), []];
+    globalThis.first ??= socket;
     socket.onmessage = ({ data }) => messages.push(data) === count && socket.close();
     await new Promise((resolve) => socket.addEventListener("close", resolve));
     return [messages, socket.received];

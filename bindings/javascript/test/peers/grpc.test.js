@@ -32,9 +32,13 @@ const ECHO = {
 const [program, ourServer] = [example("grpc_peer"), await startExample("grpc_peer", MODEL)];
 
 /** The address of a grpc-js server, and the messages that its handlers have been given. */
-async function serve(context) {
+async function serve(context, onMessage = () => {}) {
   const [server, handled] = [new grpc.Server(), []];
-  const logged = (message) => handled.push(message) && message;
+  const logged = (message) => {
+    handled.push(message);
+    onMessage(message);
+    return message;
+  };
   server.addService(ECHO, {
     unary: (call, reply) => reply(null, logged(call.request)),
     join(call, reply) {
@@ -59,12 +63,13 @@ function ourClient(context) {
   const child = spawn(program, [MODEL, "call"], { stdio: ["pipe", "pipe", "inherit"] });
   context.after(() => child.kill());
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
-  return async (...words) => {
+  const call = async (...words) => {
     child.stdin.write(`${words.join(" ")}\n`);
     const { value } = await lines.next();
     assert.ok(value, "a call has failed");
     return value;
   };
+  return Object.assign(call, { sendSecondMessage: () => child.stdin.write("\n") });
 }
 
 test("grpc-js calls our server", async (context) => {
@@ -95,7 +100,10 @@ for (const first of ["Unary", "Join", "Split", "Chat"]) {
 }
 
 test("a message that is too short to shrink is not handled twice", async (context) => {
-  const [[address, handled], call] = [await serve(context), ourClient(context)];
+  const call = ourClient(context);
+  const [address, handled] = await serve(context, (message) => {
+    if (message === "pay 5") call.sendSecondMessage();
+  });
   await call(ourServer, "Unary");
   await call(address, "pay");
   assert.deepEqual(handled, ["pay 5", "note ".repeat(100)]);

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from support import CRATE, eventually, free_port
+from support import CRATE, eventually
 
 
 class Program:
@@ -24,9 +24,12 @@ class Program:
         assert line, f"{self.process.args} has ended"
         return line.removesuffix(b"\n")
 
-    def ask(self, line):
+    def tell(self, line):
         self.process.stdin.write(line + b"\n")
         self.process.stdin.flush()
+
+    def ask(self, line):
+        self.tell(line)
         return self.line()
 
     def address(self):
@@ -58,17 +61,35 @@ def rust():
     return {each["target"]["name"]: each["executable"] for each in report if each.get("executable")}
 
 
+@pytest.fixture
+def reserve_port():
+    """Gives ports for servers that must be told one.
+
+    Each stays bound without listening, so the system gives it to no other socket. Linux lets the
+    server bind it too, since both sockets have `SO_REUSEADDR`.
+    """
+    with ExitStack() as reserved:
+
+        def reserve():
+            holder = reserved.enter_context(socket.socket())
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            holder.bind(("127.0.0.1", 0))
+            return holder.getsockname()[1]
+
+        yield reserve
+
+
 def is_open(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @pytest.fixture
-def broker(start, tmp_path_factory):
+def broker(reserve_port, start, tmp_path_factory):
     """Starts a server with a file of settings in which `{port}` stands, and returns the port."""
 
     def run(program, flags, settings):
-        port, folder = free_port(), tmp_path_factory.mktemp(program)
+        port, folder = reserve_port(), tmp_path_factory.mktemp(program)
         (folder / "config").write_text(settings.format(port=port))
         found = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin")
         assert found, f"these tests need {program}"

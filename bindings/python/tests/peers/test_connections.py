@@ -51,15 +51,19 @@ async def test_ws_feed_while_others_join(start, rust, tmp_path):
     feed = start(rust["ws_feed"], "127.0.0.1:0", tmp_path / "lines")
     url = "ws://{}:{}/feed".format(*feed.address())
 
-    async def subscribe(delay):
-        await asyncio.sleep(delay)
+    async def subscribe(followers):
+        """Read the feed, and have the next subscriber join after a hundred messages."""
         async with connect(url, proxy=None, max_queue=None) as socket:
             assert socket.compressed
-            received = [await socket.recv() for _ in range(1500)]
+            received = [await socket.recv() for _ in range(100)]
+            if followers:
+                subscribers.create_task(subscribe(followers - 1))
+            received += [await socket.recv() for _ in range(1400)]
         first = lines.index(received[0])
         assert received == (lines * 2)[first : first + 1500]
 
-    await asyncio.gather(*(subscribe(n / 10) for n in range(5)))
+    async with asyncio.TaskGroup() as subscribers:
+        await subscribe(4)
 
 
 @pytest.mark.parametrize("route", ["echo", "echo/quick", "echo/model", "echo/zstd", "unchanged"])

@@ -11,7 +11,7 @@ import pytest
 from grpclib.const import Cardinality, Handler
 from grpclib.encoding.base import CodecBase
 
-from support import GOLDEN
+from support import GOLDEN, until
 
 MODEL = GOLDEN / "v1/trained.model"
 LINES = [b'{"type":"trade","id":%d,"side":"buy"}' % n for n in range(1000)]
@@ -53,9 +53,13 @@ def our_server(start, rust):
 
 
 @pytest.fixture
-def our_client(start, rust):
+def program(start, rust):
+    return start(rust["grpc_peer"], MODEL, "call")
+
+
+@pytest.fixture
+def our_client(program):
     """Makes a round of calls, and returns the messages so far that went and came in our codings."""
-    program = start(rust["grpc_peer"], MODEL, "call")
     return lambda *words: tuple(map(int, program.ask(" ".join(words).encode()).split()))
 
 
@@ -107,8 +111,10 @@ class GrpclibEcho:
     def __mapping__(self):
         def handler(reply):
             async def handle(stream):
-                messages = [message async for message in stream]
-                self.handled += messages
+                messages = []
+                async for message in stream:
+                    messages.append(message)
+                    self.handled.append(message)
                 for message in reply(messages):
                     await stream.send_message(message)
 
@@ -156,9 +162,13 @@ async def test_grpclib_calls_our_server(our_server):
 
 
 @pytest.mark.parametrize("task", ["Unary", "pay"])
-async def test_our_client_calls_grpclib(our_client, grpclib_server, task):
+async def test_our_client_calls_grpclib(our_client, program, grpclib_server, task):
     address, handled = grpclib_server
-    assert await asyncio.to_thread(our_client, address, task) == (0, 0)
+    calling = asyncio.create_task(asyncio.to_thread(our_client, address, task))
+    if task == "pay":
+        await until(lambda: handled or calling.done())
+        program.tell(b"")
+    assert await calling == (0, 0)
     assert len(handled) == (2 if task == "pay" else MESSAGES_IN_A_ROUND)
 
 

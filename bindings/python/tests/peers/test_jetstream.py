@@ -2,12 +2,13 @@
 
 import asyncio
 import base64
+from unittest.mock import AsyncMock
 
 import nats
 import pytest
 
 from fleet import publish_through_two_models, tags_in
-from support import TRADE, envelope_naming, envelope_of, trades, trained, visits
+from support import TRADE, envelope_naming, envelope_of, trades, trained, until, visits
 from tightwire import MissingModelError
 from tightwire.nats import NatsStore
 from tightwire.queue import AsyncConsumer, AsyncProducer
@@ -170,12 +171,12 @@ async def test_a_read_that_gets_no_answer_is_tried_again_and_leaves_no_subscript
     before = set(jetstream._nc._subs)
     with pytest.raises(MissingModelError, match="no progress"):
         await AsyncConsumer(store, timeout=2).unpack(envelope_of(TRADE, trained()))
-    await asyncio.sleep(0.1)
-    assert set(jetstream._nc._subs) == before
+    await until(lambda: set(jetstream._nc._subs) == before)
 
     monkeypatch.setattr("tightwire.nats._SILENCE_SECONDS", (0.2,) * 300)
+    monkeypatch.setattr(store, "_download", download := AsyncMock(wraps=store._download))
     reading = asyncio.create_task(store.get(trained().id, 1 << 20))
-    await asyncio.sleep(0.3)
+    await until(lambda: download.call_count > 1 or reading.done())
     await store.put(trained())
     assert await reading == trained().to_bytes()
 

@@ -4,12 +4,12 @@ import re
 import subprocess
 import sys
 
-from support import CRATE, free_port
+from support import CRATE
 
 
-def test_the_snippets_run(nats_port, mqtt_port, redis_port, tmp_path):
+def test_the_snippets_run(nats_port, mqtt_port, redis_port, reserve_port, tmp_path):
     ports = {"4222": nats_port, "1883": mqtt_port, "6379": redis_port}
-    ports |= {"9000": free_port(), "8765": free_port()}
+    ports |= {"9000": reserve_port(), "8765": reserve_port()}
     pages = [CRATE / "docs/python.md", CRATE / "bindings/python/README.md"]
     printed = []
     for snippet in re.findall(r"```python\n(.*?)```", "".join(map(read, pages)), re.DOTALL):
