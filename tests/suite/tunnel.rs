@@ -265,7 +265,7 @@ async fn a_reset_after_a_complete_exchange_is_no_failure() {
 async fn a_reset_that_strands_bytes_is_a_failure() {
     let plain = noise(MIB);
     // A write stalls when the tunnel holds bytes that it cannot pass on, but also when the tunnel
-    // gets no processor time. Only its log tells which, so a stall that was too short is tried again.
+    // gets no processor time. Only its log tells which, so the second case is tried again.
     for stall in [1, 4, 16, 64].map(Duration::from_secs) {
         let setup = Setup::new("").await;
         let (near, mut far) = setup.connect().await;

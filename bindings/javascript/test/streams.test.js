@@ -55,7 +55,7 @@ test("a bomb is decoded only as far as it is read", async () => {
   const bomb = compress(new Uint8Array(8 << 20), { algorithm: "quick" });
   const source = ReadableStream.from([bomb]);
   const reader = source.pipeThrough(new DecompressStream({ maxTotal: 1 << 20 })).getReader();
-  // A stream decodes a block in each turn, so one that ran ahead would be past its limit after these.
+  // A stream decodes a block in each turn, so one that ran ahead would reach its limit.
   for (let turn = 0; turn < 200; turn++) await setImmediate();
   assert.equal((await reader.read()).value.length, 1 << 16);
   await reader.cancel();

@@ -97,7 +97,7 @@ async fn link_that_pauses_at_a_miss(
         let (mut from_far, mut meanwhile) = (BufReader::new(from_far), Some(meanwhile));
         let mut line = Vec::new();
         while let Ok(1..) = from_far.read_until(b'\n', &mut line).await {
-            let is_miss = String::from_utf8_lossy(&line).contains("no message found");
+            let is_miss = line.starts_with(b"NATS/1.0 404");
             if let Some(meanwhile) = meanwhile.take_if(|_| is_miss) {
                 meanwhile.await;
             }
