@@ -1,0 +1,10 @@
+export type Bytes = ArrayBufferLike | ArrayBufferView;
+export type Data = Bytes | string;
+export type Output = Uint8Array<ArrayBuffer>;
+export declare const NO_BYTES: Uint8Array<ArrayBuffer>;
+export declare const utf8Encoder: TextEncoder;
+export declare const utf8Decoder: TextDecoder;
+export declare function isBytes(data: unknown): data is Bytes;
+export declare function isBlob(data: unknown): data is Blob;
+export declare function toBytes(data: Data): Uint8Array;
+export declare function concatenate(pieces: Uint8Array[]): Output;

@@ -1,0 +1,11 @@
+export type { Bytes, Data } from "./bytes.js";
+export { isEnvelope, Packer, Unpacker } from "./envelopes.js";
+export { type ErrorCode, type Limit, TightwireError } from "./error.js";
+export { init, memoryUsage } from "./init.js";
+export { MessageCompressor, MessageDecompressor } from "./messages.js";
+export { Model } from "./model.js";
+export type { Options } from "./options.js";
+export type { SocketOptions } from "./socket/inner.js";
+export type { Stats } from "./socket/link.js";
+export { TightwireSocket } from "./socket/socket.js";
+export { bodyOf, CompressStream, compress, DecompressStream, decompress } from "./streams.js";

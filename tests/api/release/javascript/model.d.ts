@@ -1,0 +1,6 @@
+import type { Bytes } from "./bytes.js";
+import { Resource } from "./resource.js";
+export declare class Model extends Resource {
+    readonly id: string;
+    constructor(file: Bytes);
+}

@@ -1,0 +1,3 @@
+export declare class Resource {
+    free(): void;
+}
