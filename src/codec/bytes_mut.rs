@@ -18,8 +18,7 @@ use super::{Codec, Connection};
 /// and yields `BytesMut`, so tokio-serde and tarpc accept it. Made by [`Codec::bytes_mut`] and
 /// [`Connection::bytes_mut`].
 ///
-/// The bytes on the wire are the same. Nothing is copied, because a decoded message has no other
-/// owner.
+/// The bytes on the wire are the same, and no message is copied.
 #[derive(Debug)]
 pub struct AsBytesMut<T>(pub(super) T);
 
@@ -54,11 +53,11 @@ impl Decoder for AsBytesMut<Codec> {
     type Error = io::Error;
 
     fn decode(&mut self, src: &mut BytesMut) -> io::Result<Option<BytesMut>> {
-        Ok(self.0.decode(src)?.map(BytesMut::from))
+        self.0.decode_message(src, false)
     }
 
     fn decode_eof(&mut self, src: &mut BytesMut) -> io::Result<Option<BytesMut>> {
-        Ok(self.0.decode_eof(src)?.map(BytesMut::from))
+        self.0.decode_message(src, true)
     }
 }
 
@@ -66,7 +65,7 @@ impl<T: AsyncRead + Unpin> Stream for AsBytesMut<Connection<T>> {
     type Item = io::Result<BytesMut>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        Pin::new(&mut self.0).poll_next(cx).map_ok(BytesMut::from)
+        self.0.poll_message(cx)
     }
 }
 

@@ -16,7 +16,10 @@ use tokio_util::{
     io::{poll_read_buf, poll_write_buf},
 };
 
-use super::{AsBytesMut, plain::Plain};
+use super::{
+    AsBytesMut,
+    plain::{Message, Plain},
+};
 use crate::{
     Algorithm, Config, Result,
     algorithm::check_len,
@@ -91,7 +94,7 @@ impl<T> Connection<T> {
     /// As [`Codec::or_plain`](super::Codec::or_plain).
     pub fn or_plain<C>(self, plain: C) -> Self
     where
-        C: Decoder<Item: Into<Bytes>, Error = io::Error> + Encoder<Bytes, Error = io::Error>,
+        C: Decoder<Item: Into<BytesMut>, Error = io::Error> + Encoder<Bytes, Error = io::Error>,
         C: Send + 'static,
     {
         Self { plain: Some(Plain::new(plain)), ..self }
@@ -162,11 +165,12 @@ impl<T: AsyncWrite + Unpin> Connection<T> {
     }
 }
 
-impl<T: AsyncRead + Unpin> Stream for Connection<T> {
-    type Item = io::Result<Bytes>;
-
-    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let Self { io, incoming, read_buffer, plain, .. } = self.get_mut();
+impl<T: AsyncRead + Unpin> Connection<T> {
+    pub(super) fn poll_message<M: Message>(
+        &mut self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<io::Result<M>>> {
+        let Self { io, incoming, read_buffer, plain, .. } = self;
         let mut poll_is_eof = |cx: &mut Context<'_>, buffer: &mut BytesMut| {
             buffer.reserve(READ_LEN);
             poll_read_buf(Pin::new(&mut *io), cx, buffer).map_ok(|len| len == 0)
@@ -183,7 +187,7 @@ impl<T: AsyncRead + Unpin> Stream for Connection<T> {
         }
         loop {
             if let Some(message) = ready!(incoming.poll_message(cx))? {
-                return Poll::Ready(Some(Ok(message)));
+                return Poll::Ready(Some(Ok(message.into())));
             }
             // The buffer holds something here only if that has just shown the peer not to be plain.
             if read_buffer.is_empty() && ready!(poll_is_eof(cx, read_buffer))? {
@@ -193,6 +197,14 @@ impl<T: AsyncRead + Unpin> Stream for Connection<T> {
             }
             incoming.push(read_buffer.split().freeze());
         }
+    }
+}
+
+impl<T: AsyncRead + Unpin> Stream for Connection<T> {
+    type Item = io::Result<Bytes>;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.get_mut().poll_message(cx)
     }
 }
 

@@ -5,7 +5,10 @@ use std::io;
 use bytes::{Buf, Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::{AsBytesMut, Wrapped, plain::Plain};
+use super::{
+    AsBytesMut, Wrapped,
+    plain::{Message, Plain},
+};
 use crate::{
     Algorithm, Config, Result,
     algorithm::{STEP_LEN, trim},
@@ -150,12 +153,12 @@ impl Codec {
     /// `LengthDelimitedCodec`. The peer's first bytes tell which kind it is, and this side answers
     /// in kind.
     ///
-    /// **If this side sends before it has read anything, it writes `plain` for the whole
-    /// connection**, which a peer with a bare `Codec` cannot read. So use this on the side that
-    /// listens first, with one `Framed` for both directions.
+    /// **If this side sends or closes before it has read anything, it writes `plain` for the whole
+    /// connection**, which a peer with a bare `Codec` takes for an error. So use this on the side
+    /// that listens first, with one `Framed` for both directions.
     ///
     /// A plain peer meets the limits and errors of `plain`, and none of this codec's [`Config`].
-    /// For a plain codec whose items are not bytes, pass `BytesCodec` here and then
+    /// For a plain codec whose items are not `BytesMut` or `Bytes`, pass `BytesCodec` here and then
     /// [`wrap`](Self::wrap) that codec.
     ///
     /// ```
@@ -176,7 +179,7 @@ impl Codec {
     /// ```
     pub fn or_plain<C>(self, plain: C) -> Self
     where
-        C: Decoder<Item: Into<Bytes>, Error = io::Error> + Encoder<Bytes, Error = io::Error>,
+        C: Decoder<Item: Into<BytesMut>, Error = io::Error> + Encoder<Bytes, Error = io::Error>,
         C: Send + 'static,
     {
         Self { plain: Some(Plain::new(plain)), ..self }
@@ -263,6 +266,28 @@ impl Codec {
         Ok(())
     }
 
+    pub(super) fn decode_message<M: Message>(
+        &mut self,
+        src: &mut BytesMut,
+        is_eof: bool,
+    ) -> io::Result<Option<M>> {
+        if let Some(plain) = &mut self.plain
+            && plain.takes_input(src)
+        {
+            return plain.decode(src, is_eof, &self.received);
+        }
+        let (mut unread, before) = (&src[..], self.decompressor.stats());
+        let (mut message, spent) =
+            timed(0, || on_task_budget(0, || self.decompressor.decompress(&mut unread)));
+        src.advance(src.len() - unread.len());
+        let algorithm = self.decompressor.state().algorithm;
+        self.received.add(algorithm, self.decompressor.stats().minus(before), spent);
+        if is_eof && matches!(message, Ok(None)) {
+            message = self.decompressor.finish().map(|()| None);
+        }
+        Ok(message.inspect_err(|error| self.received.error(algorithm, error))?.map(M::from))
+    }
+
     fn hand_over(&mut self, dst: &mut BytesMut) {
         if self.stretched && dst.is_empty() {
             (*dst, self.stretched) = (BytesMut::new(), false);
@@ -298,33 +323,10 @@ impl Decoder for Codec {
     type Error = io::Error;
 
     fn decode(&mut self, src: &mut BytesMut) -> io::Result<Option<Bytes>> {
-        if let Some(plain) = &mut self.plain
-            && plain.takes_input(src)
-        {
-            return plain.decode(src, false, &self.received);
-        }
-        let (mut unread, before) = (&src[..], self.decompressor.stats());
-        let (message, spent) =
-            timed(0, || on_task_budget(0, || self.decompressor.decompress(&mut unread)));
-        src.advance(src.len() - unread.len());
-        let algorithm = self.decompressor.state().algorithm;
-        self.received.add(algorithm, self.decompressor.stats().minus(before), spent);
-        Ok(message.inspect_err(|error| self.received.error(algorithm, error))?)
+        self.decode_message(src, false)
     }
 
     fn decode_eof(&mut self, src: &mut BytesMut) -> io::Result<Option<Bytes>> {
-        if let Some(plain) = &mut self.plain
-            && plain.takes_input(src)
-        {
-            return plain.decode(src, true, &self.received);
-        }
-        let message = self.decode(src)?;
-        if message.is_none() {
-            let algorithm = self.decompressor.state().algorithm;
-            self.decompressor
-                .finish()
-                .inspect_err(|error| self.received.error(algorithm, error))?;
-        }
-        Ok(message)
+        self.decode_message(src, true)
     }
 }

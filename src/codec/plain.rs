@@ -15,22 +15,28 @@ use crate::{
 pub(super) trait PlainCodec: Send {
     fn encode(&mut self, message: Bytes, dst: &mut BytesMut) -> io::Result<()>;
 
-    fn decode(&mut self, src: &mut BytesMut, is_eof: bool) -> io::Result<Option<Bytes>>;
+    fn decode(&mut self, src: &mut BytesMut, is_eof: bool) -> io::Result<Option<BytesMut>>;
 }
 
 impl<C> PlainCodec for C
 where
-    C: Decoder<Item: Into<Bytes>, Error = io::Error> + Encoder<Bytes, Error = io::Error> + Send,
+    C: Decoder<Item: Into<BytesMut>, Error = io::Error> + Encoder<Bytes, Error = io::Error> + Send,
 {
     fn encode(&mut self, message: Bytes, dst: &mut BytesMut) -> io::Result<()> {
         Encoder::encode(self, message, dst)
     }
 
-    fn decode(&mut self, src: &mut BytesMut, is_eof: bool) -> io::Result<Option<Bytes>> {
+    fn decode(&mut self, src: &mut BytesMut, is_eof: bool) -> io::Result<Option<BytesMut>> {
         let item = if is_eof { self.decode_eof(src) } else { Decoder::decode(self, src) };
         Ok(item?.map(Into::into))
     }
 }
+
+/// What a reader yields: `Bytes` or `BytesMut`. A decompressed message is `Bytes` with one owner,
+/// and a plain one is `BytesMut`, so either becomes either with no copy.
+pub(super) trait Message: From<Bytes> + From<BytesMut> {}
+
+impl<M: From<Bytes> + From<BytesMut>> Message for M {}
 
 /// The format of one direction of a connection. It never changes once it has been chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,12 +107,12 @@ impl Plain {
         Ok(())
     }
 
-    pub(super) fn decode(
+    pub(super) fn decode<M: Message>(
         &mut self,
         src: &mut BytesMut,
         is_eof: bool,
         meter: &Meter,
-    ) -> io::Result<Option<Bytes>> {
+    ) -> io::Result<Option<M>> {
         if let Some(kind) = self.failure {
             return Err(io::Error::new(kind, "the plain codec has failed on earlier input"));
         }
@@ -125,7 +131,7 @@ impl Plain {
             self.received.add_message(message.len(), 0);
         }
         meter.add(None, self.received.minus(before), Elapsed::default());
-        Ok(message)
+        Ok(message.map(M::from))
     }
 }
 

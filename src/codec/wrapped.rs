@@ -72,8 +72,11 @@ impl<C> Wrapped<C> {
     }
 
     fn append(&mut self, message: Bytes) -> io::Result<()> {
-        // An inner codec with no limit of its own must not collect messages for ever.
-        self.fuse.guard(|| check_len(self.incoming.len(), self.codec.max_message))?;
+        // An inner codec with no limit of its own must not collect messages for ever. A plain peer
+        // keeps the limits that it had without us.
+        if !self.codec.peer_is_plain() {
+            self.fuse.guard(|| check_len(self.incoming.len(), self.codec.max_message))?;
+        }
         self.incoming.extend_from_slice(&message);
         self.stretched |= self.incoming.len() > STEP_LEN;
         Ok(())

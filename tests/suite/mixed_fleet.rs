@@ -188,8 +188,10 @@ async fn whoever_speaks_first_is_followed_and_or_plain_speaks_first_plainly() {
 #[tokio::test]
 async fn a_wrapped_codec_serves_peers_that_speak_it_bare() {
     async fn echo(socket: tokio::net::TcpStream) {
-        let codec = Codec::predict().or_plain(BytesCodec::new()).wrap(LinesCodec::new());
-        let (sink, lines) = Framed::new(socket, codec).finish_on_close().split();
+        // The limit is for compressed peers alone, and the plain peer's last line is over it.
+        let codec = Codec::new(Config::default().max_message(8));
+        let codec = codec.or_plain(BytesCodec::new()).wrap(LinesCodec::new());
+        let (sink, lines) = Framed::new(Choppy::new(socket, 4), codec).finish_on_close().split();
         lines.forward(sink).await.unwrap();
     }
     let (mut near, far) = tcp_pair().await;

@@ -116,3 +116,11 @@ fn yielding_bytes_mut_allocates_nothing_more() {
         );
     }
 }
+
+#[test]
+fn a_plain_peers_message_stays_where_it_was_read() {
+    let mut wire = BytesMut::from(&b"\0\0\0\x03one\0\0\0\x03two"[..]);
+    let place = wire[4..].as_ptr();
+    let mut codec = Codec::default().or_plain(LengthDelimitedCodec::new()).bytes_mut();
+    assert_eq!(codec.decode(&mut wire).unwrap().unwrap().as_ptr(), place);
+}

@@ -20,7 +20,8 @@ const MODEL_LEN: usize = ModelTag::STREAM_DIGITS as usize / 2;
 const CHECK_LEN: usize = 2;
 
 /// Whether `prefix` begins with a header that passes its check, or `None` until that can be told.
-/// Most other formats are told apart by their first byte, and any by its fifteenth.
+/// Most other formats are told apart by their first byte, and any by its fifteenth. An unknown
+/// version counts as another format, since its check cannot be found.
 pub(crate) fn opens_stream(prefix: &[u8]) -> Option<bool> {
     match Header::parse(prefix) {
         Ok(Parsed::Needs(_)) => None,
