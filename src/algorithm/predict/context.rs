@@ -177,7 +177,7 @@ mod tests {
 
         #[test]
         fn a_span_gives_what_its_bytes_give_one_by_one(
-            (recent, skeleton, word_len): (u64, u64, u32),
+            (recent, skeleton, word_len) in any::<(u64, u64, u32)>(),
             window in prop::collection::vec(prop::sample::select(&b"abcXY09\xc3\"=, \0"[..]), WINDOW),
             len in 0..=MAX_SPAN,
         ) {

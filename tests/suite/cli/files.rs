@@ -97,6 +97,7 @@ fn an_open_file_under_another_name_is_never_truncated() {
 
 #[cfg(target_os = "linux")]
 #[test]
+#[ignore = "needs tar"]
 fn tar_writes_and_reads_through_it() {
     let desk = Desk::new();
     desk.put("folder/a", &text(5000));

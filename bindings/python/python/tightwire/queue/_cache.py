@@ -43,7 +43,7 @@ class _Miss:
 
 
 class Cache:
-    """Keeps the most recently used models, and remembers which were asked for in vain."""
+    """Keeps the most recently used models, and remembers which the store did not have."""
 
     def __init__(
         self,
