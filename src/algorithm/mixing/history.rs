@@ -189,6 +189,7 @@ impl History {
     #[inline(always)]
     pub(in crate::algorithm) fn lengthen_period(&self, position: &mut usize, matched: &mut u32) {
         let period = self.distance(*position);
+        // This test alone rules out nearly every call, so the others stay off the usual path.
         if (*matched as usize) < period.wrapping_add(16) {
             return;
         }

@@ -278,6 +278,7 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
 /// How much of a span's worth of `window` belongs to one message.
 #[inline(always)]
 fn line_len(kernel: impl Kernel, window: &Window) -> usize {
+    // A slim build has `memchr` anyway, and a call takes less code.
     if IS_SLIM {
         return memchr::memchr(TERMINATOR, &window[..MAX_SPAN]).unwrap_or(MAX_SPAN);
     }
