@@ -28,11 +28,13 @@ async function buildEntry(name, hasShape) {
   writeFileSync(`dist/${name}.wasm`, wasm);
   // Base64 of gzip shrinks back to its size on the way to a page. Base64 of the bare module would not.
   const inlined = Buffer.from(await zopfli.gzipAsync(wasm, {})).toString("base64");
-  const define = { INLINED_MODULE: JSON.stringify(inlined), HAS_SHAPE: String(hasShape) };
+  // It goes before all code, because a block of gzip that holds both compresses neither well.
+  const postBanner = `const INLINED_MODULE="${inlined}";`;
+  const define = { HAS_SHAPE: String(hasShape) };
   const { output } = await build({
     input: "src/index.ts",
     transform: { target: "es2022", define },
-    output: { file: `dist/${name}.js`, minify: true, keepNames: true },
+    output: { file: `dist/${name}.js`, minify: true, keepNames: true, postBanner },
   });
   console.log(`dist/${name}.js is ${gzipSync(output[0].code).length} bytes gzipped`);
 }

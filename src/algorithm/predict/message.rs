@@ -13,7 +13,6 @@ use super::{
 };
 use crate::{
     algorithm::{
-        IS_SLIM,
         masks::first_bits,
         mixing::{
             Key,
@@ -278,9 +277,5 @@ impl<'a, K: Kernel, W: Weights, S: Side> Walk<'a, K, W, S> {
 /// How much of a span's worth of `window` belongs to one message.
 #[inline(always)]
 fn line_len(kernel: impl Kernel, window: &Window) -> usize {
-    // A slim build has `memchr` anyway, and a call takes less code.
-    if IS_SLIM {
-        return memchr::memchr(TERMINATOR, &window[..MAX_SPAN]).unwrap_or(MAX_SPAN);
-    }
     (kernel.equal(window, &[TERMINATOR; _]) | 1 << MAX_SPAN).trailing_zeros() as usize
 }
