@@ -11,6 +11,8 @@ use crate::{Error, Result, algorithm::check_len, work};
 /// A header costs three characters, and each replacement saves one.
 const MIN_USES: u32 = 4;
 const ASCII: usize = 128;
+/// For a longer text, clearing all the counts is quicker than finding those in use.
+const MAX_SPARSE_LEN: usize = 2048;
 /// Expansions up to this long are copied as one word.
 const WORD: usize = 8;
 /// About how much of a frame is expanded at once, so that a bad one fails before it costs much.
@@ -65,10 +67,17 @@ impl Replacer {
             let Some(pair) = self.choose(text) else { break };
             self.replace(pair, stand_in, text);
         }
-        // Only the pairs that are left have a count, and a short text has far fewer than the table.
-        text.windows(2).for_each(|pair| self.counts[Self::slot([pair[0], pair[1]])] = 0);
+        self.clear_counts(text);
         crate::algorithm::trim(&mut self.spare);
         crate::algorithm::trim(&mut self.places);
+    }
+
+    /// Only the pairs that are left in `text` have a count, so a short text spares most of the table.
+    fn clear_counts(&mut self, text: &[u8]) {
+        if text.len() > MAX_SPARSE_LEN {
+            return self.counts.fill(0);
+        }
+        text.windows(2).for_each(|pair| self.counts[Self::slot([pair[0], pair[1]])] = 0);
     }
 
     /// Picks the commonest pair, the lowest among equals, and notes where it stands.
